@@ -1,0 +1,1 @@
+"""Data that ships with labemc: standards, demos and starter files."""

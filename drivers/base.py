@@ -1,0 +1,127 @@
+"""What drivers share: a table of commands that a bench can override, and SCPI's error queue."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from string import Formatter
+from typing import ClassVar
+
+from labemc.errors import InstrumentError, suggest
+from labemc.roles import Clock, Connection, Identity
+
+from .link import Dialect, Link, parse_number
+
+
+@dataclass(frozen=True)
+class Unconfirmed:
+    """A command that no manual or working driver confirms."""
+
+    text: str
+
+
+def _placeholders(template: str) -> set[str]:
+    return {name for _, name, _, _ in Formatter().parse(template) if name is not None}
+
+
+class Driver:
+    role: ClassVar[str]
+    remote: ClassVar[bool] = True
+    dialect: ClassVar[Dialect]
+    commands: ClassVar[Mapping[str, str | Unconfirmed]]
+    # Unconfirmed facts other than commands, in words for the report.
+    assumptions: ClassVar[Sequence[str]] = ()
+
+    def __init__(self, connection: Connection, clock: Clock, log: Callable[[str], None]) -> None:
+        self.name = connection.name
+        self.clock = clock
+        self._overrides = connection.commands
+        self._templates = {
+            key: entry.text if isinstance(entry, Unconfirmed) else entry
+            for key, entry in self.commands.items()
+        }
+        for key, text in connection.commands.items():
+            self._override(key, text)
+        query = self._templates.get("identity", self.dialect.identity_query)
+        self.link = Link(connection, replace(self.dialect, identity_query=query), log)
+
+    def _override(self, key: str, text: str) -> None:
+        if key not in self._templates:
+            raise ValueError(f"commands: unknown command '{key}'. {suggest(key, self._templates)}")
+        usual = self._templates[key]
+        plain = text.isascii() and text.isprintable() and not re.search(r"{[^}]*[:!]", text)
+        if not text.strip() or not plain or _placeholders(text) != _placeholders(usual):
+            raise ValueError(f"commands: '{key}' must be one line of the same form as '{usual}'")
+        self._templates[key] = text
+
+    def command(self, key: str, **values: float | str) -> str:
+        """Numbers go out at full precision."""
+        texts = {n: v if isinstance(v, str) else f"{v:.15g}" for n, v in values.items()}
+        return self._templates[key].format(**texts)
+
+    def unconfirmed(self) -> list[str]:
+        commands = [
+            entry.text
+            for key, entry in self.commands.items()
+            if isinstance(entry, Unconfirmed) and key not in self._overrides
+        ]
+        return [*commands, *self.assumptions]
+
+    def preload(self) -> None:
+        self.link.preload()
+
+    def connect(self) -> Identity:
+        self.identity = self.parse_identity(self.link.open())
+        return self.identity
+
+    def parse_identity(self, reply: str) -> Identity:
+        fields = [field.strip() for field in reply.split(",")]
+        return Identity(reply, " ".join(fields[:2]), fields[2] if len(fields) > 3 else "")
+
+    def initialise(self) -> None:
+        """Puts the instrument in a known state, with RF off."""
+
+    def close(self) -> None:
+        self.link.close()
+
+
+def parse_boolean(reply: str) -> bool:
+    if reply.upper() not in ("0", "+0", "OFF", "1", "+1", "ON"):
+        raise ValueError(reply)
+    return reply.upper() in ("1", "+1", "ON")
+
+
+def parse_error(reply: str) -> str | None:
+    """An entry of the error queue, or None when the queue is empty."""
+    return reply if int(reply.split(",")[0]) else None
+
+
+class ScpiDriver(Driver):
+    """Needs an "errors" command."""
+
+    def send(self, *commands: str) -> None:
+        """Sends settings, and raises if the instrument refused any."""
+        errors = self.take_errors(after=commands)
+        if errors:
+            raise InstrumentError(
+                f"{self.name} refused '{'; '.join(commands)}': {', '.join(errors)}"
+            )
+
+    def take_errors(self, after: Sequence[str] = ()) -> list[str]:
+        errors: list[str] = []
+        while len(errors) < 30:
+            error = self.link.query_as(parse_error, self.command("errors"), after=after)
+            if error is None:
+                break
+            errors.append(error)
+            after = ()
+        # -410 only says that a reply went unread, as it does after a timeout or Ctrl-C.
+        return [error for error in errors if not re.fullmatch(r'(-410,"[^"]*",?)+', error)]
+
+    def set_number(self, key: str, value: float, tolerance: float) -> float:
+        """Sets a value, and returns what the "<key>?" command reads back."""
+        command = self.command(key, value=value)
+        self.send(command)
+        actual = self.link.query_as(parse_number, self.command(f"{key}?"))
+        if not abs(actual - value) <= tolerance:
+            raise InstrumentError(f"{self.name} did not follow '{command}': it reads {actual:.12g}")
+        return actual

@@ -1,0 +1,257 @@
+"""The VISA link: every exchange has a deadline, and no reply is ever taken for another's."""
+
+import math
+import re
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from labemc.errors import InstrumentError
+from labemc.roles import Connection
+
+from .port import Port, SerialFormat, check_address, resource_manager
+
+Reply = TypeVar("Reply")
+
+_ATTEMPTS = 3
+_QUIET_S = 0.03
+_STUCK_AFTER_S = 0.2
+_MOST_STALE_LINES = 200
+_LARGEST_BLOCK = 400_000_000
+_OVERLOAD = 9.9e37
+_TERMINATOR_NAMES = {"\n": "LF", "\r": "CR", "\r\n": "CR LF"}
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How an instrument family frames messages and says who it is."""
+
+    expected: str
+    identity_pattern: str
+    identity_query: str = "*IDN?"
+    terminator: str = "\n"
+    timeout_s: float = 2.0
+    serial: SerialFormat = field(default_factory=SerialFormat)
+    # Sent first, for instruments that sleep. Any reply will do.
+    wake: str | None = None
+    # Off unless a driver asks for it, because a device clear freezes some instruments.
+    clear_on_open: bool = False
+
+
+def parse_number(reply: str) -> float:
+    """SCPI's codes for overload and for no value come back as NaN."""
+    if not re.fullmatch(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?", reply):
+        raise ValueError(reply)
+    value = float(reply)
+    return math.nan if abs(value) >= _OVERLOAD * 0.999 else value
+
+
+class Link:
+    def __init__(self, connection: Connection, dialect: Dialect, log: Callable[[str], None]):
+        check_address(connection.address)
+        self.name = connection.name
+        self._connection = connection
+        self._dialect = dialect
+        self._log = log
+        self._timeout_s = connection.timeout_s or dialect.timeout_s
+        self._identity_pattern = re.compile(
+            re.escape(connection.identity) if connection.identity else dialect.identity_pattern,
+            re.I,
+        )
+        self._port: Port | None = None
+        self._identity: str | None = None
+        self._in_step = False
+        self._closed = False
+        self.lock = threading.RLock()
+
+    def preload(self) -> None:
+        """Loads the VISA library. If that fails, `open` will say why."""
+        with suppress(Exception):
+            self._manager = resource_manager(self._connection.visa)
+
+    def open(self) -> str:
+        """Connects, and returns the instrument's identity."""
+        with self.lock:
+            self._closed = False
+            try:
+                self._synchronise()
+            except OSError as error:
+                self._drop()
+                raise self._failure(self._dialect.identity_query, error) from error
+            assert self._identity is not None
+            return self._identity
+
+    def close(self) -> None:
+        # Without the lock, so that a hung exchange cannot hold up the end of a run.
+        self._closed = True
+        self._drop()
+
+    def write(self, *commands: str) -> None:
+        """Sends without proof of arrival. What matters goes through `query(..., after=...)`."""
+        self._exchange(commands, lambda port: None)
+
+    def query(self, command: str, *, after: Sequence[str] = ()) -> str:
+        return self.query_as(str, command, after=after)
+
+    def query_as(
+        self,
+        parse: Callable[[str], Reply],
+        command: str,
+        *,
+        after: Sequence[str] = (),
+        extra_s: float = 0.0,
+    ) -> Reply:
+        """Sends `after` and then the query. If the reply fails, all of it is sent again.
+
+        `parse` raises ValueError for a reply of the wrong form. `extra_s` is how long the
+        instrument is expected to be busy; the short timeout is back in force afterwards.
+        """
+
+        def receive(port: Port) -> Reply:
+            reply = self._read_line(port, self._timeout_s + extra_s)
+            try:
+                return parse(reply)
+            except ValueError:
+                raise OSError(f"the reply {reply[:80]!r} makes no sense") from None
+
+        return self._exchange([*after, command], receive)
+
+    def query_block(self, command: str, *, after: Sequence[str] = ()) -> bytes:
+        """The payload of an IEEE 488.2 definite-length block."""
+        return self._exchange([*after, command], self._read_block)
+
+    def write_if_stuck(self, command: str) -> None:
+        """Sends a command ahead of an exchange that hangs or was cut short. For RF off."""
+        free = self.lock.acquire(timeout=_STUCK_AFTER_S)
+        try:
+            port = self._port
+            if port is not None and not (free and self._in_step):
+                with suppress(OSError):
+                    port.write(self._frame(command))
+        finally:
+            if free:
+                self.lock.release()
+
+    def _exchange(self, commands: Sequence[str], receive: Callable[[Port], Reply]) -> Reply:
+        messages = [self._frame(command) for command in commands]
+        shown = "; ".join(commands)
+        first_error: OSError | None = None
+        with self.lock:
+            for _ in range(_ATTEMPTS):
+                try:
+                    port = self._port if self._in_step and self._port else self._synchronise()
+                    # Stays false after any exception, Ctrl-C included.
+                    self._in_step = False
+                    for message in messages:
+                        port.write(message)
+                    reply = receive(port)
+                except OSError as error:
+                    self._in_step = False
+                    first_error = first_error or error
+                    continue
+                self._in_step = True
+                if first_error:
+                    self._log(f"{self._failure(shown, first_error)}. Reconnected and repeated it")
+                return reply
+        assert first_error is not None
+        raise self._failure(shown, first_error) from first_error
+
+    def _synchronise(self) -> Port:
+        """Reconnects, then reads up to a fresh identity reply, past any late ones."""
+        self._drop()
+        if self._closed:
+            raise ConnectionError("the link is closed")
+        connection, dialect = self._connection, self._dialect
+        serial = SerialFormat(
+            connection.baud_rate or dialect.serial.baud_rate,
+            dialect.serial.data_bits,
+            dialect.serial.parity,
+        )
+        port = self._port = Port(
+            connection.address, connection.visa, dialect.terminator, serial, self._timeout_s
+        )
+        if dialect.clear_on_open and not port.is_stream:
+            port.clear()
+        self._drain(port)
+        if dialect.wake is not None:
+            port.write((dialect.wake + dialect.terminator).encode())
+            port.read_line(self._timeout_s)
+        port.write(self._frame(dialect.identity_query))
+        identity = self._read_identity(port)
+        self._drain(port)
+        self._identity = self._identity or identity
+        self._in_step = True
+        return port
+
+    def _read_identity(self, port: Port) -> str:
+        reply = self._read_line(port, self._timeout_s)
+        deadline = time.monotonic() + self._timeout_s
+        while not self._identity_pattern.search(reply):
+            try:
+                if not port.is_stream or time.monotonic() > deadline:
+                    raise TimeoutError
+                reply = self._read_line(port, self._timeout_s)
+            except OSError:
+                raise OSError(
+                    f"it answered {reply[:120]!r}, which is not {self._dialect.expected}. "
+                    "Check the address and the driver in the bench file"
+                ) from None
+        return reply
+
+    def _drain(self, port: Port) -> None:
+        if not port.is_stream:
+            return
+        with suppress(TimeoutError):
+            for _ in range(_MOST_STALE_LINES):
+                port.read_line(_QUIET_S)
+            raise OSError("it keeps sending data that nobody asked for")
+
+    def _read_line(self, port: Port, timeout_s: float) -> str:
+        # An empty line is the terminator that some instruments send after a block.
+        for _ in range(2):
+            if line := port.read_line(timeout_s).decode("latin-1").strip():
+                return line
+        raise OSError("the reply was empty")
+
+    def _read_block(self, port: Port) -> bytes:
+        def read(count: int) -> bytes:
+            return port.read_exactly(count, self._timeout_s)
+
+        start = read(1)
+        for _ in range(2):
+            start = read(1) if start in b"\r\n" else start
+        digits = read(1) if start == b"#" else b""
+        if digits == b"0":
+            raise InstrumentError(
+                f"{self.name} sent a block of indefinite length (#0), whose end cannot be told "
+                "from its data. Set the instrument to definite-length blocks"
+            )
+        length = read(int(digits)) if digits.isdigit() else b""
+        if not length.isdigit() or int(length) > _LARGEST_BLOCK:
+            raise OSError("the reply is not a binary block")
+        payload = read(int(length)) if int(length) else b""
+        if not port.is_stream:
+            with suppress(TimeoutError):
+                port.read_line(_QUIET_S)
+        return payload
+
+    def _frame(self, command: str) -> bytes:
+        if not (command.isascii() and command.isprintable()):
+            raise InstrumentError(f"{self.name}: {command!r} is not one line of plain ASCII")
+        return (command + self._dialect.terminator).encode()
+
+    def _drop(self) -> None:
+        port, self._port, self._in_step = self._port, None, False
+        if port is not None:
+            port.close()
+
+    def _failure(self, command: str, error: OSError) -> InstrumentError:
+        if isinstance(error, TimeoutError):
+            terminator = _TERMINATOR_NAMES[self._dialect.terminator]
+            cause = f"no reply ending in {terminator} came within {self._timeout_s:g} s"
+        else:
+            cause = error.strerror or str(error)
+        return InstrumentError(f"{self.name} ({self._connection.address}), '{command}': {cause}")

@@ -1,0 +1,42 @@
+"""Rohde & Schwarz OSP switch platform."""
+
+import re
+
+from labemc.errors import InstrumentError
+
+from .base import ScpiDriver, parse_boolean
+from .link import Dialect
+
+_POSITION = re.compile(r"F[0-9]{2}[MA][0-9]{2}\([0-9]{4,5}(,[0-9]{4,5})*\)")
+
+
+class Osp(ScpiDriver):
+    role = "switch"
+    dialect = Dialect("an R&S OSP", r"Rohde\s*&\s*Schwarz,\s*OSP")
+    commands = {
+        "clear": "*CLS",
+        "errors": "SYST:ERR?",
+        "select": "ROUT:CLOS (@{position})",
+        "selected?": "ROUT:CLOS? (@{position})",
+    }
+
+    def initialise(self) -> None:
+        # No reset: it would move relays that belong to other set-ups.
+        self.send(self.command("clear"))
+
+    def check_position(self, position: str) -> None:
+        if not _POSITION.fullmatch(position):
+            raise ValueError(
+                f"'{position}' is not an OSP position. Write frame, module, then state and relay, "
+                'such as "F01M01(0201)" for relay 1 in state 2'
+            )
+
+    def select(self, position: str) -> None:
+        self.check_position(position)
+        self.send(self.command("select", position=position))
+        closed = self.link.query_as(
+            lambda reply: [parse_boolean(part.strip()) for part in reply.split(",")],
+            self.command("selected?", position=position),
+        )
+        if not all(closed):
+            raise InstrumentError(f"{self.name} did not switch to {position}")

@@ -1,0 +1,72 @@
+"""Rohde & Schwarz SMB100A signal generator."""
+
+from labemc.errors import InstrumentError
+
+from .base import ScpiDriver, Unconfirmed, parse_boolean
+from .link import Dialect
+
+
+class Smb100a(ScpiDriver):
+    role = "generator"
+    dialect = Dialect("an R&S SMB100A", r"Rohde\s*&\s*Schwarz,\s*SMB100A")
+    commands = {
+        "reset": "*RST",
+        "clear": "*CLS",
+        "errors": "SYST:ERR:ALL?",
+        "settled?": Unconfirmed("*OPC?"),
+        "unit": "UNIT:POW DBM",
+        "no_offset": "SOUR:POW:LEV:IMM:OFFS 0",
+        "fixed_frequency": "SOUR:FREQ:MODE CW",
+        "modulation_off": "SOUR:MOD:STAT OFF",
+        "limit": "SOUR:POW:LIM:AMPL {value}",
+        "frequency": "SOUR:FREQ:CW {value}",
+        "frequency?": Unconfirmed("FREQ?"),
+        "level": "SOUR:POW {value}",
+        "level?": "POW?",
+        "rf_on": "OUTP:STAT ON",
+        "rf_off": "OUTP:STAT OFF",
+        "rf?": Unconfirmed("OUTP?"),
+    }
+
+    def initialise(self) -> None:
+        self.rf_off()
+        self.link.query_as(
+            parse_boolean,
+            self.command("settled?"),
+            after=[self.command("reset"), self.command("clear")],
+            extra_s=5,
+        )
+        # An offset or another unit would put more on the connector than the number sent.
+        for key in ("unit", "no_offset", "fixed_frequency", "modulation_off"):
+            self.send(self.command(key))
+        self.rf_off()
+
+    def set_limit(self, dbm: float) -> None:
+        self.send(self.command("limit", value=dbm))
+
+    def set_frequency(self, hertz: float) -> float:
+        return self._settled(self.set_number("frequency", hertz, tolerance=max(1, hertz * 1e-7)))
+
+    def set_level(self, dbm: float) -> float:
+        return self._settled(self.set_number("level", dbm, tolerance=0.051))
+
+    def rf_on(self) -> None:
+        if not self._is_on(after=self.command("rf_on")):
+            raise InstrumentError(f"{self.name} did not switch RF on")
+        self._settled(0)
+
+    def rf_off(self) -> None:
+        self.link.write_if_stuck(self.command("rf_off"))
+        if self._is_on(after=self.command("rf_off")):
+            raise InstrumentError(f"{self.name} still reports RF on")
+
+    def check_on(self) -> None:
+        if not self.link.query_as(parse_boolean, self.command("rf?")):
+            raise InstrumentError(f"{self.name} switched its RF off by itself")
+
+    def _is_on(self, after: str) -> bool:
+        return self.link.query_as(parse_boolean, self.command("rf?"), after=[after])
+
+    def _settled(self, value: float) -> float:
+        self.link.query_as(parse_boolean, self.command("settled?"))
+        return value

@@ -1,0 +1,66 @@
+"""The Python API. docs/python.md describes it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from .engine import runs
+from .engine.job import Job
+from .errors import InputError, LabemcError
+from .evaluation.verdicts import Verdict
+from .reports.html import write_html
+from .results.result import Result, TestResult
+from .results.store import open_result
+
+__all__ = [
+    "InputError",
+    "LabemcError",
+    "Result",
+    "TestResult",
+    "Verdict",
+    "check",
+    "open_result",
+    "resume",
+    "run",
+    "write_report",
+]
+
+
+@dataclass(frozen=True)
+class Check:
+    duration_s: float
+    warnings: list[str]
+
+
+def check(plan: str | Path, bench: str | Path) -> Check:
+    """Checks a plan against a bench without touching an instrument. Raises InputError."""
+    job = Job(Path(plan), Path(bench))
+    return Check(job.duration_s, job.warnings)
+
+
+def run(
+    plan: str | Path,
+    bench: str | Path,
+    out: str | Path,
+    *,
+    yes: bool = False,
+    simulate: bool = False,
+) -> Result:
+    """Runs a plan as `labemc run` does, with its prompts on the terminal."""
+    from .cli.terminal import Terminal
+
+    job = Job(Path(plan), Path(bench))
+    with Terminal(quiet=True) as terminal:
+        return runs.start(job, Path(out), terminal, terminal.show, yes=yes, simulated=simulate)
+
+
+def resume(result: str | Path, *, yes: bool = False) -> Result:
+    """Goes on from the last finished point of a run that was stopped or killed."""
+    from .cli.terminal import Terminal
+
+    with Terminal(quiet=True) as terminal:
+        return runs.resume(Path(result), terminal, terminal.show, yes=yes)
+
+
+def write_report(result: Result, out: str | Path) -> Path:
+    """Writes one self-contained HTML file."""
+    return write_html(result, Path(out))

@@ -1,0 +1,15 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+PlanArgument = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan, a TOML file.")]
+BenchOption = Annotated[Path, typer.Option("--bench", help="The bench, a TOML file.")]
+ResultArgument = Annotated[Path, typer.Argument(metavar="FILE.h5", help="A result.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Write only JSON to standard output.")]
+YesOption = Annotated[
+    bool,
+    typer.Option("--yes", help="Confirm set-up prompts. Observations are never invented."),
+]

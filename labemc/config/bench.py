@@ -1,0 +1,177 @@
+"""A bench: what the lab owns and how it is wired, checked as a whole."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from .. import plugins, units
+from ..clock import RealClock
+from ..errors import suggest
+from ..readers.corrections import Correction, TableOptions, read_corrections
+from ..readers.text import decode
+from ..roles import Connection
+from .bench_model import (
+    ENTRY_FOR_ROLE,
+    BenchFile,
+    GeneratorEntry,
+    InstrumentEntry,
+    MeterTap,
+    PathEntry,
+    ProbeEntry,
+    TableSource,
+)
+from .document import Document
+
+# Low enough that the first reading cannot overshoot on any bench whose limit is sensible.
+_START_BELOW_LIMIT_DB = 60.0
+_CONSTANT = re.compile(r"[-+]?[0-9.,]+\s*(db)?", re.I)
+
+
+class Bench:
+    def __init__(self, path: Path) -> None:
+        self.document = Document(path)
+        file = self.document.validate(BenchFile, self.document.data)
+        self.name = file.name
+        self.paths = file.paths
+        self.simulation = file.simulation
+        self.instruments: dict[str, InstrumentEntry] = {}
+        # Never connected: these answer what can be known of an instrument without it.
+        self.drivers: dict[str, Any] = {}
+        self._tables: dict[TableSource, list[Correction]] = {}
+        for name, keys in file.instruments.items():
+            self._add_instrument(name, keys)
+        for name, entry in self.paths.items():
+            self._check_path(name, entry)
+
+    def connection(self, name: str) -> Connection:
+        entry = self.instruments[name]
+        return Connection(
+            name=name,
+            driver=entry.driver,
+            address=entry.address,
+            visa=entry.visa,
+            timeout_s=entry.timeout,
+            baud_rate=entry.baud_rate,
+            identity=entry.identity,
+            commands=entry.commands,
+        )
+
+    def role(self, name: str) -> str:
+        return str(self.drivers[name].role)
+
+    def require_role(self, name: str, role: str) -> None:
+        """Raises ValueError unless the bench has an instrument of this name and role."""
+        if name not in self.instruments:
+            fitting = [other for other in self.instruments if self.role(other) == role]
+            raise ValueError(f"the bench has no {role} '{name}'. {suggest(name, fitting)}")
+        if self.role(name) != role:
+            raise ValueError(f"'{name}' is of the kind {self.role(name)}, not {role}")
+
+    def generator_limit(self, name: str) -> float:
+        entry = self.instruments[name]
+        assert isinstance(entry, GeneratorEntry)
+        return entry.max_level
+
+    def drive_limit(self, path: PathEntry) -> float:
+        limit = self.generator_limit(path.generator)
+        return limit if path.max_level is None else min(limit, path.max_level)
+
+    def start_level(self, path: PathEntry) -> float:
+        if path.start_level is None:
+            return self.drive_limit(path) - _START_BELOW_LIMIT_DB
+        return path.start_level
+
+    def loss(self, tap: MeterTap) -> Correction:
+        return self._tables[tap.loss][0]
+
+    def probe_calibration(self, name: str) -> list[Correction]:
+        """No table, one for the total field, or one for each axis."""
+        entry = self.instruments[name]
+        assert isinstance(entry, ProbeEntry)
+        return self._tables[entry.calibration] if entry.calibration else []
+
+    def probe_range(self, name: str) -> tuple[float, float]:
+        entry = self.instruments[name]
+        assert isinstance(entry, ProbeEntry)
+        low, high = entry.field_range or self.drivers[name].field_range
+        return low, high
+
+    def require_coverage(self, name: str, low: float, high: float, *, with_probes: bool) -> None:
+        """Refuses frequencies that an instrument or a table of this path does not cover."""
+        path = self.paths[name]
+        for instrument in path.instruments(with_probes=with_probes):
+            rated = self.instruments[instrument].range
+            if rated and (low < rated[0] or high > rated[1]):
+                raise self.document.error(
+                    ["instruments", instrument, "range"],
+                    f"it covers {units.format_range(*rated)}, but the test needs "
+                    f"{units.format_range(low, high)} on the path '{name}'",
+                )
+        for probe in path.probes if with_probes else []:
+            with self.document.at("instruments", probe, "calibration"):
+                for correction in self.probe_calibration(probe):
+                    correction.require(low, high)
+        for place, tap in path.taps().items():
+            with self.document.at("paths", name, *place, "loss"):
+                self.loss(tap).require(low, high)
+
+    def _add_instrument(self, name: str, keys: dict[str, Any]) -> None:
+        place = ("instruments", name)
+        if not isinstance(keys.get("driver"), str):
+            self.document.validate(InstrumentEntry, keys, place)
+        with self.document.at(*place, "driver"):
+            driver = plugins.load("driver", keys["driver"])
+        model = ENTRY_FOR_ROLE.get(driver.role, InstrumentEntry)
+        entry = self.document.validate(model, keys, place)
+        for other, taken in self.instruments.items():
+            if entry.address and entry.address.lower() == taken.address.lower():
+                raise self.document.error([*place, "address"], f"'{other}' has the same address")
+        self.instruments[name] = entry
+        with self.document.at(*place):
+            self.drivers[name] = driver(self.connection(name), RealClock(), lambda text: None)
+        if isinstance(entry, ProbeEntry) and entry.calibration:
+            with self.document.at(*place, "calibration"):
+                self._load_table(entry.calibration, by_axis=True)
+
+    def _check_path(self, name: str, path: PathEntry) -> None:
+        at = self.document.at
+        with at("paths", name, "generator"):
+            self.require_role(path.generator, "generator")
+        if path.amplifier is not None:
+            with at("paths", name, "amplifier"):
+                self.require_role(path.amplifier, "amplifier")
+        for probe in path.probes:
+            with at("paths", name, "probes"):
+                self.require_role(probe, "field probe")
+        for switch, position in path.switches.items():
+            with at("paths", name, "switches", switch):
+                self.require_role(switch, "switch")
+                self.drivers[switch].check_position(position)
+        channels: set[tuple[str, int]] = set()
+        for place, tap in path.taps().items():
+            with at("paths", name, *place):
+                self._check_tap(tap, channels)
+        if self.start_level(path) > self.drive_limit(path) - 20:
+            raise self.document.error(
+                ["paths", name, "start_level"], "it must be at least 20 dB below max_level"
+            )
+
+    def _check_tap(self, tap: MeterTap, taken: set[tuple[str, int]]) -> None:
+        self.require_role(tap.meter, "power meter")
+        if tap.channel > self.drivers[tap.meter].channels:
+            raise ValueError(f"'{tap.meter}' has no channel {tap.channel}")
+        if (tap.meter, tap.channel) in taken:
+            raise ValueError(f"this path already uses channel {tap.channel} of '{tap.meter}'")
+        taken.add((tap.meter, tap.channel))
+        self._load_table(tap.loss)
+        # The wrong sign would understate the power, and so defeat its limit.
+        if min(self.loss(tap).decibels) < 0:
+            raise ValueError(f"a loss is positive, but {tap.loss.file} has a negative value")
+
+    def _load_table(self, source: TableSource, *, by_axis: bool = False) -> None:
+        if _CONSTANT.fullmatch(units.normalise(source.file)):
+            self._tables[source] = [Correction.constant(units.parse(source.file, "ratio"))]
+            return
+        text = decode(self.document.attach(source.file), source.file)
+        options = TableOptions(source.frequency_unit, source.unit, source.column)
+        self._tables[source] = read_corrections(text, source.file, options, by_axis=by_axis)

@@ -1,0 +1,1 @@
+"""Runs plans. Pausing, stopping, resuming, storage and RF safety live here, not in procedures."""

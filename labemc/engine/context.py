@@ -1,0 +1,190 @@
+"""All that a running procedure can reach."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from ..clock import Clock
+from ..config.bench_model import MeterTap
+from ..errors import Stopped
+from ..evaluation.general import BY_NOBODY, BY_OPERATOR, BY_SIMULATOR, BY_YES, CHANGE
+from ..results.journal import Journal
+from ..results.schema import Row
+from .events import Listener, Notice, Progress, Recorded
+from .guard import Guard
+from .job import Job
+from .operator import Key, Operator, Question
+from .power import Tap
+from .rack import Rack
+from .source import RfSource
+
+_CHECK_EVERY_S = 0.2
+
+
+class Step(NamedTuple):
+    """One aspect of the set-up: what it is, how it should be, and how to ask for that."""
+
+    aspect: str
+    value: Any
+    instruction: str
+    # False for a step that only asks the operator to look.
+    is_change: bool = True
+
+
+@dataclass(frozen=True)
+class Attendance:
+    operator: Operator
+    yes: bool = False
+    # Makes a change in the simulated room, when the run started the simulators itself.
+    simulated_hands: Callable[[Mapping[str, Any]], None] | None = None
+
+
+class Context:
+    def __init__(
+        self,
+        job: Job,
+        rack: Rack,
+        guard: Guard,
+        journal: Journal,
+        clock: Clock,
+        attendance: Attendance,
+        notify: Listener,
+    ) -> None:
+        self.bench = job.bench
+        self.plan = job.plan
+        self.clock = clock
+        self.test_number = 0
+        self._job = job
+        self._rack = rack
+        self._guard = guard
+        self._journal = journal
+        self._attendance = attendance
+        self._notify = notify
+        self._set_up: dict[str, Any] = {}
+        self._answers: dict[str, str | None] = {}
+
+    # Instruments
+
+    def instrument(self, name: str) -> Any:
+        if name in self._rack.rf_outputs:
+            raise TypeError(f"'{name}' makes RF, so it is reached only through source()")
+        return self._rack.instruments[name]
+
+    def source(self, path_name: str) -> RfSource:
+        """Routes this path, with RF off."""
+        return RfSource(self, self._rack, self._guard, path_name)
+
+    def tap(self, entry: MeterTap) -> Tap:
+        return Tap(entry.meter, self.instrument(entry.meter), entry.channel, self.bench.loss(entry))
+
+    def rf_off(self) -> None:
+        self._guard.switch_off()
+
+    # Time
+
+    def checkpoint(self) -> None:
+        self._guard.checkpoint()
+
+    def wait_until(self, time_s: float) -> None:
+        while (left := time_s - self.clock.now()) > 1e-6:
+            self.clock.sleep(min(left, _CHECK_EVERY_S))
+            self.checkpoint()
+
+    # The record
+
+    def record(self, table: str, *, sync: bool = True, **row: Any) -> None:
+        """Adds a row to one of this test's tables. With `sync` it is on the disk on return."""
+        row = {"time_s": self.clock.now(), **row}
+        self._journal.append((self.test_number, table), row, sync=sync)
+        self._notify(Recorded(self.test_number, table, row))
+
+    def rows(self, table: str, test_number: int | None = None) -> list[Row]:
+        return list(self._journal.record.rows((test_number or self.test_number, table)))
+
+    def row_count(self, table: str) -> int:
+        return len(self._journal.record.table((self.test_number, table))["time_s"])
+
+    def say(self, text: str, kind: Literal["info", "warning"] = "info") -> None:
+        self._journal.append((0, "log"), {"time_s": self.clock.now(), "kind": kind, "text": text})
+        self._notify(Notice(kind, text))
+
+    def progress(self, share: float, label: str) -> None:
+        """`share` is how much of this test's running time is done, from 0 to 1."""
+        *earlier, test = self._job.tests[: self.test_number]
+        done_s = sum(other.duration_s for other in earlier) + share * test.duration_s
+        self._notify(Progress(done_s, self._job.duration_s, label))
+
+    # The operator. RF is off whenever they are asked anything.
+
+    @property
+    def attended(self) -> bool:
+        return self._attendance.operator.present
+
+    def take_keys(self) -> list[Key]:
+        return self._attendance.operator.take_keys()
+
+    def obey_keys(self) -> None:
+        """Pauses or stops on a key, for procedures that give the keys no meaning of their own."""
+        keys = self.take_keys()
+        if Key.STOP in keys or (Key.PAUSE in keys and not self.request("pause", "Paused.")):
+            raise Stopped("stopped by the operator")
+
+    def arrange(self, steps: Sequence[Step]) -> None:
+        """Asks for those steps that differ from how the room was last left."""
+        needed = [step for step in steps if self._set_up.get(step.aspect) != step.value]
+        if not needed:
+            return
+        altered = any(step.is_change and step.aspect in self._set_up for step in needed)
+        topic = CHANGE if altered else "set-up"
+        instruction = " ".join(step.instruction for step in needed if step.instruction)
+        changes = {step.aspect: step.value for step in needed}
+        if not self._instruct(topic, instruction.strip(), changes, yes=self._attendance.yes):
+            raise Stopped(
+                f"nobody was there to confirm: {instruction} Run it in a terminal, or add --yes"
+            )
+        self._set_up |= changes
+
+    def request(
+        self, topic: str, instruction: str, changes: Mapping[str, Any] | None = None
+    ) -> bool:
+        """Asks for something that --yes cannot stand in for. False if nobody is there."""
+        return self._instruct(topic, instruction, changes or {}, yes=False)
+
+    def ask(self, question: Question, *, once: bool = False) -> str | None:
+        """None if nobody is there. With `once`, the answer serves this whole sitting."""
+        if once and question.topic in self._answers:
+            return self._answers[question.topic]
+        self.rf_off()
+        answer = self._answers[question.topic] = self._attendance.operator.ask(question)
+        by = BY_NOBODY if answer is None else BY_OPERATOR
+        self._record_answer(question.topic, question.text, answer or "", by)
+        return answer
+
+    def _instruct(
+        self, topic: str, instruction: str, changes: Mapping[str, Any], *, yes: bool
+    ) -> bool:
+        self.rf_off()
+        hands = self._attendance.simulated_hands if changes else None
+        skip_person = self._attendance.yes and (yes or hands is not None)
+        if not skip_person and self._attendance.operator.confirm(instruction):
+            by = BY_OPERATOR
+        else:
+            by = BY_SIMULATOR if hands else BY_YES if yes else BY_NOBODY
+        if hands:
+            hands(changes)
+        if by in (BY_SIMULATOR, BY_YES):
+            self._notify(Notice("info", f"{instruction} [confirmed by {by}]"))
+        self._record_answer(topic, instruction, "" if by == BY_NOBODY else "done", by)
+        return by != BY_NOBODY
+
+    def _record_answer(self, topic: str, question: str, answer: str, by: str) -> None:
+        row = {
+            "time_s": self.clock.now(),
+            "test": self.test_number,
+            "topic": topic,
+            "question": question,
+            "answer": answer,
+            "answered_by": by,
+        }
+        self._journal.append((0, "answers"), row)
+        self.checkpoint()

@@ -1,0 +1,119 @@
+"""Keeps track of which outputs are on, watches them, and switches them off on any trouble."""
+
+import threading
+import time
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+
+from ..clock import Clock
+from ..errors import Stopped
+from ..roles import RfOutput
+from .events import Listener, Notice
+from .rf_off import alarm_text, switch_off
+
+_POLL_S = 0.2
+# Longer than any exchange with its retries, so only a hung program gets this far.
+STALL_S = 60.0
+
+
+class Guard:
+    """In real time, threads watch the outputs, so that nothing the run waits for can delay them.
+
+    In virtual time the run itself polls, which keeps it repeatable.
+    """
+
+    def __init__(self, outputs: Mapping[str, RfOutput], clock: Clock, notify: Listener) -> None:
+        self._outputs = outputs
+        self._clock = clock
+        self._notify = notify
+        # A new token each time an output comes on tells a stale poll from a current one.
+        self._on: dict[str, object] = {}
+        self._polled_at = 0.0
+        self._heard_at = time.monotonic()
+        self._closed = threading.Event()
+        self.reason: str | None = None
+
+    def __enter__(self) -> "Guard":
+        if not self._clock.virtual:
+            for name in self._outputs:
+                threading.Thread(target=self._watch, args=[name], daemon=True).start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._closed.set()
+
+    def is_on(self, name: str) -> bool:
+        return name in self._on
+
+    def switch_on(self, name: str) -> None:
+        self.checkpoint()
+        if name not in self._on:
+            self._outputs[name].rf_on()
+            self._on[name] = object()
+            # A trip from another thread may have come just before the command.
+            self.checkpoint()
+
+    def switch_off(self, names: Iterable[str] | None = None) -> None:
+        """Switches off those that are on, or raises Stopped."""
+        wanted = [name for name in (self._outputs if names is None else names) if self.is_on(name)]
+        if problems := self._off(wanted):
+            raise Stopped(f"RF off was not confirmed: {'; '.join(problems.values())}")
+
+    def all_off(self) -> bool:
+        """Switches everything off, whatever is believed of its state. Never raises."""
+        problems = self._off(list(self._outputs))
+        if problems:
+            self._tell(Notice("alarm", alarm_text(problems)))
+        return not problems
+
+    def trip(self, reason: str) -> None:
+        """Stops the run for good. Safe to call from any thread."""
+        if self.reason is None:
+            self.reason = reason
+            self._off(list(self._outputs))
+
+    def checkpoint(self) -> None:
+        """Raises Stopped if the run must stop."""
+        self._heard_at = time.monotonic()
+        if self._clock.virtual and self._clock.now() - self._polled_at >= _POLL_S:
+            self._poll_all()
+        if self.reason is not None:
+            raise Stopped(self.reason)
+
+    def confirm_on(self) -> None:
+        """Raises Stopped unless every output that was switched on still is."""
+        self._poll_all()
+        self.checkpoint()
+
+    def _off(self, names: list[str]) -> dict[str, str]:
+        for name in names:
+            self._on.pop(name, None)
+        return switch_off(
+            {name: self._outputs[name].rf_off for name in names},
+            slow=lambda problems: self._tell(Notice("alarm", alarm_text(problems))),
+        )
+
+    def _tell(self, notice: Notice) -> None:
+        with suppress(Exception):
+            self._notify(notice)
+
+    def _poll_all(self) -> None:
+        self._polled_at = self._clock.now()
+        for name in list(self._on):
+            self._poll(name)
+
+    def _poll(self, name: str) -> None:
+        token = self._on.get(name)
+        if token is None:
+            return
+        try:
+            self._outputs[name].check_on()
+        except Exception as error:
+            if self._on.get(name) is token:
+                self.trip(str(error))
+
+    def _watch(self, name: str) -> None:
+        while not self._closed.wait(_POLL_S):
+            self._poll(name)
+            if self.is_on(name) and time.monotonic() - self._heard_at > STALL_S:
+                self.trip(f"the test made no progress for {STALL_S:g} s with RF on")

@@ -1,0 +1,85 @@
+"""Forward and reverse power of a path, and the drive at which the forward limit is reached."""
+
+import math
+from dataclasses import dataclass
+
+from ..errors import Stopped
+from ..readers.corrections import Correction
+from ..roles import PowerMeter
+
+_MARGIN_DB = 0.2
+# Until the meter has followed a change of drive, the drive stays this far below its limit.
+_UNPROVEN_BELOW_LIMIT_DB = 20.0
+_VANISHED_DB = 20.0
+_MOST_IGNORED_STEPS = 5
+
+
+@dataclass(frozen=True)
+class Tap:
+    """A meter's channel, and the loss between it and the line."""
+
+    name: str
+    meter: PowerMeter
+    channel: int
+    loss: Correction
+
+    def start(self, frequency_hz: float) -> None:
+        self.meter.start(self.channel, frequency_hz)
+
+    def fetch(self, frequency_hz: float) -> tuple[float, float]:
+        """The meter's reading and the power on the line, in dBm."""
+        reading = self.meter.fetch_dbm(self.channel)
+        if math.isnan(reading):
+            raise Stopped(f"channel {self.channel} of {self.name} is overloaded")
+        return reading, reading + self.loss.at(frequency_hz)
+
+
+class ForwardLimit:
+    """Predicts the forward power from the gain, so that the limit is never passed.
+
+    The gain is taken as higher on any reading, but as lower only from a meter that has just
+    followed the drive. So a dead or stuck meter cannot let the power up.
+    """
+
+    def __init__(self, meter_name: str, limit_dbm: float, drive_limit_dbm: float) -> None:
+        self._meter_name = meter_name
+        self._limit_dbm = limit_dbm
+        self._unproven_ceiling = drive_limit_dbm - _UNPROVEN_BELOW_LIMIT_DB
+        self._gain_db = -math.inf
+        self._proven_gain_db: float | None = None
+        self._ignored_steps = 0
+        self._last = (math.nan, math.nan, math.nan)
+
+    @property
+    def ceiling_dbm(self) -> float:
+        ceiling = self._limit_dbm - _MARGIN_DB - self._gain_db
+        return min(ceiling, self._unproven_ceiling) if self._proven_gain_db is None else ceiling
+
+    def observe(self, frequency_hz: float, drive_dbm: float, forward_dbm: float) -> None:
+        if forward_dbm > self._limit_dbm:
+            raise Stopped(
+                f"the forward power is {forward_dbm:.1f} dBm, over its limit of "
+                f"{self._limit_dbm:.1f} dBm"
+            )
+        last_hz, last_drive, last_forward = self._last
+        self._last = (frequency_hz, drive_dbm, forward_dbm)
+        gain = forward_dbm - drive_dbm
+        step = drive_dbm - last_drive if frequency_hz == last_hz else 0.0
+        self._gain_db = max(self._gain_db, gain)
+        if self._proven_gain_db is not None and gain < self._proven_gain_db - _VANISHED_DB:
+            raise Stopped(
+                f"the forward power on {self._meter_name} has vanished. Check the amplifier, "
+                "the power sensor and their cables"
+            )
+        if abs(step) < 1:
+            return
+        if 0.3 <= (forward_dbm - last_forward) / step <= 1.5:
+            self._gain_db = self._proven_gain_db = gain
+            self._ignored_steps = 0
+        elif drive_dbm >= self._unproven_ceiling - 0.1 or self._proven_gain_db is not None:
+            self._ignored_steps += 1
+            if self._ignored_steps >= _MOST_IGNORED_STEPS:
+                raise Stopped(
+                    f"the forward power on {self._meter_name} does not follow the drive, so its "
+                    "limit cannot be held. Check the power sensor and its cable"
+                )

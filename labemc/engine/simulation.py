@@ -1,0 +1,46 @@
+"""Starts a bench's simulators. They are told its wiring, and nothing of how labemc computes."""
+
+import statistics
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from typing import Any, Protocol
+
+from .. import plugins
+from ..clock import Clock
+from ..config.bench import Bench
+
+
+class SimulatedBench(AbstractContextManager["SimulatedBench"], Protocol):
+    """Serves its instruments while entered."""
+
+    clock: Clock
+    addresses: dict[str, str]
+
+    def arrange(self, changes: Mapping[str, Any]) -> None:
+        """Does in the simulated room what a prompt asks of the operator."""
+
+
+def simulate(bench: Bench, clock: Clock, *, at_bench_addresses: bool = False) -> SimulatedBench:
+    instruments = {}
+    for name, entry in bench.instruments.items():
+        simulator = None
+        if bench.drivers[name].remote:
+            with bench.document.at("instruments", name, "driver"):
+                simulator = plugins.load("simulator", entry.driver)
+        instruments[name] = {
+            "simulator": simulator,
+            "address": entry.address if at_bench_addresses else "",
+            "has_calibration": bool(getattr(entry, "calibration", None)),
+        }
+    paths = {}
+    for name, path in bench.paths.items():
+        taps = {
+            place[-1]: (tap.meter, tap.channel, statistics.fmean(bench.loss(tap).decibels))
+            for place, tap in path.taps().items()
+        }
+        paths[name] = path.model_dump() | {"taps": taps}
+    with bench.document.at("simulation"):
+        simulated: SimulatedBench = plugins.load("simulated bench", "default")(
+            instruments, paths, bench.simulation.model_dump(), clock
+        )
+    return simulated

@@ -1,0 +1,181 @@
+"""One sitting of a run: from connecting to the instruments to the saved result."""
+
+import platform
+import traceback
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..clock import Clock
+from ..errors import InputError, LabemcError, StorageError
+from ..results.journal import Journal, journal_path
+from ..results.record import Record
+from ..results.result import Result
+from ..results.store import save
+from .context import Attendance, Context
+from .events import Event, Listener, Notice
+from .guard import Guard
+from .job import Job
+from .rack import Rack
+from .signals import Interrupted, Signals
+from .unchanged import require_same_instruments
+from .watchdog import Watchdog, alarm_path
+
+
+class Sitting:
+    def __init__(
+        self,
+        job: Job,
+        record: Record,
+        out: Path,
+        clock: Clock,
+        attendance: Attendance,
+        listener: Listener,
+        simulated_addresses: Mapping[str, str] | None,
+    ) -> None:
+        self._job = job
+        self._record = record
+        self._out = out
+        self._clock = clock
+        self._attendance = attendance
+        self._listener = listener
+        self._journal: Journal | None = None
+        self._rack = Rack(job.bench, job.instruments, clock, self._warn, simulated_addresses)
+        self._guard = Guard(self._rack.rf_outputs, clock, self._listener)
+        # Simulators that this process serves die with it, and need no watchdog.
+        self._needs_watchdog = simulated_addresses is None and bool(self._rack.rf_outputs)
+
+    def run(self) -> Result:
+        with ExitStack() as stack:
+            stack.callback(self._rack.close)
+            self._rack.connect()
+            require_same_instruments(self._rack.identities, self._record)
+            signals = stack.enter_context(Signals(self._guard.trip))
+            journal = self._begin()
+            stack.callback(journal.close)
+            stack.enter_context(self._guard)
+            failure: BaseException | None = None
+            try:
+                try:
+                    signals.arm()
+                    self._start_watchdog(stack)
+                    self._run_tests(journal)
+                finally:
+                    signals.disarm()
+            except BaseException as error:
+                failure = error
+            rf_is_off = self._guard.all_off()
+            return self._end(journal, failure, rf_is_off)
+
+    def _begin(self) -> Journal:
+        simulated = self._rack.simulated or any(t.uses_simulated_data for t in self._job.tests)
+        self._record.append(
+            (0, "sittings"),
+            {
+                "time_s": self._clock.now(),
+                "software": f"labemc {__version__}",
+                "platform": f"Python {platform.python_version()} on {platform.system()}",
+                "simulated": simulated,
+            },
+        )
+        try:
+            journal = self._journal = Journal(journal_path(self._out), self._record)
+            for name in self._job.instruments:
+                self._append("instruments", **self._describe(name))
+            # Shows now, not after hours, that the result can be written.
+            save(self._out, self._record)
+        except StorageError as error:
+            if self._journal:
+                self._journal.close()
+            raise InputError(str(error)) from error
+        with suppress(OSError):
+            alarm_path(self._out).unlink()
+        if simulated:
+            self._tell(Notice("warning", "SIMULATED: this result will not be a measurement."))
+        return journal
+
+    def _describe(self, name: str) -> dict[str, str]:
+        entry = self._job.bench.instruments[name]
+        identity = self._rack.identities[name]
+        instrument = self._rack.instruments[name]
+        return {
+            "name": name,
+            "role": instrument.role,
+            "driver": entry.driver,
+            "address": self._rack.connections[name].address,
+            "identity": identity.reply,
+            "model": identity.model,
+            "serial": identity.serial or entry.serial,
+            "description": entry.description,
+            "calibration_due": str(entry.calibration_due or ""),
+            "unconfirmed": "; ".join(instrument.unconfirmed()),
+        }
+
+    def _start_watchdog(self, stack: ExitStack) -> None:
+        if self._needs_watchdog:
+            outputs = [self._rack.connections[name] for name in self._rack.rf_outputs]
+            watchdog = Watchdog(outputs, self._out, self._guard.trip)
+            stack.callback(watchdog.dismiss)
+            watchdog.await_ready()
+
+    def _run_tests(self, journal: Journal) -> None:
+        job = self._job
+        context = Context(
+            job, self._rack, self._guard, journal, self._clock, self._attendance, self._listener
+        )
+        for text in job.warnings:
+            context.say(text, "warning")
+        finished = set(self._record.table((0, "finished"))["test"])
+        for test in job.tests:
+            if test.number not in finished:
+                context.test_number = test.number
+                context.say(f"Test {test.number} of {len(job.tests)}: {test.name}")
+                test.run(context)
+                context.rf_off()
+                self._append("finished", test=test.number)
+                context.progress(1, test.name)
+
+    def _end(self, journal: Journal, failure: BaseException | None, rf_is_off: bool) -> Result:
+        reason = "" if failure is None else self._guard.reason or _explain(failure)
+        if failure is not None and not isinstance(failure, LabemcError | Interrupted):
+            with suppress(StorageError):
+                self._append("log", kind="error", text="".join(traceback.format_exception(failure)))
+        with suppress(StorageError):
+            self._append(
+                "endings", complete=failure is None, rf_off_confirmed=rf_is_off, reason=reason
+            )
+        if rf_is_off and self._rack.rf_outputs:
+            self._tell(Notice("info", "RF is off, confirmed by read-back."))
+        journal.close()
+        try:
+            result = save(self._out, self._record)
+        except StorageError as error:
+            raise StorageError(
+                f"{error} The finished measurements are safe in {journal_path(self._out)}. "
+                f"Mend the cause, then run: labemc resume {self._out}"
+            ) from error
+        with suppress(OSError):
+            journal_path(self._out).unlink()
+        return result
+
+    def _append(self, table: str, **row: Any) -> None:
+        if self._journal:
+            self._journal.append((0, table), {"time_s": self._clock.now(), **row})
+
+    def _warn(self, text: str) -> None:
+        with suppress(StorageError):
+            self._append("log", kind="warning", text=text)
+        self._tell(Notice("warning", text))
+
+    def _tell(self, event: Event) -> None:
+        """For news that must not get in the way if the display has gone."""
+        with suppress(Exception):
+            self._listener(event)
+
+
+def _explain(failure: BaseException) -> str:
+    if isinstance(failure, LabemcError | Interrupted):
+        return str(failure)
+    return f"an unexpected error ({type(failure).__name__}: {failure}). Its details are in the log"

@@ -1,0 +1,136 @@
+"""A path's generator, amplifier and switches: the only way a procedure can make RF."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+from ..errors import NotReady, Stopped
+from ..roles import Generator
+from .guard import Guard
+from .power import ForwardLimit
+from .rack import Rack
+
+if TYPE_CHECKING:
+    from .context import Context
+
+Reading = TypeVar("Reading")
+Kept = TypeVar("Kept")
+
+# The amplifier's gain at a new frequency is not known until it is measured.
+_NEW_FREQUENCY_MARGIN_DB = 3.0
+
+
+class Power(NamedTuple):
+    """dBm. NaN where the path has no such meter."""
+
+    forward_reading: float = math.nan
+    forward: float = math.nan
+    reverse_reading: float = math.nan
+    reverse: float = math.nan
+
+
+def _round_down(dbm: float) -> float:
+    return math.floor(dbm * 100 + 1e-6) / 100
+
+
+class RfSource:
+    def __init__(self, context: "Context", rack: Rack, guard: Guard, path_name: str) -> None:
+        bench = context.bench
+        self._context = context
+        self._guard = guard
+        self._path = path = bench.paths[path_name]
+        self._generator: Generator = rack.instruments[path.generator]
+        self._amplifier = path.amplifier if path.amplifier in rack.rf_outputs else None
+        self._forward = context.tap(path.forward) if path.forward else None
+        self._reverse = context.tap(path.reverse) if path.reverse else None
+        self.drive_limit_dbm = bench.drive_limit(path)
+        self.start_dbm = bench.start_level(path)
+        self._forward_limit = None
+        if path.forward and path.max_forward_power is not None:
+            self._forward_limit = ForwardLimit(
+                path.forward.meter, path.max_forward_power, self.drive_limit_dbm
+            )
+        self.frequency_hz = math.nan
+        guard.switch_off()
+        for name, position in path.switches.items():
+            rack.instruments[name].select(position)
+        self.drive_dbm = self._generator.set_level(_round_down(self.start_dbm))
+
+    @property
+    def ceiling_dbm(self) -> float:
+        """The highest drive that the limits allow at this frequency."""
+        by_power = self._forward_limit.ceiling_dbm if self._forward_limit else math.inf
+        return _round_down(min(self.drive_limit_dbm, by_power))
+
+    @property
+    def has_forward_meter(self) -> bool:
+        return self._forward is not None
+
+    @property
+    def has_power_meter(self) -> bool:
+        return bool(self._forward or self._reverse)
+
+    def tune(self, frequency_hz: float, at_most_dbm: float) -> None:
+        """Goes to a frequency with RF on. The drive falls before the change, or rises after it."""
+        drive = min(at_most_dbm, self.ceiling_dbm - _NEW_FREQUENCY_MARGIN_DB)
+        if drive < self.drive_dbm:
+            self.set_drive(drive)
+        self._generator.set_frequency(frequency_hz)
+        self.frequency_hz = frequency_hz
+        self.set_drive(drive)
+        self._switch_on()
+
+    def set_drive(self, dbm: float) -> None:
+        dbm = _round_down(dbm)
+        if not dbm <= self.ceiling_dbm:
+            raise Stopped(f"a drive of {dbm} dBm was asked for, over the limit of this path")
+        self._guard.checkpoint()
+        if dbm != self.drive_dbm:
+            self.drive_dbm = self._generator.set_level(dbm)
+        if self.drive_dbm > self.drive_limit_dbm + 1e-6:
+            raise Stopped(f"the generator reads {self.drive_dbm} dBm, over the limit of this path")
+
+    def measure(
+        self, meanwhile: Callable[[], Reading], keep: Callable[[Reading, Power], Kept]
+    ) -> Kept:
+        """Reads the power meters while `meanwhile` runs.
+
+        `keep` records both before the limits are checked, so the reading that stops a run is
+        in its result.
+        """
+        for tap in (self._forward, self._reverse):
+            if tap:
+                tap.start(self.frequency_hz)
+        reading = meanwhile()
+        absent = (math.nan, math.nan)
+        forward = self._forward.fetch(self.frequency_hz) if self._forward else absent
+        reverse = self._reverse.fetch(self.frequency_hz) if self._reverse else absent
+        power = Power(*forward, *reverse)
+        kept = keep(reading, power)
+        # Readings taken after a trip show only that RF is off.
+        self._guard.checkpoint()
+        if self._forward_limit:
+            self._forward_limit.observe(self.frequency_hz, self.drive_dbm, power.forward)
+        limit = self._path.max_reverse_power
+        if limit is not None and power.reverse > limit:
+            raise Stopped(
+                f"the reverse power is {power.reverse:.1f} dBm, over its limit of {limit:.1f} "
+                "dBm. Check the antenna and its cable"
+            )
+        return kept
+
+    def confirm_on(self) -> None:
+        self._guard.confirm_on()
+
+    def mute(self) -> None:
+        """Generator off. The amplifier stays ready, as nobody is asked into the room."""
+        self._guard.switch_off([self._path.generator])
+
+    def _switch_on(self) -> None:
+        while self._amplifier and not self._guard.is_on(self._amplifier):
+            try:
+                self._guard.switch_on(self._amplifier)
+            except NotReady as error:
+                if not self._context.request("fault", f"{error}."):
+                    raise
+        self._guard.switch_on(self._path.generator)

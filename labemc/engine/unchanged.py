@@ -1,0 +1,70 @@
+"""Refuses to resume on a set-up that is not the one the run began with."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ..config.document import parse_toml
+from ..errors import InputError
+from ..readers.text import decode
+from ..results.record import Record
+from ..roles import Identity
+from .job import Job
+
+# How an instrument is reached may change. Its identity shows that it is the same one.
+_CONNECTION_KEYS = ("address", "timeout", "baud_rate", "visa")
+_ADVICE = "Put it back as it was, or start a new run"
+
+
+def require_same_files(job: Job, record: Record) -> None:
+    for role, document in (("plan", job.plan.document), ("bench", job.bench.document)):
+        before = parse_toml(decode(record.files[role], role), role)
+        for place, old, new in _differences(before, document.data, []):
+            if not _may_change(role, place):
+                raise document.error(
+                    place,
+                    f"this has changed since the run began, from {_shown(old)} to {_shown(new)}. "
+                    + _ADVICE,
+                )
+        for name, content in document.attachments.items():
+            if record.files.get(f"{role}/{name}") != content:
+                raise InputError(
+                    f"{document.resolve(name)} has changed since the run began. {_ADVICE}"
+                )
+    if job.test_entries() != record.header["tests"]:
+        raise InputError(
+            "this version of labemc would run the plan differently from the version that began "
+            "it. Resume with that version, or start a new run"
+        )
+
+
+def require_same_instruments(identities: Mapping[str, Identity], record: Record) -> None:
+    for row in record.rows((0, "instruments")):
+        now = identities[row["name"]].reply
+        if now != row["identity"]:
+            raise InputError(
+                f"'{row['name']}' has changed since the run began, from {row['identity']!r} to "
+                f"{now!r}. {_ADVICE}"
+            )
+
+
+def _may_change(role: str, place: list[str | int]) -> bool:
+    reached = len(place) == 3 and place[0] == "instruments" and place[2] in _CONNECTION_KEYS
+    return role == "bench" and (reached or place[:2] == ["simulation", "faults"])
+
+
+def _shown(value: Any) -> str:
+    return "nothing" if value is None else repr(value)
+
+
+def _differences(
+    old: Any, new: Any, place: list[str | int]
+) -> Iterator[tuple[list[str | int], Any, Any]]:
+    if isinstance(old, dict | None) and isinstance(new, dict | None) and (old or new):
+        old, new = old or {}, new or {}
+        for key in {**old, **new}:
+            yield from _differences(old.get(key), new.get(key), [*place, key])
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for index, pair in enumerate(zip(old, new, strict=True)):
+            yield from _differences(*pair, [*place, index])
+    elif (old or None) != (new or None) or (old is False) != (new is False):
+        yield place, old, new

@@ -1,0 +1,1 @@
+"""Judging: pure functions of a result, kept apart from measuring."""

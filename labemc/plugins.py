@@ -1,0 +1,41 @@
+"""Finds drivers, procedures, simulators and shipped data. Ours register as any plug-in does."""
+
+from functools import cache
+from importlib import metadata, resources
+from pathlib import Path
+from typing import Any, Literal
+
+from .errors import InputError, suggest
+
+Kind = Literal["driver", "procedure", "simulator", "simulated bench"]
+
+_GROUPS: dict[Kind, str] = {
+    "driver": "labemc.drivers",
+    "procedure": "labemc.procedures",
+    "simulator": "labemc.simulators",
+    "simulated bench": "labemc.simulated_benches",
+}
+
+
+@cache
+def _entries(kind: Kind) -> dict[str, metadata.EntryPoint]:
+    return {entry.name: entry for entry in metadata.entry_points(group=_GROUPS[kind])}
+
+
+def names(kind: Kind) -> list[str]:
+    return sorted(_entries(kind))
+
+
+def load(kind: Kind, name: str) -> Any:
+    entry = _entries(kind).get(name)
+    if entry is None:
+        raise InputError(f"there is no {kind} '{name}'. {suggest(name, names(kind))}")
+    try:
+        return entry.load()
+    except Exception as error:
+        raise InputError(f"the {kind} '{name}' could not be loaded: {error}") from error
+
+
+def shipped(*parts: str) -> Path:
+    """A file or folder among the data that ships with labemc."""
+    return Path(str(resources.files("labemc.configs"))).joinpath(*parts)

@@ -1,0 +1,1 @@
+"""Readers for files that users and other tools write."""

@@ -1,0 +1,63 @@
+"""Reads a text file however Notepad or a spreadsheet saved it."""
+
+import codecs
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from ..errors import InputError, describe_os_error
+
+MAX_BYTES = 200_000_000
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder, not a file")
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {describe_os_error(error)}") from error
+    except ValueError as error:
+        raise InputError(f"{str(path)!r} is not a possible file name") from error
+
+
+def decode(content: bytes, name: str) -> str:
+    """The text, with every line end as LF."""
+    try:
+        text = content.decode(_encoding(content))
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{name} is not a text file, or is damaged at byte {error.start}. Save it as UTF-8"
+        ) from error
+    return re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    # GB 2312 needs two high bytes in a row, which Western text such as "°C" does not have.
+    for encoding in ("utf-8", "gb2312"):
+        with suppress(UnicodeDecodeError):
+            content.decode(encoding)
+            return encoding
+    if not re.search(rb"[\x80-\xff]{4}", content):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(content, cp_isolation=["gb18030", "cp1252"]).best()
+    return best.encoding if best else "gb18030"

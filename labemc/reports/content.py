@@ -1,0 +1,65 @@
+"""What a report says, apart from how it is drawn. All text here is plain text."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+# What a series means. The renderer chooses colours and markers from it.
+Style = Literal["measured", "second", "third", "limit", "mild", "severe", "doubtful"]
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Facts:
+    title: str
+    items: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    # Indexes of the rows that need the reader's attention.
+    flagged: Sequence[int] = ()
+
+
+@dataclass(frozen=True)
+class Series:
+    label: str
+    frequencies_hz: Sequence[float]
+    values: Sequence[float]
+    style: Style = "measured"
+    joined: bool = True
+
+
+@dataclass(frozen=True)
+class Panel:
+    label: str
+    series: Sequence[Series]
+    # A shaded band of values, and its name.
+    band: tuple[float, float, str] | None = None
+    # The value axis shows at least this much.
+    span: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Plot:
+    """Panels above one another, on one logarithmic frequency axis."""
+
+    caption: str
+    panels: Sequence[Panel]
+    # Ranges of frequency to shade through all panels.
+    highlights: Sequence[tuple[float, float, Style]] = field(default_factory=tuple)
+
+
+Block = Heading | Paragraph | Facts | Table | Plot

@@ -1,0 +1,54 @@
+"""What every instrument has in common."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar, Protocol
+
+from ..clock import Clock
+
+# Every simulator has this in its identity, so a result is marked wherever the simulator runs.
+SIMULATOR_MARK = "SIMULATE"
+
+
+@dataclass(frozen=True)
+class Connection:
+    """How to reach one instrument. Plain data, because the watchdog process needs it too."""
+
+    name: str
+    driver: str
+    address: str = ""
+    visa: str = "@py"
+    timeout_s: float | None = None
+    baud_rate: int | None = None
+    identity: str | None = None
+    commands: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Identity:
+    reply: str = ""
+    model: str = ""
+    serial: str = ""
+
+    @property
+    def simulated(self) -> bool:
+        return SIMULATOR_MARK in self.reply
+
+
+class Instrument(Protocol):
+    role: ClassVar[str]
+    remote: ClassVar[bool]
+
+    def __init__(self, connection: Connection, clock: Clock, log: Callable[[str], None]) -> None:
+        """Talks to nothing yet. Raises ValueError if the connection's settings are wrong."""
+
+    def unconfirmed(self) -> list[str]:
+        """The commands and figures in use that no document confirms."""
+
+    def connect(self) -> Identity:
+        """Opens the link and checks who answers. Changes no setting."""
+
+    def initialise(self) -> None:
+        """Puts the instrument in a known state, with RF off."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,23 @@
+"""Quantities with units: reading them, converting them and writing them for people."""
+
+from .decibels import dbm_to_volts, dbm_to_watts, from_db, to_db
+from .display import format_duration, format_frequency, format_quantity, format_range, format_time
+from .quantities import base_unit, find_unit, normalise, parse, parse_any, to_base
+
+__all__ = [
+    "base_unit",
+    "dbm_to_volts",
+    "dbm_to_watts",
+    "find_unit",
+    "format_duration",
+    "format_frequency",
+    "format_quantity",
+    "format_range",
+    "format_time",
+    "from_db",
+    "normalise",
+    "parse",
+    "parse_any",
+    "to_base",
+    "to_db",
+]

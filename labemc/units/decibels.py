@@ -1,0 +1,24 @@
+"""Conversions between linear and logarithmic quantities."""
+
+import math
+
+_SYSTEM_OHMS = 50.0
+_SMALLEST_AMPLITUDE = 1e-12
+
+
+def to_db(amplitude: float) -> float:
+    """20 lg of a field or a voltage. Zero gives a very low finite value."""
+    return 20 * math.log10(max(amplitude, _SMALLEST_AMPLITUDE))
+
+
+def from_db(decibels: float) -> float:
+    return math.pow(10, decibels / 20)
+
+
+def dbm_to_watts(dbm: float) -> float:
+    return math.pow(10, dbm / 10 - 3)
+
+
+def dbm_to_volts(dbm: float) -> float:
+    """The r.m.s. voltage across 50 ohms: U = sqrt(P R)."""
+    return math.sqrt(dbm_to_watts(dbm) * _SYSTEM_OHMS)

@@ -1,0 +1,1 @@
+"""Test methods: each has its settings, its measuring and its evaluation."""

@@ -1,0 +1,1 @@
+"""What the immunity methods share: levelling, the scan, EUT monitors and grading."""

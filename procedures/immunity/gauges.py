@@ -1,0 +1,147 @@
+"""Ways to read the field, and the sampler that records every reading."""
+
+import math
+import statistics
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from labemc.config.bench_model import PathEntry
+from labemc.engine.context import Context
+from labemc.engine.power import Tap
+from labemc.engine.source import Power, RfSource
+from labemc.readers.corrections import Correction
+from labemc.roles import FieldProbe
+from labemc.units import dbm_to_volts, from_db
+
+_COMBINE: dict[str, Callable[[Sequence[float]], float]] = {
+    "minimum": min,
+    "maximum": max,
+    "mean": statistics.fmean,
+    "rms": lambda values: math.hypot(*values) / math.sqrt(len(values)),
+}
+
+
+class Gauge(Protocol):
+    names: list[str]
+    # V/m, by sensor. Below this a working sensor may show only noise.
+    floors: list[float]
+
+    def read(self, frequency_hz: float, sample: int) -> list[float]:
+        """The corrected field in V/m, by sensor."""
+
+    def combine(self, values: Sequence[float]) -> float: ...
+
+
+class ProbeGauge:
+    def __init__(self, context: Context, path: PathEntry) -> None:
+        self.names = path.probes
+        self.floors = [context.bench.probe_range(name)[0] for name in self.names]
+        self._context = context
+        self._combine = _COMBINE[path.combine or "minimum"]
+
+    def read(self, frequency_hz: float, sample: int) -> list[float]:
+        return [self._read_probe(name, frequency_hz, sample) for name in self.names]
+
+    def combine(self, values: Sequence[float]) -> float:
+        return self._combine(values)
+
+    def _read_probe(self, name: str, frequency_hz: float, sample: int) -> float:
+        probe: FieldProbe = self._context.instrument(name)
+        x, y, z, total = probe.read_field()
+        tables = self._context.bench.probe_calibration(name)
+        factors = [from_db(table.at(frequency_hz)) for table in tables]
+        if len(factors) == 3:
+            corrected = math.hypot(x * factors[0], y * factors[1], z * factors[2])
+        else:
+            corrected = total * math.prod(factors)
+        self._context.record(
+            "probe_readings",
+            sync=False,
+            sample=sample,
+            probe=name,
+            x_v_per_m=x,
+            y_v_per_m=y,
+            z_v_per_m=z,
+            total_v_per_m=total,
+            corrected_v_per_m=corrected,
+        )
+        return corrected
+
+
+def read_voltage(context: Context, voltmeter: Tap, frequency_hz: float, sample: int) -> float:
+    voltmeter.start(frequency_hz)
+    reading, line_dbm = voltmeter.fetch(frequency_hz)
+    voltage = dbm_to_volts(line_dbm)
+    context.record(
+        "voltmeter_readings", sync=False, sample=sample, reading_dbm=reading, voltage_v=voltage
+    )
+    return voltage
+
+
+class VoltmeterGauge:
+    """The field in a stripline: its input voltage times the calibrated factor (7.3)."""
+
+    def __init__(self, context: Context, voltmeter: Tap, factor: Correction, level: float) -> None:
+        self.names = [voltmeter.name]
+        # The sensor's own floor is not known, so judge it only on readings near the level.
+        self.floors = [level / 10]
+        self._context = context
+        self._voltmeter = voltmeter
+        self._factor = factor
+
+    def read(self, frequency_hz: float, sample: int) -> list[float]:
+        voltage = read_voltage(self._context, self._voltmeter, frequency_hz, sample)
+        return [voltage * from_db(self._factor.at(frequency_hz))]
+
+    def combine(self, values: Sequence[float]) -> float:
+        return values[0]
+
+
+@dataclass(frozen=True)
+class Sample:
+    number: int
+    frequency_hz: float
+    drive_dbm: float
+    values: list[float]
+    field: float
+    power: Power
+
+
+class Sampler:
+    """Reads the gauge and the power meters together."""
+
+    def __init__(self, context: Context, source: RfSource, gauge: Gauge, pass_number: int) -> None:
+        self.source = source
+        self.gauge = gauge
+        self.point = 0
+        self._context = context
+        self._pass_number = pass_number
+        self._count = context.row_count("samples")
+
+    def take(self, purpose: str, *, with_field: bool = True) -> Sample:
+        number = self._count = self._count + 1
+        frequency = self.source.frequency_hz
+
+        def record(values: list[float], power: Power) -> Sample:
+            field = self.gauge.combine(values) if values else math.nan
+            self._context.record(
+                "samples",
+                sync=False,
+                pass_number=self._pass_number,
+                point=self.point,
+                sample=number,
+                purpose=purpose,
+                frequency_hz=frequency,
+                drive_dbm=self.source.drive_dbm,
+                field_v_per_m=field,
+                forward_reading_dbm=power.forward_reading,
+                forward_dbm=power.forward,
+                reverse_reading_dbm=power.reverse_reading,
+                reverse_dbm=power.reverse,
+            )
+            return Sample(number, frequency, self.source.drive_dbm, values, field, power)
+
+        return self.source.measure(
+            lambda: self.gauge.read(frequency, number) if with_field else [], record
+        )

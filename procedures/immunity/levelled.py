@@ -1,0 +1,119 @@
+"""What every test that levels a field shares: its standard, paths, conditions and prompts."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from labemc.engine.context import Context, Step
+from labemc.engine.procedure import Preparation, Procedure
+from labemc.errors import suggest
+
+from ..conditions import Condition, condition_warnings, plan_conditions, record_conditions
+from .settings import LevelledSettings
+from .standard import load_standard
+
+# Typical, for the expected duration: three generator settings and two readings.
+LEVELLING_S = 0.1
+
+
+class LevelledTest(Procedure):
+    settings: LevelledSettings
+
+    def __init__(self, settings: LevelledSettings, preparation: Preparation) -> None:
+        super().__init__(settings, preparation)
+        with preparation.at("standard"):
+            self.standard = load_standard(settings.standard)
+        self.range_hz = settings.range or self.standard.range
+        self.conditions: list[Condition] = []
+        self.notes: list[str] = []
+        self._paths: dict[str, dict[str, Any]] = {}
+        self._conditions_recorded = False
+
+    def method(self) -> dict[str, Any]:
+        return {
+            "standard": self.standard.title,
+            "range_hz": self.range_hz,
+            "step_percent": self.settings.step,
+            "back_off_db": self.settings.back_off,
+            "paths": self._paths,
+            "conditions": [condition.model_dump() for condition in self.conditions],
+            "notes": self.notes,
+        }
+
+    def named_paths(self, wanted: Sequence[str] | None, *, stripline: bool) -> list[str]:
+        """The paths of this kind, or those of them that are wanted. Raises ValueError."""
+        kind = "a stripline" if stripline else "an antenna"
+        fitting = [n for n, p in self.bench.paths.items() if bool(p.stripline) == stripline]
+        for name in wanted or []:
+            if name not in fitting:
+                raise ValueError(
+                    f"the bench has no path '{name}' to {kind}. {suggest(name, fitting)}"
+                )
+        if not fitting:
+            raise ValueError(f"the bench has no path to {kind}")
+        return list(wanted or fitting)
+
+    def use_path(self, name: str, frequencies_hz: Sequence[float], *, with_probes: bool) -> None:
+        path = self.bench.paths[name]
+        self.bench.require_coverage(
+            name, min(frequencies_hz), max(frequencies_hz), with_probes=with_probes
+        )
+        needed = [*self.instruments, *path.instruments(with_probes=with_probes)]
+        self.instruments = list(dict.fromkeys(needed))
+        self._paths[name] = {
+            "antenna": path.antenna,
+            "drive_limit_dbm": self.bench.drive_limit(path),
+            "max_forward_dbm": path.max_forward_power,
+        }
+
+    def require_probes(self, name: str, field: float, preparation: Preparation) -> None:
+        probes = self.bench.paths[name].probes
+        if not probes:
+            raise self.bench.document.error(
+                ["paths", name], f"test {self.number} levels on a probe, so 'probes' is required"
+            )
+        for probe in probes:
+            low, high = self.bench.probe_range(probe)
+            # The window reaches 1 dB over the level.
+            if not low <= field <= high / 1.13:
+                raise preparation.error(
+                    "field",
+                    f"{field:g} V/m is outside what the probe '{probe}' can level, which reads "
+                    f"{low:g} to {high:g} V/m",
+                )
+            note = f"The probe '{probe}' has no calibration table; its readings are uncorrected."
+            if not self.bench.probe_calibration(probe) and note not in self.notes:
+                self.notes.append(note)
+                self.warnings.append(note)
+
+    def plan_site(self, site: str, preparation: Preparation) -> None:
+        climate = preparation.plan.climate
+        given = climate.model_dump(exclude={"agreement"})
+        self.conditions = plan_conditions(self.standard.climate, given, climate.agreement)
+        with preparation.at("distances"):
+            required = self.standard.distances[site]
+            self.conditions += plan_conditions(required, self.settings.distances)
+        self.warnings += condition_warnings(self.conditions)
+
+    def prepare_room(self, context: Context, path_name: str, steps: Sequence[Step]) -> None:
+        path = self.bench.paths[path_name]
+        # Cables need no hand between paths that the same switches tell apart.
+        switched = path.switches and all(
+            other.switches != path.switches
+            for name, other in self.bench.paths.items()
+            if name != path_name
+        )
+        if switched:
+            names = ", ".join(sorted(path.switches))
+            wiring = Step("wiring", f"switch {names}", f"Connect the RF switch '{names}'.")
+        else:
+            to = f" to {path.antenna}" if path.antenna else ""
+            wiring = Step("wiring", path_name, f"Connect the path '{path_name}'{to}.")
+        if not (path.amplifier and self.bench.drivers[path.amplifier].remote):
+            advice = (
+                " Keep the amplifier in standby while you change cables, then set it to operate."
+            )
+            wiring = wiring._replace(instruction=wiring.instruction + advice)
+        context.arrange([wiring, *steps])
+        if not self._conditions_recorded:
+            record_conditions(context, self.conditions)
+            self._conditions_recorded = True

@@ -1,0 +1,259 @@
+"""Closed-loop levelling that comes from below, and trusts a sensor only once it has moved.
+
+Each point starts well under the drive that its neighbours needed, so leaving a null cannot
+overshoot. The step up to the level doubles as proof that the sensors follow the drive. A sensor
+that does not follow may be dead, in a null, or behind a saturated amplifier: the loop tells which
+by going back to a frequency and drive at which that sensor worked.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from labemc.errors import Stopped
+from labemc.units import format_frequency, to_db
+
+from .gauges import Sample, Sampler
+
+# The field is held from the level to this much above it.
+WINDOW_DB = 1.0
+AT_LIMIT = "drive or power limit"
+SATURATED = "amplifier saturated"
+
+_AIM_DB = WINDOW_DB / 2
+# A reading this near the edge of the window may be outside it, given noise.
+_NOISE_GUARD_DB = 0.2
+_PROOF_STEP_DB = 1.5
+_LEAST_SLOPE = 0.3
+_BLIND_STEP_DB = 10.0
+_NEIGHBOURHOOD = 1.15
+# How far above a drive known to be safe an unproven step may go.
+_UNPROVEN_RISE_DB = 2.0
+_MOST_STEPS = 40
+
+
+class SensorSilent(Stopped):
+    """A sensor shows no field, or the same field whatever the drive."""
+
+
+@dataclass(frozen=True)
+class Levelled:
+    sample: Sample
+    # Why the level was not reached. Empty if it was.
+    shortfall: str = ""
+
+
+class Leveller:
+    """Serves one pass, because what it learns holds for one set-up only."""
+
+    def __init__(
+        self, sampler: Sampler, level: float, back_off_db: float, frequencies_hz: Sequence[float]
+    ) -> None:
+        self._sampler = sampler
+        self._source = sampler.source
+        self._floors = sampler.gauge.floors
+        self._sensors = set(range(len(self._floors)))
+        self._level_db = to_db(level)
+        self._aim_db = self._level_db + _AIM_DB
+        self._back_off_db = back_off_db
+        self._frequencies_hz = frequencies_hz
+        self._history: deque[Levelled] = deque(maxlen=200)
+        self._lowest_drive = math.inf
+        # By sensor: two samples between which it followed the drive.
+        self._proofs: dict[int, tuple[Sample, Sample]] = {}
+
+    def level(self, frequency_hz: float) -> Levelled:
+        levelled = self._converge(frequency_hz)
+        self._history.append(levelled)
+        self._lowest_drive = min(self._lowest_drive, levelled.sample.drive_dbm)
+        return levelled
+
+    def _converge(self, frequency_hz: float) -> Levelled:
+        near = [
+            past.sample.drive_dbm
+            for past in self._history
+            if 1 / _NEIGHBOURHOOD < past.sample.frequency_hz / frequency_hz < _NEIGHBOURHOOD
+        ]
+        self._source.tune(frequency_hz, self._starting_drive(near))
+        sample = self._sampler.take("levelling")
+        unproven_ceiling = self._unproven_ceiling(near, sample)
+        proven: set[int] = set()
+        slope = 1.0
+        for steps in range(_MOST_STEPS):
+            doubted = self._sensors - proven
+            error_db = to_db(sample.field) - self._level_db
+            exhausted = sample.drive_dbm > self._source.ceiling_dbm - 0.05
+            if not doubted:
+                guard = 0.0 if exhausted or steps > _MOST_STEPS / 2 else _NOISE_GUARD_DB
+                if guard <= error_db <= WINDOW_DB - guard:
+                    return Levelled(sample)
+                if error_db < 0 and exhausted:
+                    return Levelled(sample, AT_LIMIT)
+            drive = min(sample.drive_dbm + self._step(sample, slope), self._source.ceiling_dbm)
+            if doubted:
+                drive = self._cautious(drive, sample, doubted, unproven_ceiling)
+                if drive == sample.drive_dbm:
+                    sample = self._prove_elsewhere(doubted, sample)
+                    proven |= doubted
+                    continue
+            before, sample = sample, self._move(drive, "levelling")
+            proven |= self._note_proofs(before, sample)
+            if self._faintly_followed(before, sample):
+                unproven_ceiling = max(unproven_ceiling, sample.drive_dbm + _BLIND_STEP_DB / 2)
+            if idle := self._idle_sensors(before, sample):
+                rose = sample.drive_dbm > before.drive_dbm
+                short = to_db(sample.field) < self._level_db
+                # Back down first: if the sensor is stuck, the field is already too high.
+                lower = before if rose else sample
+                sample = self._prove_elsewhere(idle, lower if short or not rose else sample)
+                proven |= idle
+                if rose and short and idle == self._sensors:
+                    return Levelled(sample, SATURATED)
+            slope = self._slope(before, sample)
+        raise Stopped(
+            f"the field at {format_frequency(frequency_hz)} does not settle within "
+            f"{WINDOW_DB:g} dB of the level. Check the sensors and the amplifier"
+        )
+
+    def _starting_drive(self, near: list[float]) -> float:
+        if not near:
+            return self._source.start_dbm
+        # After a shortfall the drive that the level needs is unknown, and so is the null's depth.
+        extra_db = _BLIND_STEP_DB if self._history[-1].shortfall else 0.0
+        drive = min(
+            min(near) - self._back_off_db - extra_db, self._lowest_drive + _UNPROVEN_RISE_DB
+        )
+        return max(drive, min(self._source.start_dbm, min(near) - 3))
+
+    def _unproven_ceiling(self, near: list[float], first: Sample) -> float:
+        """The highest drive allowed until every sensor has followed a step."""
+        if not near:
+            # If the sensors still show nothing here, even full drive would not reach the level.
+            room_db = self._level_db - to_db(self._audible(min(self._floors)))
+            return self._source.drive_limit_dbm - min(max(room_db, 10.0), 24.0)
+        last = self._history[-1].sample
+        fresh = all(
+            now >= self._audible(floor) and abs(to_db(now) - to_db(then)) > 1
+            for now, then, floor in zip(first.values, last.values, self._floors, strict=True)
+        )
+        return (min(last.drive_dbm, max(near)) if fresh else min(near)) + _UNPROVEN_RISE_DB
+
+    def _step(self, sample: Sample, slope: float) -> float:
+        # A reading in the noise says only that the field is no higher than the noise.
+        known = [max(v, self._audible(f)) for v, f in zip(sample.values, self._floors, strict=True)]
+        gap_db = self._aim_db - to_db(self._sampler.gauge.combine(known))
+        return gap_db / slope if abs(gap_db) < _PROOF_STEP_DB else gap_db
+
+    def _cautious(self, drive: float, sample: Sample, doubted: set[int], ceiling: float) -> float:
+        """A step that shows whether the sensors follow, or the same drive if none is safe."""
+        # A dead sensor must not let the others be driven far over the level.
+        by_others = sample.drive_dbm + self._aim_db + _UNPROVEN_RISE_DB - to_db(max(sample.values))
+        drive = min(drive, ceiling, by_others)
+        if abs(drive - sample.drive_dbm) >= _PROOF_STEP_DB:
+            wanted_down = drive < sample.drive_dbm and to_db(sample.field) > self._aim_db
+            if drive > sample.drive_dbm or wanted_down:
+                return drive
+        if all(sample.values[sensor] >= self._floors[sensor] for sensor in doubted):
+            return sample.drive_dbm - 2 * _PROOF_STEP_DB
+        return sample.drive_dbm
+
+    def _move(self, drive_dbm: float, purpose: str) -> Sample:
+        self._source.set_drive(drive_dbm)
+        return self._sampler.take(purpose)
+
+    @staticmethod
+    def _audible(floor: float) -> float:
+        """A reading that can be told from noise, though it is under the rated range."""
+        return 0.3 * floor
+
+    @staticmethod
+    def _response(before: Sample, after: Sample, sensor: int) -> float:
+        """Decibels of field for each decibel of drive. NaN if the step is too small to tell."""
+        step_db = after.drive_dbm - before.drive_dbm
+        change_db = to_db(after.values[sensor]) - to_db(before.values[sensor])
+        return change_db / step_db if abs(step_db) >= _PROOF_STEP_DB - 0.02 else math.nan
+
+    def _followed(self, before: Sample, after: Sample, sensor: int) -> bool:
+        loudest = max(before.values[sensor], after.values[sensor])
+        return (
+            loudest >= self._audible(self._floors[sensor])
+            and self._response(before, after, sensor) >= _LEAST_SLOPE
+        )
+
+    def _faintly_followed(self, before: Sample, after: Sample) -> bool:
+        """Too weak to prove anything, but enough to go a little further on a weak bench."""
+        return after.drive_dbm - before.drive_dbm >= 3 and all(
+            0.7 <= self._response(before, after, sensor) <= 1.3 for sensor in self._sensors
+        )
+
+    def _note_proofs(self, before: Sample, after: Sample) -> set[int]:
+        followed = {sensor for sensor in self._sensors if self._followed(before, after, sensor)}
+        low, high = sorted((before, after), key=lambda sample: sample.drive_dbm)
+        for sensor in followed:
+            # A wide, clear step is one that will show the same again.
+            clear = self._response(low, high, sensor) >= 0.6 and high.drive_dbm - low.drive_dbm >= 3
+            if clear or sensor not in self._proofs:
+                self._proofs[sensor] = (low, high)
+        return followed
+
+    def _idle_sensors(self, before: Sample, after: Sample) -> set[int]:
+        """Those that were within their range, and yet did not follow."""
+        return {
+            sensor
+            for sensor in self._sensors
+            if max(before.values[sensor], after.values[sensor]) >= self._floors[sensor]
+            and self._response(before, after, sensor) < _LEAST_SLOPE
+        }
+
+    def _slope(self, before: Sample, after: Sample) -> float:
+        step_db = after.drive_dbm - before.drive_dbm
+        if abs(step_db) < 0.3:
+            return 1.0
+        return min(max((to_db(after.field) - to_db(before.field)) / step_db, _LEAST_SLOPE * 1.2), 1)
+
+    def _prove_elsewhere(self, sensors: set[int], then: Sample) -> Sample:
+        """Shows that these sensors work, or raises. Ends at the frequency and drive of `then`."""
+        left = set(sensors)
+        while left:
+            sensor = min(left)
+            shown = self._replay(sensor) if sensor in self._proofs else self._search(sensor)
+            if sensor not in shown:
+                raise SensorSilent(
+                    f"{self._sampler.gauge.names[sensor]} does not follow the drive at "
+                    f"{format_frequency(then.frequency_hz)} or elsewhere (it shows "
+                    f"{then.values[sensor]:.3g} V/m at {then.drive_dbm:.1f} dBm). The sensor is "
+                    "dead or stuck, or the amplifier is off, or a cable is loose"
+                )
+            left -= shown
+        self._source.tune(then.frequency_hz, then.drive_dbm)
+        return self._sampler.take("levelling")
+
+    def _replay(self, sensor: int) -> set[int]:
+        low, high = self._proofs[sensor]
+        self._source.tune(low.frequency_hz, low.drive_dbm)
+        before = self._sampler.take("sensor check")
+        after = self._move(min(high.drive_dbm, self._source.ceiling_dbm), "sensor check")
+        return {other for other in self._sensors if self._followed(before, after, other)}
+
+    def _search(self, sensor: int) -> set[int]:
+        """With no proof yet, as when a pass starts in a null: a low ramp at a few frequencies."""
+        frequencies = self._frequencies_hz
+        for index in sorted(
+            {len(frequencies) // 3, len(frequencies) * 2 // 3, len(frequencies) - 1}
+        ):
+            self._source.tune(frequencies[index], self._source.start_dbm)
+            sample = self._sampler.take("sensor check")
+            ceiling = self._unproven_ceiling([], sample)
+            while True:
+                room_db = self._aim_db - to_db(max(sample.values))
+                drive = sample.drive_dbm + min(_BLIND_STEP_DB, room_db)
+                drive = min(drive, ceiling, self._source.ceiling_dbm)
+                if drive < sample.drive_dbm + _PROOF_STEP_DB:
+                    break
+                before, sample = sample, self._move(drive, "sensor check")
+                if sensor in (followed := self._note_proofs(before, sample)):
+                    return followed
+                if sensor in self._idle_sensors(before, sample):
+                    return set()
+        return set()

@@ -1,0 +1,55 @@
+"""A test is a list of passes: one set-up each, and the frequencies to visit in it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from labemc.units import format_range
+
+
+def frequency_steps(low_hz: float, high_hz: float, step_percent: float) -> list[float]:
+    """Whole hertz, with both ends. No step is larger than asked."""
+    frequencies = [low_hz]
+    while frequencies[-1] < high_hz:
+        following = max(
+            math.floor(frequencies[-1] * (100 + step_percent) / 100), frequencies[-1] + 1
+        )
+        frequencies.append(min(float(following), high_hz))
+    return frequencies
+
+
+@dataclass(frozen=True)
+class Pass:
+    number: int
+    path: str
+    # The EUT's face towards the antenna, or its orientation in a stripline.
+    face: str
+    polarisation: str
+    scan_hz: list[float]
+    spots_hz: list[float]
+
+    @cached_property
+    def frequencies_hz(self) -> list[float]:
+        """A point's number is its index here."""
+        return self.scan_hz + self.spots_hz
+
+    @property
+    def label(self) -> str:
+        return ", ".join(filter(None, [self.face, self.path, self.polarisation]))
+
+    def is_spot(self, point: int) -> bool:
+        return point >= len(self.scan_hz)
+
+    def coverage(self) -> str:
+        parts = []
+        if self.scan_hz:
+            ends = format_range(self.scan_hz[0], self.scan_hz[-1])
+            parts.append(f"{ends} in {len(self.scan_hz)} points")
+        if self.spots_hz:
+            parts.append(f"{len(self.spots_hz)} spot(s)")
+        return " and ".join(parts)
+
+
+def stored_passes(method: dict[str, Any]) -> list[Pass]:
+    return [Pass(**keys) for keys in method["passes"]]

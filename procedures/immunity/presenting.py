@@ -1,0 +1,215 @@
+"""An immunity test's part of the report."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from labemc.reports.content import (
+    Block,
+    Facts,
+    Heading,
+    Panel,
+    Paragraph,
+    Plot,
+    Series,
+    Style,
+    Table,
+)
+from labemc.results.result import TestResult
+from labemc.results.schema import Row
+from labemc.units import format_duration, format_frequency, format_range, from_db
+
+from ..conditions import conditions_table
+from .judging import falls_short, stretches
+from .ledger import GradedEvent, graded_events, point_key, standing_points
+from .levelling import WINDOW_DB
+from .passes import Pass, stored_passes
+
+
+def present(test: TestResult) -> list[Block]:
+    passes = stored_passes(test.method)
+    points = standing_points(test.rows)
+    events = graded_events(test.rows)
+    readings = [row for row in test.rows("monitor_readings") if row["rf_on"]]
+    blocks = [_method(test, list(points.values())), *_event_table(test, passes, events)]
+    blocks += _shortfall_table(test, passes, list(points.values()))
+    blocks += [conditions_table(test), Heading("Field, power and EUT against frequency")]
+    for current in passes:
+        rows = [row for key, row in sorted(points.items()) if key[0] == current.number]
+        own = [event for event in events if event.row["pass_number"] == current.number]
+        caption = f"Pass {current.number}: {current.label}: {current.coverage()}"
+        if not rows:
+            blocks.append(Paragraph(f"{caption}: not run."))
+            continue
+        panels = [_field_panel(test, current, rows, own), _power_panel(test, current, rows)]
+        for monitor in test.method["monitors"]:
+            if "window" in monitor:
+                panels.append(_monitor_panel(monitor, current, readings))
+        blocks.append(Plot(caption, panels, _highlights(test, passes, own)))
+    return blocks
+
+
+def _method(test: TestResult, points: list[Row]) -> Block:
+    method = test.method
+    watchers = [monitor["text"] for monitor in method["monitors"]]
+    watchers += ["the operator"] if method["operator_watches"] else []
+    antennas = [
+        f"{name}: {path['antenna']}" if path["antenna"] else name
+        for name, path in method["paths"].items()
+    ]
+    spots = sorted({spot for current in stored_passes(method) for spot in current.spots_hz})
+    scan = (
+        f"{format_range(*method['range_hz'])} in steps of {method['step_percent']:g} %, each held "
+        f"for at least {method['dwell_s']:.3f} s (limit: {method['decades_per_second']:g} decade/s)"
+    )
+    required = method["required_grade"]
+    items = [
+        ("Standard", method["standard"]),
+        ("Level", f"{method['level']}: {method['field_v_per_m']:g} V/m, unmodulated"),
+        ("Scan", scan if method["scan"] else ""),
+        (
+            "Spot frequencies",
+            spots
+            and f"{', '.join(map(format_frequency, spots))}; {method['spot_dwell_s']:g} s each",
+        ),
+        ("Paths", "; ".join(antennas)),
+        ("Levelled on", method["levelled_on"]),
+        ("EUT watched by", "; ".join(watchers)),
+        ("Required grade", f"{required}: {method['grades'][required]}"),
+        ("Time exposed", format_duration(sum(row["dwell_s"] for row in points))),
+    ]
+    return Facts("Method", [(name, str(text)) for name, text in items if text])
+
+
+def _event_table(test: TestResult, passes: list[Pass], events: list[GradedEvent]) -> list[Block]:
+    if not events:
+        return [Heading("EUT events"), Paragraph("None was recorded.")]
+    groups: dict[tuple[str, str, str], list[GradedEvent]] = {}
+    for event in events:
+        groups.setdefault((event.grade_text, event.row["monitor"], event.note), []).append(event)
+    entries = []
+    for (grade, monitor, note), alike in groups.items():
+        by_point = {point_key(event.row): event.row for event in alike}
+        for stretch in stretches(passes, by_point):
+            first = by_point[stretch.of.number, stretch.points[0]]
+            cells = [
+                f"{stretch.of.number}: {stretch.of.label}",
+                format_range(*stretch.ends_hz),
+                f"{first['field_v_per_m']:.3g} V/m",
+                grade,
+                f"{monitor}: {'; '.join(filter(None, [first['detail'], note]))}",
+            ]
+            entries.append(
+                (point_key(first), cells, alike[0].exceeds(test.method["required_grade"]))
+            )
+    entries.sort()
+    return [
+        Table(
+            "EUT events",
+            ["Pass", "Frequency", "Field", "Grade", "Observation"],
+            [cells for _, cells, _ in entries],
+            [index for index, (_, _, exceeds) in enumerate(entries) if exceeds],
+        )
+    ]
+
+
+def _shortfall_table(test: TestResult, passes: list[Pass], points: list[Row]) -> list[Block]:
+    rows = [
+        [
+            f"{row['pass_number']}: {passes[row['pass_number'] - 1].label}",
+            format_frequency(row["frequency_hz"]),
+            f"{row['field_v_per_m']:.3g} V/m",
+            f"{row['drive_dbm']:.1f} dBm",
+            row["shortfall"],
+        ]
+        for row in sorted(points, key=point_key)
+        if falls_short(row, test.method["field_v_per_m"])
+    ]
+    headers = ["Pass", "Frequency", "Field achieved", "Drive", "Cause"]
+    return [Table("Level not reached", headers, rows)] if rows else []
+
+
+def _series(label: str, rows: Sequence[Row], column: str, style: Style, joined: bool) -> Series:
+    valid = [row for row in rows if not math.isnan(row[column])]
+    frequencies = [row["frequency_hz"] for row in valid]
+    return Series(label, frequencies, [row[column] for row in valid], style, joined)
+
+
+def _traces(
+    current: Pass, label: str, rows: Sequence[Row], column: str, style: Style
+) -> list[Series]:
+    """A line for the scan, and markers for the spot frequencies."""
+    spots = [row for row in rows if current.is_spot(row["point"])]
+    scan = [row for row in rows if not current.is_spot(row["point"])]
+    return [
+        _series(label, scan, column, style, True),
+        _series("" if scan else label, spots, column, style, False),
+    ]
+
+
+def _event_style(test: TestResult, event: GradedEvent) -> Style:
+    return "severe" if event.exceeds(test.method["required_grade"]) else "mild"
+
+
+def _field_panel(
+    test: TestResult, current: Pass, rows: list[Row], events: list[GradedEvent]
+) -> Panel:
+    level = test.method["field_v_per_m"]
+    series = _traces(current, "Field", rows, "field_v_per_m", "measured")
+    short = [row for row in rows if falls_short(row, level)]
+    series.append(_series("Not reached", short, "field_v_per_m", "doubtful", False))
+    for text in sorted({event.grade_text for event in events}):
+        alike = [event for event in events if event.grade_text == text]
+        marks = [event.row for event in alike]
+        style = _event_style(test, alike[0])
+        series.append(_series(f"Event: {text}", marks, "field_v_per_m", style, False))
+    band = (level, level * from_db(WINDOW_DB), f"Level to +{WINDOW_DB:g} dB")
+    return Panel("Field (V/m)", series, band, (level * 0.85, level * 1.27))
+
+
+def _power_panel(test: TestResult, current: Pass, rows: list[Row]) -> Panel:
+    series = _traces(current, "Forward", rows, "forward_dbm", "measured")
+    series += _traces(current, "Reverse", rows, "reverse_dbm", "second")
+    series += _traces(current, "Generator", rows, "drive_dbm", "third")
+    limit = test.method["paths"][current.path]["max_forward_dbm"]
+    if limit is not None:
+        ends = [min(current.frequencies_hz), max(current.frequencies_hz)]
+        series.append(Series("Forward limit", ends, [limit, limit], "limit"))
+    return Panel("Power (dBm)", series)
+
+
+def _monitor_panel(monitor: dict[str, Any], current: Pass, readings: list[Row]) -> Panel:
+    low, high = monitor["window"]
+    scale, unit = 1.0, monitor["unit"]
+    if unit in ("V", "A") and max(abs(low), abs(high)) < 1:
+        scale, unit = 1e3, f"m{unit}"
+    furthest: dict[int, float] = {}
+    for row in readings:
+        if (row["pass_number"], row["monitor"]) == (current.number, monitor["name"]):
+            value: float = row["value"]
+            furthest[row["point"]] = max(
+                furthest.get(row["point"], value), value, key=lambda v: abs(v - (low + high) / 2)
+            )
+    frequencies = current.frequencies_hz
+    rows = [
+        {"point": point, "frequency_hz": frequencies[point], "value": value * scale}
+        for point, value in sorted(furthest.items())
+    ]
+    series = _traces(current, "Worst reading", rows, "value", "measured")
+    return Panel(
+        f"{monitor['name'][:22]} ({unit})", series, (low * scale, high * scale, "Tolerance")
+    )
+
+
+def _highlights(
+    test: TestResult, passes: list[Pass], events: list[GradedEvent]
+) -> list[tuple[float, float, Style]]:
+    half_step = 1 + test.method["step_percent"] / 200
+    styles: tuple[Style, ...] = ("mild", "severe")
+    return [
+        (stretch.ends_hz[0] / half_step, stretch.ends_hz[1] * half_step, style)
+        for style in styles
+        for stretch in stretches(
+            passes, (point_key(e.row) for e in events if _event_style(test, e) == style)
+        )
+    ]

@@ -1,0 +1,192 @@
+"""One pass: level, hold and watch at each frequency (7.2, 7.3)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from labemc.engine.context import Context
+from labemc.engine.operator import Key, Question
+from labemc.errors import Stopped
+from labemc.units import format_frequency, to_db
+
+from .gauges import Sample, Sampler
+from .ledger import OPERATOR
+from .levelling import Levelled, Leveller, SensorSilent
+from .passes import Pass
+from .watching import POLL_S, EutLost, Watch
+
+# Covers the rounding of time stamps, so that no dwell reads as too short.
+_DWELL_MARGIN_S = 1e-4
+_WITNESS_EVERY_S = 1.0
+_DRIFT_DB = 0.5
+_MOST_DRIFTS = 3
+_PAUSE_CHOICES = {
+    "go": "go on, from the start of this point",
+    "back": "step back one point, then choose again",
+    "stop": "stop the run; it can be resumed",
+}
+
+
+@dataclass(frozen=True)
+class Timing:
+    dwell_s: float
+    spot_dwell_s: float
+
+    def of(self, current: Pass, point: int) -> float:
+        return self.spot_dwell_s if current.is_spot(point) else self.dwell_s
+
+
+@dataclass
+class _Hold:
+    started_s: float
+    dwell_s: float = 0.0
+    interrupted_by: Key | None = None
+    drifted: bool = False
+    # Whether a reading at its end showed that the field was still there.
+    witnessed: bool = False
+
+
+class Scan:
+    def __init__(
+        self,
+        context: Context,
+        current: Pass,
+        sampler: Sampler,
+        leveller: Leveller,
+        watch: Watch,
+        timing: Timing,
+        *,
+        recheck: bool,
+    ) -> None:
+        self._context = context
+        self._pass = current
+        self._sampler = sampler
+        self._leveller = leveller
+        self._watch = watch
+        self._timing = timing
+        self._recheck = recheck
+        self._unwitnessed: int | None = None
+
+    def run(self, todo: list[int], report: Callable[[int], None]) -> None:
+        """Exposes these points. `report` is told of each as it begins."""
+        drifts = 0
+        while todo:
+            point = self._sampler.point = self._watch.point = todo[0]
+            report(point)
+            levelled = self._level(point)
+            hold = self._hold(point, levelled, closing=self._recheck or len(todo) == 1)
+            complete = not (hold.interrupted_by or hold.drifted)
+            try:
+                if self._watch.has_ungraded_events:
+                    self._sampler.source.mute()
+                    self._watch.grade_events()
+            except EutLost:
+                if complete:
+                    self._record(point, levelled, hold)
+                raise
+            if complete:
+                self._record(point, levelled, hold)
+                todo, drifts = todo[1:], 0
+            elif hold.interrupted_by:
+                todo = [*range(self._follow_key(hold.interrupted_by, point), point), *todo]
+            elif (drifts := drifts + 1) >= _MOST_DRIFTS:
+                raise Stopped(f"the level at {self._frequency(point)} does not stay steady")
+            else:
+                self._context.say(
+                    f"The level drifted at {self._frequency(point)}; repeating the point", "warning"
+                )
+
+    def _level(self, point: int) -> Levelled:
+        try:
+            return self._leveller.level(self._pass.frequencies_hz[point])
+        except SensorSilent:
+            if self._unwitnessed is not None:
+                self._context.record(
+                    "withdrawn",
+                    pass_number=self._pass.number,
+                    point=self._unwitnessed,
+                    reason="the field may have been lost during its dwell",
+                )
+            raise
+
+    def _hold(self, point: int, levelled: Levelled, *, closing: bool) -> _Hold:
+        """Monitors are read in rounds, timed so that the last one ends with the dwell."""
+        context, clock = self._context, self._context.clock
+        hold = _Hold(clock.now())
+        end_s = hold.started_s + self._timing.of(self._pass, point) + _DWELL_MARGIN_S
+        witness_at_s, longest_round_s, last = hold.started_s, 0.0, False
+        while True:
+            began_s = clock.now()
+            self._watch.observe(levelled.sample)
+            if last or began_s >= witness_at_s:
+                witness_at_s = began_s + _WITNESS_EVERY_S
+                hold.witnessed = self._witness(levelled, hold, with_field=last and closing)
+            self._take_keys(levelled.sample, hold)
+            if last or hold.interrupted_by or hold.drifted:
+                break
+            longest_round_s = max(longest_round_s, clock.now() - began_s)
+            last_begins_s = end_s - longest_round_s
+            last = max(began_s + POLL_S, clock.now()) + longest_round_s >= last_begins_s
+            context.wait_until(last_begins_s if last else began_s + POLL_S)
+        if not (hold.interrupted_by or hold.drifted):
+            context.wait_until(end_s)
+        hold.dwell_s = clock.now() - hold.started_s
+        self._sampler.source.confirm_on()
+        return hold
+
+    def _witness(self, levelled: Levelled, hold: _Hold, *, with_field: bool) -> bool:
+        """Checks that the level still stands. False if this path has nothing to show it with."""
+        source, opening = self._sampler.source, levelled.sample
+        if not (with_field or source.has_power_meter):
+            return False
+        now = self._sampler.take("dwell", with_field=with_field)
+        changes_db = [now.power.forward - opening.power.forward] if source.has_forward_meter else []
+        if with_field and not levelled.shortfall:
+            changes_db.append(to_db(now.field) - to_db(opening.field))
+        hold.drifted = any(abs(change) > _DRIFT_DB for change in changes_db)
+        return with_field
+
+    def _take_keys(self, exposure: Sample, hold: _Hold) -> None:
+        for key in self._context.take_keys():
+            if key is Key.EVENT:
+                self._watch.mark(OPERATOR, exposure.field)
+            elif hold.interrupted_by is not Key.STOP:
+                hold.interrupted_by = key
+
+    def _follow_key(self, key: Key, point: int) -> int:
+        """Returns the point to go on from."""
+        answer = {Key.BACK: "go", Key.STOP: "stop"}.get(key)
+        if key is Key.BACK:
+            point = max(point - 1, 0)
+        while answer not in ("go", "stop"):
+            text = f"Paused before {self._frequency(point)}. RF is off."
+            answer = self._context.ask(Question("pause", text, _PAUSE_CHOICES)) or "stop"
+            if answer == "back":
+                point = max(point - 1, 0)
+        if answer == "stop":
+            raise Stopped("stopped by the operator")
+        return point
+
+    def _record(self, point: int, levelled: Levelled, hold: _Hold) -> None:
+        sample = levelled.sample
+        self._context.record(
+            "points",
+            pass_number=self._pass.number,
+            point=point,
+            face=self._pass.face,
+            polarisation=self._pass.polarisation,
+            path=self._pass.path,
+            frequency_hz=sample.frequency_hz,
+            field_v_per_m=sample.field,
+            drive_dbm=sample.drive_dbm,
+            forward_dbm=sample.power.forward,
+            reverse_dbm=sample.power.reverse,
+            sample=sample.number,
+            started_s=hold.started_s,
+            dwell_s=hold.dwell_s,
+            shortfall=levelled.shortfall,
+            operator_present=self._context.attended,
+        )
+        self._unwitnessed = None if hold.witnessed else point
+
+    def _frequency(self, point: int) -> str:
+        return format_frequency(self._pass.frequencies_hz[point])

@@ -1,0 +1,81 @@
+"""The tables that immunity tests record. docs/results.md explains each column."""
+
+from labemc.results.schema import BOOLEAN, INTEGER, TEXT, Columns
+
+from ..conditions import CONDITIONS_TABLE
+
+_WHERE = {"time_s": "s", "pass_number": INTEGER, "point": INTEGER}
+
+LEVELLING_TABLES: dict[str, Columns] = {
+    "conditions": CONDITIONS_TABLE,
+    "samples": {
+        **_WHERE,
+        "sample": INTEGER,
+        "purpose": TEXT,
+        "frequency_hz": "Hz",
+        "drive_dbm": "dBm",
+        "field_v_per_m": "V/m",
+        "forward_reading_dbm": "dBm",
+        "forward_dbm": "dBm",
+        "reverse_reading_dbm": "dBm",
+        "reverse_dbm": "dBm",
+    },
+}
+
+PROBE_TABLES: dict[str, Columns] = {
+    "probe_readings": {
+        "time_s": "s",
+        "sample": INTEGER,
+        "probe": TEXT,
+        "x_v_per_m": "V/m",
+        "y_v_per_m": "V/m",
+        "z_v_per_m": "V/m",
+        "total_v_per_m": "V/m",
+        "corrected_v_per_m": "V/m",
+    },
+}
+
+VOLTMETER_TABLES: dict[str, Columns] = {
+    "voltmeter_readings": {
+        "time_s": "s",
+        "sample": INTEGER,
+        "reading_dbm": "dBm",
+        "voltage_v": "V",
+    },
+}
+
+EXPOSURE_TABLES: dict[str, Columns] = {
+    "points": {
+        **_WHERE,
+        "face": TEXT,
+        "polarisation": TEXT,
+        "path": TEXT,
+        "frequency_hz": "Hz",
+        "field_v_per_m": "V/m",
+        "drive_dbm": "dBm",
+        "forward_dbm": "dBm",
+        "reverse_dbm": "dBm",
+        "sample": INTEGER,
+        "started_s": "s",
+        "dwell_s": "s",
+        "shortfall": TEXT,
+        "operator_present": BOOLEAN,
+    },
+    "withdrawn": {**_WHERE, "reason": TEXT},
+    "monitor_readings": {
+        **_WHERE,
+        "monitor": TEXT,
+        "rf_on": BOOLEAN,
+        "value": "see method",
+        "normal": BOOLEAN,
+    },
+    "events": {
+        **_WHERE,
+        "frequency_hz": "Hz",
+        "field_v_per_m": "V/m",
+        "monitor": TEXT,
+        "detail": TEXT,
+    },
+    "grades": {**_WHERE, "monitor": TEXT, "grade": TEXT, "settled": BOOLEAN, "note": TEXT},
+    "watching": {"time_s": "s", "pass_number": INTEGER, "watched": BOOLEAN},
+}

@@ -1,0 +1,1 @@
+"""Instruments served over real transports, joined by one physical model of the bench."""

@@ -1,0 +1,1 @@
+"""The remote interfaces of the simulated instruments."""

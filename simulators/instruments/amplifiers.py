@@ -1,0 +1,65 @@
+"""Simulated AR and BONN amplifiers. Neither speaks SCPI or acknowledges a command."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..device import SERIAL, Device
+from ..physics.world import World
+
+
+class _Amplifier(Device):
+    own_faults = ("trip", "interlock", "dead", "stuck-on")
+
+    def __init__(self, name: str, world: World, entry: Mapping[str, Any]) -> None:
+        super().__init__(name, world, entry)
+        self.operating = world.amplifying[name] = False
+
+    @property
+    def blocked(self) -> bool:
+        return bool(self.faults & {"trip", "interlock"})
+
+    def operate(self, on: bool) -> None:
+        if "stuck-on" not in self.faults:
+            self.operating = on and not self.blocked
+        with self.world.changing():
+            # A dead amplifier still reports that it is operating.
+            self.world.amplifying[self.name] = self.operating and "dead" not in self.faults
+
+    def fault_began(self, kind: str) -> None:
+        self.operate(self.operating)
+
+
+class ArAmplifier(_Amplifier):
+    powered = False
+    remote = True
+
+    def answer(self, line: str) -> str | None:
+        if line == "*IDN?":
+            return f"AR-RF/MICROWAVE-INST,250W-{SERIAL}D,1.0"
+        if line == "*IOB?":
+            return "INTERFACE_BOARD_SW_REV3.00"
+        if line == "STATE?":
+            standby = self.powered and not self.operating
+            flags = self.powered | standby << 1 | self.operating << 2 | self.blocked << 3
+            return f"STATE= {self.remote << 3:X}{flags:X}01"
+        if line not in ("POWER:ON", "POWER:OFF", "RF:ON", "RF:OFF", "RESET"):
+            return line or None
+        if self.remote:
+            if line == "RESET":
+                self.faults.discard("trip")
+            elif line.startswith("POWER"):
+                self.powered = line == "POWER:ON"
+            wanted = {"RF:ON": True, "RF:OFF": False}.get(line, self.operating)
+            self.operate(wanted and self.powered)
+        return None
+
+
+class BonnAmplifier(_Amplifier):
+    def answer(self, line: str) -> str | None:
+        if line == "*IDN?":
+            return f"BONN,BLWA 0210-250,{SERIAL},1.0"
+        if line == "AMP?":
+            return "AMP_ON" if self.operating else "AMP_OFF"
+        if line in ("AMP_ON", "AMP_OFF"):
+            self.operate(line == "AMP_ON")
+        return None

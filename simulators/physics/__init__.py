@@ -1,0 +1,1 @@
+"""The physics of the simulated bench. It shares no formula with the rest of labemc."""

@@ -1,0 +1,194 @@
+"""The state that all simulated instruments share, and the truth that follows from it."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from labemc.clock import Clock
+
+from . import chain
+from .eut import Eut
+from .sites import Room, Stripline, Vector
+
+_NO_FIELD = (0.0, 0.0, 0.0)
+
+
+@dataclass
+class GeneratorState:
+    frequency_hz: float = 1e9
+    connector_dbm: float = -30.0
+    on: bool = False
+
+
+class Truth(NamedTuple):
+    """How things really stood from one moment on. Tests compare results with this."""
+
+    time_s: float
+    path: str | None
+    frequency_hz: float
+    drive_dbm: float
+    forward_dbm: float
+    field_v_per_m: float
+
+
+class World:
+    def __init__(
+        self, paths: Mapping[str, Mapping[str, Any]], settings: Mapping[str, Any], clock: Clock
+    ) -> None:
+        self.clock = clock
+        self.paths = paths
+        self.seed: int = settings["seed"]
+        self.eut = Eut(settings["susceptible"])
+        self.generators: dict[str, GeneratorState] = {}
+        # An amplifier that is not listed here has no remote control, and always amplifies.
+        self.amplifying: dict[str, bool] = {}
+        # By switch: tells whether it is in a position.
+        self.switch_is_at: dict[str, Callable[[str], bool]] = {}
+        self.set_up: dict[str, Any] = {}
+        # Set to a list to have every change kept.
+        self.history: list[Truth] | None = None
+        self._settings = settings
+        self._lock = threading.RLock()
+        self._rooms: dict[tuple[str, ...], Room] = {}
+        self._amplifiers = {
+            name: chain.AmplifierModel(
+                self.seed, path["amplifier"] or name, settings["amplifier_power"]
+            )
+            for name, path in paths.items()
+        }
+        self.striplines = {
+            name: Stripline(self.seed, name, path["stripline"]["plate_spacing"])
+            for name, path in paths.items()
+            if path["stripline"]
+        }
+
+    @contextmanager
+    def changing(self) -> Iterator[None]:
+        """Wraps anything that may alter the field, so that the EUT feels it at the right time."""
+        with self._lock:
+            yield
+            truth = self.truth()
+            polarisation = self.set_up.get(f"polarisation {truth.path}", "circular")
+            self.eut.expose(
+                truth.time_s,
+                truth.frequency_hz,
+                truth.field_v_per_m,
+                self.set_up.get("face", ""),
+                polarisation,
+            )
+            if self.history is not None:
+                self.history.append(truth)
+
+    def arrange(self, changes: Mapping[str, Any]) -> None:
+        with self.changing():
+            if changes.get("eut_reset"):
+                self.eut.reset(self.clock.now())
+            self.set_up |= changes
+
+    def truth(self) -> Truth:
+        with self._lock:
+            now = self.clock.now()
+            for name in self._live_paths():
+                generator = self.generators[self.paths[name]["generator"]]
+                forward = chain.dbm(self._forward(name))
+                field = math.hypot(*self._field(name, None))
+                return Truth(
+                    now, name, generator.frequency_hz, generator.connector_dbm, forward, field
+                )
+            return Truth(now, None, 0.0, -math.inf, -math.inf, 0.0)
+
+    def frequency_hz(self) -> float:
+        """Of a generator that is on, or else zero."""
+        return next((state.frequency_hz for state in self.generators.values() if state.on), 0.0)
+
+    def field_at(self, probe: str) -> Vector:
+        with self._lock:
+            for name in self._live_paths():
+                probes = self.paths[name]["probes"]
+                if probe in probes:
+                    return self._field(name, probe if len(probes) > 1 else None)
+            return _NO_FIELD
+
+    def power_at(self, meter: str, channel: int) -> float:
+        """Watts at a power sensor."""
+        with self._lock:
+            for name in self._live_paths():
+                for kind, (tap_meter, tap_channel, loss_db) in self.paths[name]["taps"].items():
+                    if (tap_meter, tap_channel) == (meter, channel):
+                        return self._tapped(name, kind) * math.pow(10, -loss_db / 10)
+            return 0.0
+
+    def eut_error(self) -> float:
+        with self._lock:
+            return self.eut.error(self.clock.now())
+
+    def _live_paths(self) -> list[str]:
+        """The paths that carry RF. If nobody said how cables lie, the frequency decides."""
+        routed = [
+            name
+            for name, path in self.paths.items()
+            if self.generators[path["generator"]].on
+            and all(self.switch_is_at[s](position) for s, position in path["switches"].items())
+        ]
+        wiring = self.set_up.get("wiring")
+        if wiring in self.paths:
+            return [name for name in routed if name == wiring]
+        switched = [name for name in routed if self.paths[name]["switches"]]
+        covering = [
+            name
+            for name in routed
+            if self.paths[name]["range"][0] <= self._frequency(name) <= self.paths[name]["range"][1]
+        ]
+        return switched or covering
+
+    def _frequency(self, name: str) -> float:
+        return self.generators[self.paths[name]["generator"]].frequency_hz
+
+    def _forward(self, name: str) -> float:
+        path = self.paths[name]
+        if not self.amplifying.get(path["amplifier"], True):
+            return 0.0
+        generator = self.generators[path["generator"]]
+        drive = chain.through_cable(chain.watts(generator.connector_dbm), generator.frequency_hz, 2)
+        return self._amplifiers[name].output(drive, generator.frequency_hz)
+
+    def _reflection(self, name: str) -> float:
+        if name in self.striplines:
+            return 0.02
+        circular = self.paths[name]["polarisation"] == "circular"
+        return chain.antenna_reflection(self._frequency(name), circular=circular)
+
+    def _delivered(self, name: str) -> float:
+        arriving = chain.through_cable(self._forward(name), self._frequency(name), 6)
+        return arriving * (1 - self._reflection(name))
+
+    def _tapped(self, name: str, kind: str) -> float:
+        if kind == "voltmeter":
+            return self._delivered(name)
+        if kind == "forward":
+            return self._forward(name)
+        there_and_back = chain.through_cable(self._forward(name), self._frequency(name), 12)
+        return there_and_back * self._reflection(name)
+
+    def _field(self, name: str, probe: str | None) -> Vector:
+        path, frequency = self.paths[name], self._frequency(name)
+        if name in self.striplines:
+            per_watt = self.striplines[name].field(frequency)
+        else:
+            gain = chain.antenna_gain(frequency, circular=path["polarisation"] == "circular")
+            per_watt = self._room(name).field(frequency, gain, probe)
+        scale = math.sqrt(self._delivered(name))
+        for null in self._settings["nulls"]:
+            if null["range"][0] <= frequency <= null["range"][1]:
+                scale *= math.pow(10, -null["depth"] / 20)
+        return per_watt[0] * scale, per_watt[1] * scale, per_watt[2] * scale
+
+    def _room(self, name: str) -> Room:
+        set_up = (name, self.set_up.get(f"polarisation {name}", ""), self.set_up.get("face", ""))
+        if set_up not in self._rooms:
+            anechoic = self.paths[name]["site"] == "anechoic-chamber"
+            self._rooms[set_up] = Room(self.seed, set_up, anechoic=anechoic)
+        return self._rooms[set_up]
