@@ -1,5 +1,6 @@
 """One open VISA resource, with pyvisa's failures turned into TimeoutError and OSError."""
 
+import os
 import select
 import socket
 import threading
@@ -42,6 +43,12 @@ def resource_manager(backend: str) -> pyvisa.ResourceManager:
         return pyvisa.ResourceManager("" if backend == "@ivi" else backend)
 
 
+def _is_pseudo_terminal(address: str) -> bool:
+    """Such a port, as simulators and LAN bridges make, has no framing and refuses 7 bits."""
+    device = address.removeprefix("ASRL").split("::")[0]
+    return device.startswith("/") and os.path.realpath(device).startswith("/dev/pts/")
+
+
 @contextmanager
 def _plain_errors() -> Iterator[None]:
     try:
@@ -81,6 +88,7 @@ class Port:
         resource.read_termination = self._terminator
         if is_serial:
             resource.baud_rate = serial.baud_rate
+        if is_serial and not _is_pseudo_terminal(resource.resource_name):
             resource.data_bits = serial.data_bits
             resource.parity = constants.Parity[serial.parity]
         # pyvisa-py can neither set TCP_NODELAY nor notice a closed socket, so use its own.

@@ -119,7 +119,7 @@ class StriplineImmunity(ImmunityTest):
                     f"{format_range(*self._span_hz)}"
                 )
             else:
-                return index
+                return int(index)
         raise ValueError(f"the calibration does not fit: {problem}")
 
     def method(self) -> dict[str, Any]:

@@ -9,8 +9,9 @@ from ..roles import PowerMeter
 
 _MARGIN_DB = 0.2
 # Until the meter has followed a change of drive, the drive stays this far below its limit.
-_UNPROVEN_BELOW_LIMIT_DB = 20.0
-_VANISHED_DB = 20.0
+_NEAR_LIMIT_DB = 20.0
+_VANISHED_DB = 30.0
+_IMPOSSIBLE_RISE_DB = 12.0
 _MOST_IGNORED_STEPS = 5
 
 
@@ -34,26 +35,28 @@ class Tap:
         return reading, reading + self.loss.at(frequency_hz)
 
 
-class ForwardLimit:
-    """Predicts the forward power from the gain, so that the limit is never passed.
+class ForwardPower:
+    """Predicts the forward power from the gain, so that its limit is never passed.
 
     The gain is taken as higher on any reading, but as lower only from a meter that has just
     followed the drive. So a dead or stuck meter cannot let the power up.
     """
 
-    def __init__(self, meter_name: str, limit_dbm: float, drive_limit_dbm: float) -> None:
+    def __init__(self, meter_name: str, limit_dbm: float | None, drive_limit_dbm: float) -> None:
         self._meter_name = meter_name
-        self._limit_dbm = limit_dbm
-        self._unproven_ceiling = drive_limit_dbm - _UNPROVEN_BELOW_LIMIT_DB
+        self._limit_dbm = math.inf if limit_dbm is None else limit_dbm
+        self._unproven_ceiling = math.inf if limit_dbm is None else drive_limit_dbm - _NEAR_LIMIT_DB
         self._gain_db = -math.inf
-        self._proven_gain_db: float | None = None
+        self._proven_gain_db = math.nan
         self._ignored_steps = 0
         self._last = (math.nan, math.nan, math.nan)
+        # Whether the meter followed a step at this frequency, and so is out of its noise.
+        self.follows = False
 
     @property
     def ceiling_dbm(self) -> float:
         ceiling = self._limit_dbm - _MARGIN_DB - self._gain_db
-        return min(ceiling, self._unproven_ceiling) if self._proven_gain_db is None else ceiling
+        return min(ceiling, self._unproven_ceiling) if math.isnan(self._proven_gain_db) else ceiling
 
     def observe(self, frequency_hz: float, drive_dbm: float, forward_dbm: float) -> None:
         if forward_dbm > self._limit_dbm:
@@ -63,23 +66,26 @@ class ForwardLimit:
             )
         last_hz, last_drive, last_forward = self._last
         self._last = (frequency_hz, drive_dbm, forward_dbm)
+        self.follows &= frequency_hz == last_hz
         gain = forward_dbm - drive_dbm
-        step = drive_dbm - last_drive if frequency_hz == last_hz else 0.0
         self._gain_db = max(self._gain_db, gain)
-        if self._proven_gain_db is not None and gain < self._proven_gain_db - _VANISHED_DB:
+        near_limit = forward_dbm > self._limit_dbm - _NEAR_LIMIT_DB
+        step = drive_dbm - last_drive if frequency_hz == last_hz else 0.0
+        if gain < self._proven_gain_db - _VANISHED_DB:
             raise Stopped(
                 f"the forward power on {self._meter_name} has vanished. Check the amplifier, "
                 "the power sensor and their cables"
             )
-        if abs(step) < 1:
-            return
-        if 0.3 <= (forward_dbm - last_forward) / step <= 1.5:
+        if abs(step) >= 1 and 0.3 <= (forward_dbm - last_forward) / step <= 1.5:
             self._gain_db = self._proven_gain_db = gain
             self._ignored_steps = 0
-        elif drive_dbm >= self._unproven_ceiling - 0.1 or self._proven_gain_db is not None:
+            self.follows = True
+        elif abs(step) >= 1 and (near_limit or drive_dbm >= self._unproven_ceiling - 0.1):
             self._ignored_steps += 1
-            if self._ignored_steps >= _MOST_IGNORED_STEPS:
-                raise Stopped(
-                    f"the forward power on {self._meter_name} does not follow the drive, so its "
-                    "limit cannot be held. Check the power sensor and its cable"
-                )
+        # Stuck at a high reading, a meter would hold the drive down and get the probe blamed.
+        frozen = near_limit and gain > self._proven_gain_db + _IMPOSSIBLE_RISE_DB
+        if frozen or self._ignored_steps >= _MOST_IGNORED_STEPS:
+            raise Stopped(
+                f"the forward power on {self._meter_name} does not follow the drive, so its "
+                "limit cannot be held. Check the power sensor and its cable"
+            )

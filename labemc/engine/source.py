@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 from ..errors import NotReady, Stopped
 from ..roles import Generator
 from .guard import Guard
-from .power import ForwardLimit
+from .power import ForwardPower
 from .rack import Rack
 
 if TYPE_CHECKING:
@@ -45,9 +45,9 @@ class RfSource:
         self._reverse = context.tap(path.reverse) if path.reverse else None
         self.drive_limit_dbm = bench.drive_limit(path)
         self.start_dbm = bench.start_level(path)
-        self._forward_limit = None
-        if path.forward and path.max_forward_power is not None:
-            self._forward_limit = ForwardLimit(
+        self._forward_power = None
+        if path.forward:
+            self._forward_power = ForwardPower(
                 path.forward.meter, path.max_forward_power, self.drive_limit_dbm
             )
         self.frequency_hz = math.nan
@@ -59,12 +59,13 @@ class RfSource:
     @property
     def ceiling_dbm(self) -> float:
         """The highest drive that the limits allow at this frequency."""
-        by_power = self._forward_limit.ceiling_dbm if self._forward_limit else math.inf
+        by_power = self._forward_power.ceiling_dbm if self._forward_power else math.inf
         return _round_down(min(self.drive_limit_dbm, by_power))
 
     @property
-    def has_forward_meter(self) -> bool:
-        return self._forward is not None
+    def forward_is_live(self) -> bool:
+        """Whether the forward power at this frequency is a real reading, and not noise."""
+        return bool(self._forward_power and self._forward_power.follows)
 
     @property
     def has_power_meter(self) -> bool:
@@ -109,8 +110,8 @@ class RfSource:
         kept = keep(reading, power)
         # Readings taken after a trip show only that RF is off.
         self._guard.checkpoint()
-        if self._forward_limit:
-            self._forward_limit.observe(self.frequency_hz, self.drive_dbm, power.forward)
+        if self._forward_power:
+            self._forward_power.observe(self.frequency_hz, self.drive_dbm, power.forward)
         limit = self._path.max_reverse_power
         if limit is not None and power.reverse > limit:
             raise Stopped(

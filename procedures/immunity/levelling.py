@@ -30,6 +30,11 @@ _BLIND_STEP_DB = 10.0
 _NEIGHBOURHOOD = 1.15
 # How far above a drive known to be safe an unproven step may go.
 _UNPROVEN_RISE_DB = 2.0
+_COMPRESSED_STEP_DB = 5.0
+# Through a 55 dB amplifier this is 10 mW, which gives under 1 V/m at 1 m in free space.
+_HARMLESS_DBM_AT_1_V_PER_M = -45.0
+_COLLAPSE_DB = 3.0
+_POINTS_TO_KNOW_A_ROOM = 12
 _MOST_STEPS = 40
 
 
@@ -58,92 +63,111 @@ class Leveller:
         self._aim_db = self._level_db + _AIM_DB
         self._back_off_db = back_off_db
         self._frequencies_hz = frequencies_hz
-        self._history: deque[Levelled] = deque(maxlen=200)
+        self._reached: deque[Sample] = deque(maxlen=200)
+        self._last: Sample | None = None
         self._lowest_drive = math.inf
         # By sensor: two samples between which it followed the drive.
         self._proofs: dict[int, tuple[Sample, Sample]] = {}
 
     def level(self, frequency_hz: float) -> Levelled:
         levelled = self._converge(frequency_hz)
-        self._history.append(levelled)
-        self._lowest_drive = min(self._lowest_drive, levelled.sample.drive_dbm)
+        self._last = levelled.sample
+        # A shortfall says nothing of the drive that is safe next door.
+        if not levelled.shortfall:
+            self._reached.append(levelled.sample)
+            self._lowest_drive = min(self._lowest_drive, levelled.sample.drive_dbm)
         return levelled
 
     def _converge(self, frequency_hz: float) -> Levelled:
         near = [
-            past.sample.drive_dbm
-            for past in self._history
-            if 1 / _NEIGHBOURHOOD < past.sample.frequency_hz / frequency_hz < _NEIGHBOURHOOD
+            past.drive_dbm
+            for past in self._reached
+            if 1 / _NEIGHBOURHOOD < past.frequency_hz / frequency_hz < _NEIGHBOURHOOD
         ]
         self._source.tune(frequency_hz, self._starting_drive(near))
-        sample = self._sampler.take("levelling")
+        # The anchor is the sample that later ones are held against. Small steps add up on it.
+        anchor = sample = self._sampler.take("levelling")
         unproven_ceiling = self._unproven_ceiling(near, sample)
-        proven: set[int] = set()
+        doubted = set(self._sensors)
         slope = 1.0
         for steps in range(_MOST_STEPS):
-            doubted = self._sensors - proven
-            error_db = to_db(sample.field) - self._level_db
-            exhausted = sample.drive_dbm > self._source.ceiling_dbm - 0.05
-            if not doubted:
-                guard = 0.0 if exhausted or steps > _MOST_STEPS / 2 else _NOISE_GUARD_DB
-                if guard <= error_db <= WINDOW_DB - guard:
-                    return Levelled(sample)
-                if error_db < 0 and exhausted:
-                    return Levelled(sample, AT_LIMIT)
+            if not doubted and (outcome := self._outcome(sample, strict=steps < _MOST_STEPS / 2)):
+                return outcome
             drive = min(sample.drive_dbm + self._step(sample, slope), self._source.ceiling_dbm)
             if doubted:
                 drive = self._cautious(drive, sample, doubted, unproven_ceiling)
-                if drive == sample.drive_dbm:
-                    sample = self._prove_elsewhere(doubted, sample)
-                    proven |= doubted
-                    continue
+            if doubted and drive == sample.drive_dbm:
+                self._prove_elsewhere(doubted, sample)
+                anchor = sample = self._sampler.take("levelling")
+                doubted = set()
+                continue
             before, sample = sample, self._move(drive, "levelling")
-            proven |= self._note_proofs(before, sample)
-            if self._faintly_followed(before, sample):
-                unproven_ceiling = max(unproven_ceiling, sample.drive_dbm + _BLIND_STEP_DB / 2)
-            if idle := self._idle_sensors(before, sample):
-                rose = sample.drive_dbm > before.drive_dbm
-                short = to_db(sample.field) < self._level_db
-                # Back down first: if the sensor is stuck, the field is already too high.
-                lower = before if rose else sample
-                sample = self._prove_elsewhere(idle, lower if short or not rose else sample)
-                proven |= idle
-                if rose and short and idle == self._sensors:
-                    return Levelled(sample, SATURATED)
             slope = self._slope(before, sample)
+            followed = self._note_proofs(anchor, sample)
+            if self._faintly_followed(anchor, sample):
+                unproven_ceiling = max(unproven_ceiling, sample.drive_dbm + _BLIND_STEP_DB / 2)
+            if idle := self._idle_sensors(anchor, sample):
+                no_gain = sample.drive_dbm > anchor.drive_dbm and self._error_db(sample) < 0
+                self._prove_elsewhere(idle, anchor if no_gain else sample)
+                sample = self._sampler.take("levelling")
+                if no_gain and idle == self._sensors and self._error_db(sample) < 0:
+                    return Levelled(sample, SATURATED)
+                anchor, doubted = sample, doubted - idle
+            elif abs(sample.drive_dbm - anchor.drive_dbm) >= _PROOF_STEP_DB:
+                # Too low to be judged, so it must be proved again before the next step up.
+                anchor, doubted = sample, self._sensors - followed
         raise Stopped(
             f"the field at {format_frequency(frequency_hz)} does not settle within "
             f"{WINDOW_DB:g} dB of the level. Check the sensors and the amplifier"
         )
 
+    def _error_db(self, sample: Sample) -> float:
+        return to_db(sample.field) - self._level_db
+
+    def _outcome(self, sample: Sample, *, strict: bool) -> Levelled | None:
+        error_db = self._error_db(sample)
+        exhausted = sample.drive_dbm > self._source.ceiling_dbm - 0.05
+        guard_db = _NOISE_GUARD_DB if strict and not exhausted else 0.0
+        if guard_db <= error_db <= WINDOW_DB - guard_db:
+            return Levelled(sample)
+        return Levelled(sample, AT_LIMIT) if error_db < 0 and exhausted else None
+
     def _starting_drive(self, near: list[float]) -> float:
-        if not near:
-            return self._source.start_dbm
-        # After a shortfall the drive that the level needs is unknown, and so is the null's depth.
-        extra_db = _BLIND_STEP_DB if self._history[-1].shortfall else 0.0
-        drive = min(
-            min(near) - self._back_off_db - extra_db, self._lowest_drive + _UNPROVEN_RISE_DB
-        )
-        return max(drive, min(self._source.start_dbm, min(near) - 3))
+        # In a wide null all the neighbours are high, so the rest of the pass counts too.
+        by_pass = self._lowest_drive - self._back_off_db / 2
+        # The first few points may all lie in one null.
+        if near and len(self._reached) < _POINTS_TO_KNOW_A_ROOM:
+            by_pass -= 2 * self._back_off_db
+        return min(min(near) - self._back_off_db if near else self._source.start_dbm, by_pass)
 
     def _unproven_ceiling(self, near: list[float], first: Sample) -> float:
         """The highest drive allowed until every sensor has followed a step."""
-        if not near:
-            # If the sensors still show nothing here, even full drive would not reach the level.
-            room_db = self._level_db - to_db(self._audible(min(self._floors)))
-            return self._source.drive_limit_dbm - min(max(room_db, 10.0), 24.0)
-        last = self._history[-1].sample
+        if not near or self._last is None:
+            return self._blind_ceiling()
         fresh = all(
             now >= self._audible(floor) and abs(to_db(now) - to_db(then)) > 1
-            for now, then, floor in zip(first.values, last.values, self._floors, strict=True)
+            for now, then, floor in zip(first.values, self._last.values, self._floors, strict=True)
         )
-        return (min(last.drive_dbm, max(near)) if fresh else min(near)) + _UNPROVEN_RISE_DB
+        if fresh:
+            return min(self._last.drive_dbm, max(near)) + _UNPROVEN_RISE_DB
+        return min(near) - _UNPROVEN_RISE_DB
+
+    def _blind_ceiling(self) -> float:
+        """For a ramp with nothing known. Sensors that show nothing here would not get there."""
+        limit = self._source.drive_limit_dbm
+        needed_db = self._level_db - to_db(self._audible(min(self._floors)))
+        # A limit set very low must read as a weak bench, and not as a dead sensor.
+        harmless = min(_HARMLESS_DBM_AT_1_V_PER_M + self._level_db, limit - 6)
+        return max(limit - min(max(needed_db, 10.0), 24.0), harmless)
 
     def _step(self, sample: Sample, slope: float) -> float:
         # A reading in the noise says only that the field is no higher than the noise.
         known = [max(v, self._audible(f)) for v, f in zip(sample.values, self._floors, strict=True)]
         gap_db = self._aim_db - to_db(self._sampler.gauge.combine(known))
-        return gap_db / slope if abs(gap_db) < _PROOF_STEP_DB else gap_db
+        if abs(gap_db) < _PROOF_STEP_DB:
+            return gap_db / slope
+        compressing = slope < 0.9 and known == sample.values
+        return min(gap_db, _COMPRESSED_STEP_DB) if compressing else gap_db
 
     def _cautious(self, drive: float, sample: Sample, doubted: set[int], ceiling: float) -> float:
         """A step that shows whether the sensors follow, or the same drive if none is safe."""
@@ -198,13 +222,18 @@ class Leveller:
         return followed
 
     def _idle_sensors(self, before: Sample, after: Sample) -> set[int]:
-        """Those that were within their range, and yet did not follow."""
-        return {
-            sensor
-            for sensor in self._sensors
-            if max(before.values[sensor], after.values[sensor]) >= self._floors[sensor]
-            and self._response(before, after, sensor) < _LEAST_SLOPE
-        }
+        """Those that did not follow from within their range, or that collapsed."""
+        expected_fall_db = max(before.drive_dbm - after.drive_dbm, 0)
+        idle = set()
+        for sensor, floor in enumerate(self._floors):
+            then, now = before.values[sensor], after.values[sensor]
+            ignored = (
+                max(then, now) >= floor and self._response(before, after, sensor) < _LEAST_SLOPE
+            )
+            fall_db = to_db(then) - to_db(now) - expected_fall_db
+            if ignored or (then >= self._audible(floor) and fall_db > _COLLAPSE_DB):
+                idle.add(sensor)
+        return idle
 
     def _slope(self, before: Sample, after: Sample) -> float:
         step_db = after.drive_dbm - before.drive_dbm
@@ -212,7 +241,7 @@ class Leveller:
             return 1.0
         return min(max((to_db(after.field) - to_db(before.field)) / step_db, _LEAST_SLOPE * 1.2), 1)
 
-    def _prove_elsewhere(self, sensors: set[int], then: Sample) -> Sample:
+    def _prove_elsewhere(self, sensors: set[int], then: Sample) -> None:
         """Shows that these sensors work, or raises. Ends at the frequency and drive of `then`."""
         left = set(sensors)
         while left:
@@ -223,11 +252,11 @@ class Leveller:
                     f"{self._sampler.gauge.names[sensor]} does not follow the drive at "
                     f"{format_frequency(then.frequency_hz)} or elsewhere (it shows "
                     f"{then.values[sensor]:.3g} V/m at {then.drive_dbm:.1f} dBm). The sensor is "
-                    "dead or stuck, or the amplifier is off, or a cable is loose"
+                    "dead or stuck, the amplifier is off, a cable is loose, or max_level is far "
+                    "too low"
                 )
             left -= shown
         self._source.tune(then.frequency_hz, then.drive_dbm)
-        return self._sampler.take("levelling")
 
     def _replay(self, sensor: int) -> set[int]:
         low, high = self._proofs[sensor]
@@ -244,7 +273,7 @@ class Leveller:
         ):
             self._source.tune(frequencies[index], self._source.start_dbm)
             sample = self._sampler.take("sensor check")
-            ceiling = self._unproven_ceiling([], sample)
+            ceiling = self._blind_ceiling()
             while True:
                 room_db = self._aim_db - to_db(max(sample.values))
                 drive = sample.drive_dbm + min(_BLIND_STEP_DB, room_db)
@@ -256,4 +285,6 @@ class Leveller:
                     return followed
                 if sensor in self._idle_sensors(before, sample):
                     return set()
+                if self._faintly_followed(before, sample):
+                    ceiling = max(ceiling, sample.drive_dbm + _BLIND_STEP_DB / 2)
         return set()

@@ -97,7 +97,7 @@ class Scan:
 
     def _level(self, point: int) -> Levelled:
         try:
-            return self._leveller.level(self._pass.frequencies_hz[point])
+            levelled = self._leveller.level(self._pass.frequencies_hz[point])
         except SensorSilent:
             if self._unwitnessed is not None:
                 self._context.record(
@@ -107,6 +107,8 @@ class Scan:
                     reason="the field may have been lost during its dwell",
                 )
             raise
+        self._unwitnessed = None
+        return levelled
 
     def _hold(self, point: int, levelled: Levelled, *, closing: bool) -> _Hold:
         """Monitors are read in rounds, timed so that the last one ends with the dwell."""
@@ -139,11 +141,11 @@ class Scan:
         if not (with_field or source.has_power_meter):
             return False
         now = self._sampler.take("dwell", with_field=with_field)
-        changes_db = [now.power.forward - opening.power.forward] if source.has_forward_meter else []
+        changes_db = [now.power.forward - opening.power.forward] if source.forward_is_live else []
         if with_field and not levelled.shortfall:
             changes_db.append(to_db(now.field) - to_db(opening.field))
         hold.drifted = any(abs(change) > _DRIFT_DB for change in changes_db)
-        return with_field
+        return bool(changes_db)
 
     def _take_keys(self, exposure: Sample, hold: _Hold) -> None:
         for key in self._context.take_keys():

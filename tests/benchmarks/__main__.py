@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 
 HERE = Path(__file__).parent
-# The tests' own "labemc" folder must not hide the package, so it goes last.
 sys.path.append(str(HERE.parent))
 
 if __name__ == "__main__":

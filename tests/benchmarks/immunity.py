@@ -1,8 +1,11 @@
 """Levelling against the simulator's truth, over seeded rooms and EUTs."""
 
+import math
 import random
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+
+import pandas as pd
 
 from support.lab import Lab, band
 
@@ -67,22 +70,16 @@ def recovery_s(test):
 
 
 def main(seeds=20):
-    import math
-
-    print(f"One pass of 27-500 MHz, {seeds} seeds at each level. Worst seed shown.")
+    print(f"One pass of 27-500 MHz, {seeds} seeds at each level. The worst seed, and (target).")
     for number, level in LEVELS.items():
         with ProcessPoolExecutor() as pool:
-            runs = list(pool.map(one_pass, range(seeds), [number] * seeds))
-
-        def all_of(key, runs=runs):
-            return [run[key] for run in runs]
-
+            runs = pd.DataFrame(pool.map(one_pass, range(seeds), [number] * seeds))
         print(
-            f"{level:g} V/m: exposure {min(all_of('lowest')):+.2f} to {max(all_of('highest')):+.2f} dB"
-            f" (target 0 to +1); peak {max(all_of('peak')):+.2f} dB (3);"
-            f" {max(all_of('readings')):.2f} readings a point (3);"
-            f" {max(all_of('time')):.3f} x 845.07 s (1.05);"
-            f" bands missed {sum(all_of('missed'))} of {4 * seeds}, invented {sum(all_of('invented'))};"
-            f" {sum(all_of('short'))} points out of the amplifier's reach;"
-            f" least swing of the room {10 * math.log10(min(all_of('swing'))):.0f} dB"
+            f"{level:g} V/m: exposure {runs.lowest.min():+.2f} to {runs.highest.max():+.2f} dB",
+            f"(0 to +1); peak {runs.peak.max():+.2f} dB (3);",
+            f"{runs.readings.max():.2f} readings a point (3);",
+            f"{runs.time.max():.3f} x 845.07 s (1.05);",
+            f"of {4 * seeds} bands {runs.missed.sum()} missed, {runs.invented.sum()} invented;",
+            f"{runs.short.sum()} points out of the amplifier's reach;",
+            f"least swing of a room {10 * math.log10(runs.swing.min()):.0f} dB",
         )

@@ -1,0 +1,26 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from support.lab import Lab
+
+settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=100)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def lab(tmp_path):
+    folder = tmp_path / "实验 lab"
+    folder.mkdir()
+    return Lab(folder)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    """CI provides everything that a test needs, so a skip there is a failure."""
+    report = yield
+    if report.skipped and os.environ.get("LABEMC_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"skipped in CI: {report.longrepr}"
+    return report
