@@ -1,6 +1,7 @@
 """Forward and reverse power of a path, and the drive at which the forward limit is reached."""
 
 import math
+from collections import deque
 from dataclasses import dataclass
 
 from ..errors import Stopped
@@ -8,8 +9,11 @@ from ..readers.corrections import Correction
 from ..roles import PowerMeter
 
 _MARGIN_DB = 0.2
+_STALE_GAIN_MARGIN_DB = 2.0
 # Until the meter has followed a change of drive, the drive stays this far below its limit.
 _NEAR_LIMIT_DB = 20.0
+_AGREEMENT_DB = 2.0
+_WIDE_RANGE_DB = 8.0
 _VANISHED_DB = 30.0
 _IMPOSSIBLE_RISE_DB = 12.0
 _MOST_IGNORED_STEPS = 5
@@ -39,7 +43,7 @@ class ForwardPower:
     """Predicts the forward power from the gain, so that its limit is never passed.
 
     The gain is taken as higher on any reading, but as lower only from a meter that has just
-    followed the drive. So a dead or stuck meter cannot let the power up.
+    followed the drive over a wide range. So a dead or stuck meter cannot let the power up.
     """
 
     def __init__(self, meter_name: str, limit_dbm: float | None, drive_limit_dbm: float) -> None:
@@ -50,12 +54,14 @@ class ForwardPower:
         self._proven_gain_db = math.nan
         self._ignored_steps = 0
         self._last = (math.nan, math.nan, math.nan)
+        self._recent: deque[tuple[float, float]] = deque(maxlen=6)
         # Whether the meter followed a step at this frequency, and so is out of its noise.
         self.follows = False
 
     @property
     def ceiling_dbm(self) -> float:
-        ceiling = self._limit_dbm - _MARGIN_DB - self._gain_db
+        margin_db = _MARGIN_DB if self.follows else _STALE_GAIN_MARGIN_DB
+        ceiling = self._limit_dbm - margin_db - self._gain_db
         return min(ceiling, self._unproven_ceiling) if math.isnan(self._proven_gain_db) else ceiling
 
     def observe(self, frequency_hz: float, drive_dbm: float, forward_dbm: float) -> None:
@@ -69,6 +75,7 @@ class ForwardPower:
         self.follows &= frequency_hz == last_hz
         gain = forward_dbm - drive_dbm
         self._gain_db = max(self._gain_db, gain)
+        self._recent.append((drive_dbm, gain))
         near_limit = forward_dbm > self._limit_dbm - _NEAR_LIMIT_DB
         step = drive_dbm - last_drive if frequency_hz == last_hz else 0.0
         if gain < self._proven_gain_db - _VANISHED_DB:
@@ -76,12 +83,14 @@ class ForwardPower:
                 f"the forward power on {self._meter_name} has vanished. Check the amplifier, "
                 "the power sensor and their cables"
             )
-        if abs(step) >= 1 and 0.3 <= (forward_dbm - last_forward) / step <= 1.5:
-            self._gain_db = self._proven_gain_db = gain
-            self._ignored_steps = 0
-            self.follows = True
-        elif abs(step) >= 1 and (near_limit or drive_dbm >= self._unproven_ceiling - 0.1):
-            self._ignored_steps += 1
+        if abs(step) >= 1:
+            followed = 0.3 <= (forward_dbm - last_forward) / step <= 1.5
+            if followed and self._steady_gain(gain):
+                self._gain_db = self._proven_gain_db = gain
+            if followed and not math.isnan(self._proven_gain_db):
+                self.follows, self._ignored_steps = True, 0
+            elif near_limit or drive_dbm >= self._unproven_ceiling - 0.1:
+                self._ignored_steps += 1
         # Stuck at a high reading, a meter would hold the drive down and get the probe blamed.
         frozen = near_limit and gain > self._proven_gain_db + _IMPOSSIBLE_RISE_DB
         if frozen or self._ignored_steps >= _MOST_IGNORED_STEPS:
@@ -89,3 +98,8 @@ class ForwardPower:
                 f"the forward power on {self._meter_name} does not follow the drive, so its "
                 "limit cannot be held. Check the power sensor and its cable"
             )
+
+    def _steady_gain(self, gain: float) -> bool:
+        """Noise can look like one small step, but not like one gain at drives far apart."""
+        drives = {drive for drive, other in self._recent if abs(other - gain) <= _AGREEMENT_DB}
+        return max(drives) - min(drives) >= _WIDE_RANGE_DB * (1 if len(drives) >= 3 else 2)

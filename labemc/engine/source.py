@@ -59,8 +59,11 @@ class RfSource:
     @property
     def ceiling_dbm(self) -> float:
         """The highest drive that the limits allow at this frequency."""
+        return self._ceiling_dbm(0.0)
+
+    def _ceiling_dbm(self, margin_db: float) -> float:
         by_power = self._forward_power.ceiling_dbm if self._forward_power else math.inf
-        return _round_down(min(self.drive_limit_dbm, by_power))
+        return _round_down(min(self.drive_limit_dbm, by_power - margin_db))
 
     @property
     def forward_is_live(self) -> bool:
@@ -73,7 +76,7 @@ class RfSource:
 
     def tune(self, frequency_hz: float, at_most_dbm: float) -> None:
         """Goes to a frequency with RF on. The drive falls before the change, or rises after it."""
-        drive = min(at_most_dbm, self.ceiling_dbm - _NEW_FREQUENCY_MARGIN_DB)
+        drive = min(at_most_dbm, self._ceiling_dbm(_NEW_FREQUENCY_MARGIN_DB))
         if drive < self.drive_dbm:
             self.set_drive(drive)
         self._generator.set_frequency(frequency_hz)

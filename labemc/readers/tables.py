@@ -101,7 +101,7 @@ def _is_data(cells: list[str]) -> bool:
 
 
 def _starts_with_number(cells: list[str]) -> bool:
-    return bool(_NUMBER.fullmatch(next((cell for cell in cells if cell), "")))
+    return bool(re.fullmatch(r"[-+]?[0-9][-+0-9eE.,' ]*", next(filter(None, cells), "")))
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -117,6 +117,7 @@ def _titles(above: list[list[str]]) -> list[str]:
         return []
     titles = wide[-1]
     only_units = any(re.fullmatch(r"[(\[]?[kmg]?hz[)\]]?", cell, re.I) for cell in titles)
+    only_units |= set(titles) == {"-"}
     if only_units and len(wide) > 1 and len(wide[-2]) == len(titles):
         titles = [f"{name} {unit}" for name, unit in zip(wide[-2], titles, strict=True)]
     return [title.lstrip("#! ") for title in titles]

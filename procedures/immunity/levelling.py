@@ -89,9 +89,11 @@ class Leveller:
         anchor = sample = self._sampler.take("levelling")
         unproven_ceiling = self._unproven_ceiling(near, sample)
         doubted = set(self._sensors)
-        slope = 1.0
+        slope, proved_elsewhere = 1.0, False
         for steps in range(_MOST_STEPS):
-            if not doubted and (outcome := self._outcome(sample, strict=steps < _MOST_STEPS / 2)):
+            outcome = self._outcome(sample, strict=steps < _MOST_STEPS / 2)
+            # A shortfall passes nothing, so for that an earlier proof at this point will do.
+            if outcome and (not doubted or (outcome.shortfall and proved_elsewhere)):
                 return outcome
             drive = min(sample.drive_dbm + self._step(sample, slope), self._source.ceiling_dbm)
             if doubted:
@@ -99,7 +101,7 @@ class Leveller:
             if doubted and drive == sample.drive_dbm:
                 self._prove_elsewhere(doubted, sample)
                 anchor = sample = self._sampler.take("levelling")
-                doubted = set()
+                doubted, proved_elsewhere = set(), True
                 continue
             before, sample = sample, self._move(drive, "levelling")
             slope = self._slope(before, sample)
@@ -116,6 +118,8 @@ class Leveller:
             elif abs(sample.drive_dbm - anchor.drive_dbm) >= _PROOF_STEP_DB:
                 # Too low to be judged, so it must be proved again before the next step up.
                 anchor, doubted = sample, self._sensors - followed
+                if near and any(self._shows_anything(sample, sensor) for sensor in doubted):
+                    unproven_ceiling = -math.inf
         raise Stopped(
             f"the field at {format_frequency(frequency_hz)} does not settle within "
             f"{WINDOW_DB:g} dB of the level. Check the sensors and the amplifier"
@@ -134,7 +138,7 @@ class Leveller:
 
     def _starting_drive(self, near: list[float]) -> float:
         # In a wide null all the neighbours are high, so the rest of the pass counts too.
-        by_pass = self._lowest_drive - self._back_off_db / 2
+        by_pass = self._lowest_drive
         # The first few points may all lie in one null.
         if near and len(self._reached) < _POINTS_TO_KNOW_A_ROOM:
             by_pass -= 2 * self._back_off_db
@@ -145,12 +149,13 @@ class Leveller:
         if not near or self._last is None:
             return self._blind_ceiling()
         fresh = all(
-            now >= self._audible(floor) and abs(to_db(now) - to_db(then)) > 1
-            for now, then, floor in zip(first.values, self._last.values, self._floors, strict=True)
+            self._shows_anything(first, sensor)
+            and abs(to_db(first.values[sensor]) - to_db(then)) > 1
+            for sensor, then in enumerate(self._last.values)
         )
         if fresh:
             return min(self._last.drive_dbm, max(near)) + _UNPROVEN_RISE_DB
-        return min(near) - _UNPROVEN_RISE_DB
+        return min(near) - self._back_off_db
 
     def _blind_ceiling(self) -> float:
         """For a ramp with nothing known. Sensors that show nothing here would not get there."""
@@ -191,6 +196,12 @@ class Leveller:
         """A reading that can be told from noise, though it is under the rated range."""
         return 0.3 * floor
 
+    def _shows_anything(self, sample: Sample, sensor: int) -> bool:
+        return sample.values[sensor] >= self._audible(self._floors[sensor]) / 2
+
+    def _is_audible(self, sample: Sample, sensor: int) -> bool:
+        return sample.values[sensor] >= self._audible(self._floors[sensor])
+
     @staticmethod
     def _response(before: Sample, after: Sample, sensor: int) -> float:
         """Decibels of field for each decibel of drive. NaN if the step is too small to tell."""
@@ -199,11 +210,8 @@ class Leveller:
         return change_db / step_db if abs(step_db) >= _PROOF_STEP_DB - 0.02 else math.nan
 
     def _followed(self, before: Sample, after: Sample, sensor: int) -> bool:
-        loudest = max(before.values[sensor], after.values[sensor])
-        return (
-            loudest >= self._audible(self._floors[sensor])
-            and self._response(before, after, sensor) >= _LEAST_SLOPE
-        )
+        audible = self._is_audible(before, sensor) or self._is_audible(after, sensor)
+        return audible and self._response(before, after, sensor) >= _LEAST_SLOPE
 
     def _faintly_followed(self, before: Sample, after: Sample) -> bool:
         """Too weak to prove anything, but enough to go a little further on a weak bench."""
@@ -217,7 +225,8 @@ class Leveller:
         for sensor in followed:
             # A wide, clear step is one that will show the same again.
             clear = self._response(low, high, sensor) >= 0.6 and high.drive_dbm - low.drive_dbm >= 3
-            if clear or sensor not in self._proofs:
+            kept = self._proofs[sensor][1].values[sensor] if sensor in self._proofs else 0.0
+            if not kept or (clear and high.values[sensor] >= min(kept, self._floors[sensor])):
                 self._proofs[sensor] = (low, high)
         return followed
 
@@ -239,7 +248,7 @@ class Leveller:
         step_db = after.drive_dbm - before.drive_dbm
         if abs(step_db) < 0.3:
             return 1.0
-        return min(max((to_db(after.field) - to_db(before.field)) / step_db, _LEAST_SLOPE * 1.2), 1)
+        return min(max((to_db(after.field) - to_db(before.field)) / step_db, 0.5), 1)
 
     def _prove_elsewhere(self, sensors: set[int], then: Sample) -> None:
         """Shows that these sensors work, or raises. Ends at the frequency and drive of `then`."""
@@ -263,7 +272,12 @@ class Leveller:
         self._source.tune(low.frequency_hz, low.drive_dbm)
         before = self._sampler.take("sensor check")
         after = self._move(min(high.drive_dbm, self._source.ceiling_dbm), "sensor check")
-        return {other for other in self._sensors if self._followed(before, after, other)}
+        shown = {other for other in self._sensors if self._followed(before, after, other)}
+        # A proof that was only just audible may be just under that now.
+        as_before = abs(to_db(after.values[sensor]) - to_db(high.values[sensor])) < _COLLAPSE_DB
+        if as_before and self._response(before, after, sensor) >= _LEAST_SLOPE:
+            shown.add(sensor)
+        return shown
 
     def _search(self, sensor: int) -> set[int]:
         """With no proof yet, as when a pass starts in a null: a low ramp at a few frequencies."""

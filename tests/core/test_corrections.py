@@ -43,6 +43,7 @@ def test_a_linear_factor_is_a_ratio_of_fields():
         ("MHz,dB\n10,1\n30,1\n20,1\n", "line 4: 20 MHz is out of order"),
         ("MHz,dB\n10,1\n20,\n30,1\n", "line 3: column 2 should hold a number"),
         ("MHz,dB\n10,1\n20,1\n30\n", "line 4"),
+        ("MHz;dB\n10;1\n1 000;1\n", "line 3"),
         ("MHz,dB\n10,n/a\n20,1\n30,1\n", "line 2"),
         ("MHz,dB\n10,1,5\n20,1,6\n", "3 cells under 2 titles"),
         ("MHz;dB\n0.5;1.5\n1,000;1.5\n", "thousands"),

@@ -1,6 +1,7 @@
 """Nulls, limits and failing sensors."""
 
 import math
+import random
 import shutil
 import statistics
 
@@ -181,3 +182,19 @@ def test_a_point_whose_field_died_during_its_dwell_does_not_count(lab, bench, mh
 def test_recheck_reads_the_field_at_the_end_of_every_dwell(lab):
     samples = lab.write({"recheck": True}, NO_METER).run().test.table("samples")
     assert len(samples.query("purpose == 'dwell' and field_v_per_m > 3")) == 11
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_any_null_or_failing_probe_in_any_room(lab, seed):
+    chance = random.Random(seed)
+    level, low = chance.choice([1, 3, 10]), chance.uniform(28, 170)
+    test = {"level": "x", "field": f"{level} V/m", "range": [f"{low} MHz", f"{low * 1.06} MHz"]}
+    kind = ("null", "dead", "stuck")[seed % 3]
+    if kind == "null":
+        trouble = {"nulls": [null(low * 1.015, low * 1.035, chance.uniform(10, 70))]}
+    else:
+        trouble = {"faults": [fault("probe", kind, low * 1.025, after=chance.randint(1, 5))]}
+    outcome = lab.write(test, chance.choice([{}, NO_METER]), seed=seed, **trouble).run()
+    assert outcome.test.finished == (kind == "null")
+    assert outcome.peak_db(level) <= 3
+    assert all(0 <= error <= 1 for error in outcome.true_errors_db(level))
