@@ -85,6 +85,12 @@ class Guard:
         self._poll_all()
         self.checkpoint()
 
+    def look_for_cause(self) -> None:
+        """A lost field is often only the sign of a trip that has not been polled yet."""
+        poll = threading.Thread(target=self._poll_all, daemon=True)
+        poll.start()
+        poll.join(_POLL_S)
+
     def _off(self, names: list[str]) -> dict[str, str]:
         for name in names:
             self._on.pop(name, None)

@@ -9,7 +9,7 @@ from typing import Any
 
 from .. import __version__
 from ..clock import Clock
-from ..errors import InputError, LabemcError, StorageError
+from ..errors import InputError, LabemcError, Stopped, StorageError
 from ..results.journal import Journal, journal_path
 from ..results.record import Record
 from ..results.result import Result
@@ -66,6 +66,8 @@ class Sitting:
                     signals.disarm()
             except BaseException as error:
                 failure = error
+            if isinstance(failure, Stopped):
+                self._guard.look_for_cause()
             rf_is_off = self._guard.all_off()
             return self._end(journal, failure, rf_is_off)
 
