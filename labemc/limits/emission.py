@@ -1,0 +1,181 @@
+"""An emission limit: a line for each detector, and how it is to be measured."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .confidence import MarkedRange, doubts, join_ranges, overall_mark
+
+Kind = Literal["conducted", "radiated", "power"]
+DistanceRule = Literal["fixed", "closer-unchanged", "closer-inverse", "inverse"]
+
+DETECTORS = ("peak", "qp", "av", "rms")
+KINDS: dict[str, Kind] = {
+    "dBuV": "conducted",
+    "dBuA": "conducted",
+    "dBuV/m": "radiated",
+    "dBuA/m": "radiated",
+    "dBpW": "power",
+}
+DISTANCE_RULES: dict[DistanceRule, str] = {
+    "fixed": "no other distance is allowed",
+    "closer-unchanged": "closer is allowed, with the limit unchanged",
+    "closer-inverse": "closer is allowed, with the limit scaled by 1/distance",
+    "inverse": "at any other distance the limit is scaled by 1/distance",
+}
+_PLAIN_FIELDS = (
+    "id",
+    "title",
+    "standard",
+    "source",
+    "unit",
+    "in_situ",
+    "distance_m",
+    "distance_rule",
+    "antenna_height_m",
+)
+
+
+@dataclass(frozen=True)
+class Band(MarkedRange):
+    # For each detector, the level at the low and at the high end.
+    levels: Mapping[str, tuple[float, float]] = field(hash=False)
+
+
+@dataclass(frozen=True)
+class Limit:
+    id: str
+    title: str
+    standard: str
+    source: str
+    unit: str
+    bands: tuple[Band, ...]
+    # (low_hz, high_hz, bandwidth_hz), sorted, covering at least the bands.
+    bandwidths: tuple[tuple[float, float, float], ...]
+    in_situ: bool = False
+    distance_m: float | None = None
+    distance_rule: DistanceRule = "fixed"
+    antenna_height_m: float | None = None
+    notes: list[str] = field(default_factory=list, hash=False)
+    # The values of standard, group, class and variant that choose this limit in a plan.
+    selectors: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
+
+    @property
+    def port(self) -> str:
+        return self.id.split("/")[1]
+
+    @property
+    def kind(self) -> Kind:
+        return KINDS[self.unit]
+
+    @property
+    def detectors(self) -> tuple[str, ...]:
+        """Every one of them must be met."""
+        return tuple(name for name in DETECTORS if any(name in band.levels for band in self.bands))
+
+    @property
+    def confidence(self) -> str:
+        return overall_mark(self.bands)
+
+    def values(self, detector: str, frequencies_hz: ArrayLike) -> NDArray[np.float64]:
+        """NaN where the detector has no limit; the lower value where bands meet or overlap."""
+        if detector not in DETECTORS:
+            raise ValueError(f"'{detector}' is not a detector. Use one of: {', '.join(DETECTORS)}")
+        frequencies = np.asarray(frequencies_hz, dtype=np.float64)
+        values = np.full(frequencies.shape, np.nan)
+        for band in self.bands:
+            if (ends := band.levels.get(detector)) is None:
+                continue
+            inside = (frequencies >= band.low_hz) & (frequencies <= band.high_hz)
+            level: ArrayLike = ends[0]
+            if ends[0] != ends[1]:
+                edges = np.log([band.low_hz, band.high_hz])
+                level = np.interp(np.log(frequencies[inside]), edges, ends)
+            values[inside] = np.fmin(values[inside], level)
+        return values
+
+    def at(self, frequency_hz: float) -> dict[str, float]:
+        found = {name: float(self.values(name, [frequency_hz])[0]) for name in self.detectors}
+        return {name: value for name, value in found.items() if not math.isnan(value)}
+
+    def spans(self) -> list[tuple[float, float, float]]:
+        """(low_hz, high_hz, bandwidth_hz) wherever any detector has a limit."""
+        return [
+            (max(low, start), min(high, stop), bandwidth)
+            for low, high in join_ranges((band.low_hz, band.high_hz) for band in self.bands)
+            for start, stop, bandwidth in self.bandwidths
+            if start < high and stop > low
+        ]
+
+    def edges_hz(self) -> list[float]:
+        return sorted({edge for band in self.bands for edge in (band.low_hz, band.high_hz)})
+
+    def distance_offset_db(self, distance_m: float) -> float:
+        """What to add to the limit when measuring at this distance."""
+        stated, rule = self.distance_m, self.distance_rule
+        if not (math.isfinite(distance_m) and distance_m > 0):
+            raise ValueError("the distance must be greater than zero")
+        if stated is None:
+            if self.kind == "power":
+                return 0.0  # a radiated power is the same from any distance
+            raise ValueError(f"the limit {self.id} is {self.kind} and has no measuring distance")
+        if math.isclose(distance_m, stated, rel_tol=1e-6):
+            return 0.0
+        if rule == "fixed":
+            raise ValueError(
+                f"the limit {self.id} holds only at {stated:g} m, not at {distance_m:g} m. "
+                f"Measure at {stated:g} m, or choose a limit for your distance: labemc limits list"
+            )
+        if distance_m > stated and rule != "inverse":
+            raise ValueError(
+                f"the limit {self.id} may not be measured from {distance_m:g} m. "
+                f"Measure at {stated:g} m or closer"
+            )
+        return 0.0 if rule == "closer-unchanged" else 20 * math.log10(stated / distance_m)
+
+    def unconfirmed(self, low_hz: float, high_hz: float) -> list[str]:
+        return doubts(self.id, self.bands, low_hz, high_hz)
+
+    def to_data(self) -> dict[str, Any]:
+        """Result files keep this, so keys may be added but never changed."""
+        return {name: getattr(self, name) for name in _PLAIN_FIELDS} | {
+            "notes": list(self.notes),
+            "bandwidths": [
+                {"low_hz": low, "high_hz": high, "bandwidth_hz": bandwidth}
+                for low, high, bandwidth in self.bandwidths
+            ],
+            "bands": [
+                {
+                    "low_hz": band.low_hz,
+                    "high_hz": band.high_hz,
+                    "levels": {name: list(ends) for name, ends in band.levels.items()},
+                    "confidence": band.confidence,
+                    "doubt": band.doubt,
+                }
+                for band in self.bands
+            ],
+        }
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any]) -> "Limit":
+        return cls(
+            **{name: data[name] for name in _PLAIN_FIELDS},
+            notes=list(data["notes"]),
+            bandwidths=tuple(
+                (row["low_hz"], row["high_hz"], row["bandwidth_hz"]) for row in data["bandwidths"]
+            ),
+            bands=tuple(
+                Band(
+                    row["low_hz"],
+                    row["high_hz"],
+                    row["confidence"],
+                    row["doubt"],
+                    {name: (start, end) for name, (start, end) in row["levels"].items()},
+                )
+                for row in data["bands"]
+            ),
+        )
