@@ -9,7 +9,7 @@ import typer
 
 from .. import __version__
 from ..errors import InputError, LabemcError
-from . import bench_commands, result_commands, run_commands
+from . import bench_commands, limit_commands, result_commands, run_commands
 
 BAD_INPUT = 2
 STOPPED = 4
@@ -33,6 +33,7 @@ for command in (
     bench_commands.sim,
 ):
     app.command()(command)
+app.add_typer(limit_commands.app, name="limits")
 
 
 def _print_version(wanted: bool) -> None:

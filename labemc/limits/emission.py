@@ -179,3 +179,12 @@ class Limit:
                 for row in data["bands"]
             ),
         )
+
+
+def in_situ_distance_m(boundary_m: float, frequency_hz: float) -> float:
+    """How far from the wall the current CISPR 11 measures group 2 class A (one source).
+
+    `boundary_m` is the distance from the wall to the boundary of the premises.
+    """
+    distance_m = min(30 + boundary_m / (2.5 if frequency_hz < 1e6 else 4.5), 100.0)
+    return distance_m if distance_m <= boundary_m else max(boundary_m, 30.0)

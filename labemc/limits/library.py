@@ -114,7 +114,7 @@ def _from_file(name: str, wanted: str | None, parent: Document | None) -> AnyLim
     else:
         limits = read_limits(document, _emission())
     if wanted is None and len(limits) == 1:
-        return next(iter(limits.values()))
+        [wanted] = limits
     if wanted is not None and wanted.strip().lower() in limits:
         return limits[wanted.strip().lower()]
     problem = f"has no limit '{wanted}'" if wanted else "holds several limits"
