@@ -35,6 +35,9 @@ class PolledAmplifier(Driver):
         if not self.switch(self.standby_command(), to_operating=False):
             raise InstrumentError(f"{self.name} still reports operate")
 
+    def make_safe(self) -> None:
+        self.rf_off()
+
     def check_on(self) -> None:
         if not self.is_operating([]):
             raise InstrumentError(f"{self.name} left operate: an open interlock or a fault")

@@ -34,6 +34,8 @@ class Driver:
     def __init__(self, connection: Connection, clock: Clock, log: Callable[[str], None]) -> None:
         self.name = connection.name
         self.clock = clock
+        self.options = connection.options
+        self.identity = Identity()
         self._overrides = connection.commands
         self._templates = {
             key: entry.text if isinstance(entry, Unconfirmed) else entry
@@ -116,6 +118,14 @@ class ScpiDriver(Driver):
             after = ()
         # -410 only says that a reply went unread, as it does after a timeout or Ctrl-C.
         return [error for error in errors if not re.fullmatch(r'(-410,"[^"]*",?)+', error)]
+
+    def set_keyword(self, key: str, keyword: str, **values: float | str) -> None:
+        """Sets a keyword, and checks that the "<key>?" command gives it back."""
+        command = self.command(key, value=keyword, **values)
+        self.send(command)
+        actual = self.link.query(self.command(f"{key}?", **values))
+        if not actual.upper().startswith(keyword):
+            raise InstrumentError(f"{self.name} did not follow '{command}': it reads {actual}")
 
     def set_number(self, key: str, value: float, tolerance: float) -> float:
         """Sets a value, and returns what the "<key>?" command reads back."""

@@ -66,6 +66,8 @@ class Link:
         self._in_step = False
         self._closed = False
         self.lock = threading.RLock()
+        # How many exchanges had to be sent again.
+        self.repeats = 0
 
     def preload(self) -> None:
         """Loads the VISA library. If that fails, `open` will say why."""
@@ -127,9 +129,9 @@ class Link:
         """Sends a command ahead of an exchange that hangs or was cut short. For RF off."""
         free = self.lock.acquire(timeout=_STUCK_AFTER_S)
         try:
-            port = self._port
-            if port is not None and not (free and self._in_step):
-                with suppress(OSError):
+            with suppress(OSError):
+                port = self._port or (self._connect() if free else None)
+                if port is not None and not (free and self._in_step):
                     port.write(self._frame(command))
         finally:
             if free:
@@ -154,13 +156,13 @@ class Link:
                     continue
                 self._in_step = True
                 if first_error:
+                    self.repeats += 1
                     self._log(f"{self._failure(shown, first_error)}. Reconnected and repeated it")
                 return reply
         assert first_error is not None
         raise self._failure(shown, first_error) from first_error
 
-    def _synchronise(self) -> Port:
-        """Reconnects, then reads up to a fresh identity reply, past any late ones."""
+    def _connect(self) -> Port:
         self._drop()
         if self._closed:
             raise ConnectionError("the link is closed")
@@ -173,6 +175,11 @@ class Link:
         port = self._port = Port(
             connection.address, connection.visa, dialect.terminator, serial, self._timeout_s
         )
+        return port
+
+    def _synchronise(self) -> Port:
+        """Reconnects, then reads up to a fresh identity reply, past any late ones."""
+        port, dialect = self._connect(), self._dialect
         if dialect.clear_on_open and not port.is_stream:
             port.clear()
         self._drain(port)

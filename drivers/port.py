@@ -92,7 +92,7 @@ class Port:
             resource.data_bits = serial.data_bits
             resource.parity = constants.Parity[serial.parity]
         # pyvisa-py can neither set TCP_NODELAY nor notice a closed socket, so use its own.
-        self._session = getattr(resource.visalib, "sessions", {}).get(resource.session)
+        self._session: Any = getattr(resource.visalib, "sessions", {}).get(resource.session)
         found = getattr(self._session, "interface", None)
         self.socket = found if isinstance(found, socket.socket) else None
         if self.socket:
@@ -115,6 +115,8 @@ class Port:
 
     def read_exactly(self, count: int, timeout_s: float) -> bytes:
         with _plain_errors():
+            if self.socket is not None and hasattr(self._session, "_pending_buffer"):
+                return self._receive(self.socket, count, timeout_s)
             self._await_data(timeout_s)
             self._resource.read_termination = None
             try:
@@ -130,6 +132,18 @@ class Port:
     def close(self) -> None:
         with suppress(OSError), _plain_errors():
             self._resource.close()
+
+    def _receive(self, source: socket.socket, count: int, timeout_s: float) -> bytes:
+        """Straight from the socket: pyvisa-py would take 4 kB at a time, and hide a hang-up."""
+        pending = self._session._pending_buffer
+        filled = min(len(pending), count)
+        data = bytearray(count)
+        data[:filled] = pending[:filled]
+        del pending[:filled]
+        while filled < count:
+            self._await_data(timeout_s)
+            filled += source.recv_into(memoryview(data)[filled:])
+        return bytes(data)
 
     def _await_data(self, timeout_s: float) -> None:
         if timeout_s != self._timeout_s:

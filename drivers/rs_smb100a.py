@@ -60,6 +60,9 @@ class Smb100a(ScpiDriver):
         if self._is_on(after=self.command("rf_off")):
             raise InstrumentError(f"{self.name} still reports RF on")
 
+    def make_safe(self) -> None:
+        self.rf_off()
+
     def check_on(self) -> None:
         if not self.link.query_as(parse_boolean, self.command("rf?")):
             raise InstrumentError(f"{self.name} switched its RF off by itself")

@@ -3,8 +3,9 @@
 from typing import Annotated, Literal
 
 from labemc.config.fields import Distinct, Name
-from labemc.engine.context import Context, Step
+from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation
+from labemc.engine.steps import Step
 from labemc.units import format_frequency, format_range
 
 from .immunity.base import ImmunityTest
@@ -21,7 +22,7 @@ class RadiatedImmunitySettings(ImmunitySettings):
     polarisations: Annotated[list[Polarisation], Distinct] = ["vertical", "horizontal"]
     faces: Annotated[list[Name], Distinct] = ["front"]
     paths: Annotated[list[str], Distinct] | None = None
-    recheck: bool = False
+    recheck: bool | None = None
 
 
 class RadiatedImmunity(ImmunityTest):
@@ -123,7 +124,7 @@ class RadiatedImmunity(ImmunityTest):
     def gauge(self, context: Context, current: Pass) -> Gauge:
         return ProbeGauge(context, self.bench.paths[current.path])
 
-    def rechecks(self) -> bool:
+    def rechecks(self) -> bool | None:
         return self.settings.recheck
 
     def levelled_on(self) -> str:

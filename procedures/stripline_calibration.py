@@ -5,9 +5,10 @@ import statistics
 from typing import Any
 
 from labemc.config.fields import FieldStrength
-from labemc.engine.context import Context, Step
+from labemc.engine.context import Context
 from labemc.engine.power import Tap
 from labemc.engine.procedure import Preparation
+from labemc.engine.steps import Step
 from labemc.errors import Stopped
 from labemc.evaluation.verdicts import Evaluation
 from labemc.reports.content import Block, Facts, Panel, Plot, Series
@@ -72,7 +73,8 @@ class StriplineCalibration(LevelledTest):
         instruction = "Empty the stripline, and put the field probe where the EUT will stand."
         self.prepare_room(context, self._path, [Step("site", "empty stripline", instruction)])
         source = context.source(self._path)
-        sampler = Sampler(context, source, ProbeGauge(context, self.bench.paths[self._path]), 1)
+        gauge = ProbeGauge(context, self.bench.paths[self._path])
+        sampler = Sampler(context, source, gauge, 1, self.lag(self._path))
         leveller = Leveller(sampler, self.settings.field, self.settings.back_off, self._frequencies)
         voltmeter = context.tap(self._line.voltmeter)
         for point, frequency in enumerate(self._frequencies):
@@ -102,7 +104,7 @@ class StriplineCalibration(LevelledTest):
         context: Context, sampler: Sampler, voltmeter: Tap, first: Sample, factor: float
     ) -> None:
         sampler.source.set_drive(first.drive_dbm - _SECOND_LEVEL_DB)
-        second = sampler.take("linearity")
+        second = sampler.settled("linearity")
         voltage = read_voltage(context, voltmeter, first.frequency_hz, second.number)
         difference_db = to_db(second.field / voltage) - to_db(factor)
         if abs(difference_db) > _AGREEMENT_DB:

@@ -4,8 +4,9 @@ from datetime import UTC, datetime
 from typing import Annotated, Any
 
 from labemc.config.fields import Distinct, Name
-from labemc.engine.context import Context, Step
+from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation
+from labemc.engine.steps import Step
 from labemc.evaluation.verdicts import Evaluation, Verdict
 from labemc.readers.corrections import Correction
 from labemc.results.hdf5 import from_hdf5
@@ -14,7 +15,7 @@ from labemc.results.schema import Row
 from labemc.units import format_range, to_db
 
 from .immunity.base import ImmunityTest
-from .immunity.gauges import Gauge, VoltmeterGauge
+from .immunity.gauges import Gauge, Lag, VoltmeterGauge
 from .immunity.passes import Pass
 from .immunity.settings import ImmunitySettings
 from .immunity.stripline import FACTORS_TABLE, choose_stripline, describe_line
@@ -100,6 +101,9 @@ class StriplineImmunity(ImmunityTest):
             reasons = " ".join(test.evaluation.reasons)
             raise ValueError(f"the calibration in {name} is not fit for use. {reasons}")
         self._factors = test.rows("factors")
+        meter = self._line.voltmeter.meter
+        used = [row["identity"] for row in result.rows("instruments") if row["name"] == meter]
+        self.required_identities[meter] = (used[-1], f"the calibration in {name}")
         self.uses_simulated_data = result.simulated
         if result.simulated:
             self.warnings.append(f"{name} is simulated, so this result will be marked simulated.")
@@ -113,6 +117,8 @@ class StriplineImmunity(ImmunityTest):
             low, high = method["range_hz"]
             if differing := [key for key in line if method["line"][key] != line[key]]:
                 problem = problem or f"it was made with another {' and '.join(differing)}"
+            elif method["step_percent"] > max(self.settings.step, self.standard.largest_step):
+                problem = problem or f"its steps of {method['step_percent']:g} % are too coarse"
             elif self._span_hz[0] < low or self._span_hz[1] > high:
                 problem = problem or (
                     f"it covers {format_range(low, high)}, but the test needs "
@@ -148,6 +154,10 @@ class StriplineImmunity(ImmunityTest):
             tuple(to_db(row["factor_per_m"]) for row in self._factors),
         )
         return VoltmeterGauge(context, context.tap(self._line.voltmeter), factor, self.field)
+
+    def lag(self, path_name: str) -> Lag:
+        """A power meter starts its reading when it is told to."""
+        return Lag(0.0)
 
     def levelled_on(self) -> str:
         return f"the voltmeter '{self._line.voltmeter.meter}', with the factor from {self._origin}"

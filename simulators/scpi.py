@@ -4,6 +4,7 @@ import re
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, ClassVar
 
 from .device import Device
@@ -86,6 +87,7 @@ def match_keyword(text: str, *choices: str) -> str:
 Handler = Callable[[Call], str | bytes | None]
 
 
+@cache
 def _compile(pattern: str) -> re.Pattern[str]:
     """From a manual's notation, such as "[SOURce#]:FREQuency[:CW|FIXed]?"."""
     if pattern.startswith("*"):
@@ -185,7 +187,7 @@ class ScpiDevice(Device):
         if header not in self._resolved:
             for pattern, handler in self._handlers:
                 if match := pattern.fullmatch(header):
-                    suffix = next((int(digits) for digits in match.groups() if digits), 1)
+                    suffix = next((int(digits) for digits in match.groups()[::-1] if digits), 1)
                     self._resolved[header] = handler, suffix
                     break
             else:

@@ -65,6 +65,8 @@ def print_result(result: "Result", *, as_json: bool, **more: str) -> None:
         print_json(describe(result) | more)
         return
     mark = " (SIMULATED)" if result.simulated else ""
+    if any(test.evaluation.unconfirmed for test in result.tests):
+        mark += " (rests on unconfirmed figures)"
     say(f"{result.verdict.upper()}{mark}: {result.eut['name']}", _STYLES[result.verdict])
     for finding in result.evaluation.findings:
         if finding.code != "test":
@@ -75,6 +77,7 @@ def print_result(result: "Result", *, as_json: bool, **more: str) -> None:
         say(f"  {evaluation.scope}")
         for label, lines in (
             ("Reason", evaluation.reasons),
+            ("Unconfirmed", evaluation.unconfirmed),
             ("Deviation", evaluation.deviations),
             ("Note", evaluation.notes),
         ):

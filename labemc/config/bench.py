@@ -18,12 +18,14 @@ from .bench_model import (
     MeterTap,
     PathEntry,
     ProbeEntry,
+    ReceivePath,
     TableSource,
 )
 from .document import Document
 
 # Low enough that the first reading cannot overshoot on any bench whose limit is sensible.
 _START_BELOW_LIMIT_DB = 60.0
+_SIGN_TOLERANCE_DB = 0.1
 _CONSTANT = re.compile(r"[-+]?[0-9.,]+\s*(db)?", re.I)
 
 
@@ -32,7 +34,8 @@ class Bench:
         self.document = Document(path)
         file = self.document.validate(BenchFile, self.document.data)
         self.name = file.name
-        self.paths = file.paths
+        self.paths: dict[str, PathEntry] = {}
+        self.receive_paths: dict[str, ReceivePath] = {}
         self.simulation = file.simulation
         self.instruments: dict[str, InstrumentEntry] = {}
         # Never connected: these answer what can be known of an instrument without it.
@@ -40,8 +43,15 @@ class Bench:
         self._tables: dict[TableSource, list[Correction]] = {}
         for name, keys in file.instruments.items():
             self._add_instrument(name, keys)
-        for name, entry in self.paths.items():
-            self._check_path(name, entry)
+        for name, keys in file.paths.items():
+            if keys.keys() & {"receiver", "transducer"}:
+                self.receive_paths[name] = self.document.validate(
+                    ReceivePath, keys, ["paths", name]
+                )
+                self._check_receive_path(name, self.receive_paths[name])
+            else:
+                self.paths[name] = self.document.validate(PathEntry, keys, ["paths", name])
+                self._check_path(name, self.paths[name])
 
     def connection(self, name: str) -> Connection:
         entry = self.instruments[name]
@@ -54,6 +64,7 @@ class Bench:
             baud_rate=entry.baud_rate,
             identity=entry.identity,
             commands=entry.commands,
+            options=entry.options(),
         )
 
     def role(self, name: str) -> str:
@@ -81,32 +92,36 @@ class Bench:
             return self.drive_limit(path) - _START_BELOW_LIMIT_DB
         return path.start_level
 
+    def table(self, source: TableSource) -> Correction:
+        return self._tables[source][0]
+
     def loss(self, tap: MeterTap) -> Correction:
-        return self._tables[tap.loss][0]
+        return self.table(tap.loss)
+
+    def travel(self, name: str, axis: str) -> tuple[float, float]:
+        limits: tuple[float, float] | None = getattr(self.instruments[name], f"{axis}_limits")
+        if limits is None:
+            raise ValueError(f"'{name}' needs the key {axis}_limits before it can be moved")
+        return limits
+
+    def probe(self, name: str) -> ProbeEntry:
+        entry = self.instruments[name]
+        assert isinstance(entry, ProbeEntry)
+        return entry
 
     def probe_calibration(self, name: str) -> list[Correction]:
         """No table, one for the total field, or one for each axis."""
-        entry = self.instruments[name]
-        assert isinstance(entry, ProbeEntry)
-        return self._tables[entry.calibration] if entry.calibration else []
+        source = self.probe(name).calibration
+        return self._tables[source] if source else []
 
     def probe_range(self, name: str) -> tuple[float, float]:
-        entry = self.instruments[name]
-        assert isinstance(entry, ProbeEntry)
-        low, high = entry.field_range or self.drivers[name].field_range
+        low, high = self.probe(name).field_range or self.drivers[name].field_range
         return low, high
 
     def require_coverage(self, name: str, low: float, high: float, *, with_probes: bool) -> None:
         """Refuses frequencies that an instrument or a table of this path does not cover."""
         path = self.paths[name]
-        for instrument in path.instruments(with_probes=with_probes):
-            rated = self.instruments[instrument].range
-            if rated and (low < rated[0] or high > rated[1]):
-                raise self.document.error(
-                    ["instruments", instrument, "range"],
-                    f"it covers {units.format_range(*rated)}, but the test needs "
-                    f"{units.format_range(low, high)} on the path '{name}'",
-                )
+        self._require_rated(path.instruments(with_probes=with_probes), name, low, high)
         for probe in path.probes if with_probes else []:
             with self.document.at("instruments", probe, "calibration"):
                 for correction in self.probe_calibration(probe):
@@ -114,6 +129,23 @@ class Bench:
         for place, tap in path.taps().items():
             with self.document.at("paths", name, *place, "loss"):
                 self.loss(tap).require(low, high)
+
+    def require_receive_coverage(self, name: str, low: float, high: float) -> None:
+        path = self.receive_paths[name]
+        self._require_rated(path.instruments(), name, low, high)
+        for place, source in path.tables().items():
+            with self.document.at("paths", name, *place):
+                self.table(source).require(low, high)
+
+    def _require_rated(self, instruments: list[str], name: str, low: float, high: float) -> None:
+        for instrument in instruments:
+            rated = self.instruments[instrument].range
+            if rated and (low < rated[0] or high > rated[1]):
+                raise self.document.error(
+                    ["instruments", instrument, "range"],
+                    f"it covers {units.format_range(*rated)}, but the test needs "
+                    f"{units.format_range(low, high)} on the path '{name}'",
+                )
 
     def _add_instrument(self, name: str, keys: dict[str, Any]) -> None:
         place = ("instruments", name)
@@ -143,10 +175,12 @@ class Bench:
         for probe in path.probes:
             with at("paths", name, "probes"):
                 self.require_role(probe, "field probe")
-        for switch, position in path.switches.items():
-            with at("paths", name, "switches", switch):
-                self.require_role(switch, "switch")
-                self.drivers[switch].check_position(position)
+        self._check_switches(name, path.switches)
+        if path.substitute:
+            with at("paths", name, "substitute"):
+                self._load_unsigned(path.substitute.loss, "loss")
+                if path.amplifier:
+                    raise ValueError("the dipole's power is known only without an amplifier")
         channels: set[tuple[str, int]] = set()
         for place, tap in path.taps().items():
             with at("paths", name, *place):
@@ -156,6 +190,33 @@ class Bench:
                 ["paths", name, "start_level"], "it must be at least 20 dB below max_level"
             )
 
+    def _check_receive_path(self, name: str, path: ReceivePath) -> None:
+        at = self.document.at
+        with at("paths", name, "receiver"):
+            self.require_role(path.receiver, "receiver")
+        if path.lisn_control:
+            with at("paths", name, "lisn_control"):
+                for line in path.lines:
+                    self.drivers[path.receiver].check_lisn(path.lisn_control, line)
+        for key, axis in (("turntable", "angle"), ("mast", "height")):
+            if positioner := getattr(path, key):
+                with at("paths", name, key):
+                    self.require_role(positioner, "positioner")
+                    self.travel(positioner, axis)
+        self._check_switches(name, path.switches)
+        for place, source in path.tables().items():
+            with at("paths", name, *place):
+                if place[0] == "factor":
+                    self._load_table(source)
+                else:
+                    self._load_unsigned(source, "loss" if place[0] == "losses" else "gain")
+
+    def _check_switches(self, name: str, switches: dict[str, str]) -> None:
+        for switch, position in switches.items():
+            with self.document.at("paths", name, "switches", switch):
+                self.require_role(switch, "switch")
+                self.drivers[switch].check_position(position)
+
     def _check_tap(self, tap: MeterTap, taken: set[tuple[str, int]]) -> None:
         self.require_role(tap.meter, "power meter")
         if tap.channel > self.drivers[tap.meter].channels:
@@ -163,10 +224,13 @@ class Bench:
         if (tap.meter, tap.channel) in taken:
             raise ValueError(f"this path already uses channel {tap.channel} of '{tap.meter}'")
         taken.add((tap.meter, tap.channel))
-        self._load_table(tap.loss)
-        # The wrong sign would understate the power, and so defeat its limit.
-        if min(self.loss(tap).decibels) < 0:
-            raise ValueError(f"a loss is positive, but {tap.loss.file} has a negative value")
+        self._load_unsigned(tap.loss, "loss")
+
+    def _load_unsigned(self, source: TableSource, role: str) -> None:
+        self._load_table(source)
+        # The wrong sign would understate a level. A short cable may measure just under zero.
+        if min(self.table(source).decibels) < -_SIGN_TOLERANCE_DB:
+            raise ValueError(f"a {role} is positive, but {source.file} has a negative value")
 
     def _load_table(self, source: TableSource, *, by_axis: bool = False) -> None:
         if _CONSTANT.fullmatch(units.normalise(source.file)):

@@ -6,16 +6,22 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, model_validator
 
 from .fields import (
+    AngleRange,
     Count,
+    Decibels,
     Distinct,
     Duration,
     FieldRange,
     FrequencyRange,
     Length,
+    LengthRange,
+    Level,
     Name,
     Power,
     Section,
+    between,
     key_error,
+    quantity,
 )
 from .simulation import Simulation
 
@@ -60,6 +66,10 @@ class InstrumentEntry(Section):
     identity: Name | None = None
     commands: dict[str, str] = {}
 
+    def options(self) -> dict[str, str]:
+        """What its driver needs of the keys of its role."""
+        return {}
+
 
 class GeneratorEntry(InstrumentEntry):
     max_level: Power
@@ -68,11 +78,34 @@ class GeneratorEntry(InstrumentEntry):
 class ProbeEntry(InstrumentEntry):
     calibration: Table | None = None
     field_range: FieldRange | None = None
+    settling_time: Annotated[float, quantity("time"), between(0, 10, "s")] | None = None
+
+
+class ReceiverEntry(InstrumentEntry):
+    scan: Literal["stepped", "time-domain"] = "stepped"
+    frequency_accuracy: Annotated[float, quantity("deviation", positive=True)] | None = None
+
+    def options(self) -> dict[str, str]:
+        return {"scan": self.scan}
+
+
+class PositionerEntry(InstrumentEntry):
+    angle_limits: AngleRange | None = None
+    height_limits: LengthRange | None = None
+    turntable_device: str = ""
+    mast_device: str = ""
+
+    def options(self) -> dict[str, str]:
+        """An axis without limits is not used."""
+        axes = {"angle": self.turntable_device, "height": self.mast_device}
+        return {axis: device for axis, device in axes.items() if getattr(self, f"{axis}_limits")}
 
 
 ENTRY_FOR_ROLE: dict[str, type[InstrumentEntry]] = {
     "generator": GeneratorEntry,
     "field probe": ProbeEntry,
+    "receiver": ReceiverEntry,
+    "positioner": PositionerEntry,
 }
 
 
@@ -89,8 +122,14 @@ class Stripline(Section):
     voltmeter: MeterTap
 
 
+class Substitute(Section):
+    """A dipole that stands in for the EUT, fed straight from the generator."""
+
+    loss: Table
+
+
 class PathEntry(Section):
-    """One way that RF can be routed."""
+    """One way from a generator to an antenna."""
 
     range: FrequencyRange
     generator: str
@@ -100,6 +139,7 @@ class PathEntry(Section):
     polarisation: Literal["linear", "circular"] = "linear"
     site: Literal["shielded-room", "anechoic-chamber"] = "shielded-room"
     stripline: Stripline | None = None
+    substitute: Substitute | None = None
     probes: Annotated[list[str], Distinct] = []
     combine: Literal["minimum", "mean", "rms", "maximum"] | None = None
     forward: MeterTap | None = None
@@ -138,9 +178,67 @@ class PathEntry(Section):
         return list(dict.fromkeys(name for name in names if name))
 
 
+class ReceivePath(Section):
+    """One way from a transducer to a receiver."""
+
+    range: FrequencyRange
+    receiver: str
+    transducer: Literal["lisn", "voltage-probe", "antenna", "loop"]
+    description: str = ""
+    switches: dict[str, str] = {}
+    # The key that names a table is its role, and fixes its sign.
+    factor: Table | None = None
+    losses: dict[Name, Table] = {}
+    gains: dict[Name, Table] = {}
+    measures: Literal["dBuV", "dBuA", "dBuV/m", "dBuA/m"] | None = None
+    attenuation: Annotated[Decibels, between(0, 70, "dB")] = 10.0
+    max_reading: Level | None = None
+    lines: Annotated[list[Name], Distinct] = ["L1", "N"]
+    lisn_control: str | None = None
+    turntable: str | None = None
+    mast: str | None = None
+    antenna_length: Length | None = None
+    aperture: Length | None = None
+
+    @property
+    def conducted(self) -> bool:
+        return self.transducer in ("lisn", "voltage-probe")
+
+    @property
+    def unit(self) -> str:
+        return self.measures or ("dBuV" if self.conducted else "dBuV/m")
+
+    @model_validator(mode="after")
+    def _fits_transducer(self) -> Self:
+        radiated_only = {"turntable", "mast", "antenna_length", "aperture"}
+        foreign = radiated_only if self.conducted else {"lines"}
+        foreign |= set() if self.transducer == "lisn" else {"lisn_control"}
+        foreign |= {"mast"} if self.transducer == "loop" else set()
+        for key in sorted(foreign & self.model_fields_set):
+            raise key_error(key, f"the transducer '{self.transducer}' has no such key")
+        if self.conducted == self.unit.endswith("/m"):
+            raise key_error("measures", f"the transducer '{self.transducer}' cannot measure that")
+        if self.transducer == "loop" and self.measures is None:
+            # The two kinds of loop factor are 51.5 dB apart.
+            raise key_error("measures", 'say what the loop\'s factor gives: "dBuV/m" or "dBuA/m"')
+        return self
+
+    def tables(self) -> dict[tuple[str, ...], TableSource]:
+        """Each correction, by its place within this path."""
+        found: dict[tuple[str, ...], TableSource] = (
+            {("factor",): self.factor} if self.factor else {}
+        )
+        found |= {("losses", name): table for name, table in self.losses.items()}
+        return found | {("gains", name): table for name, table in self.gains.items()}
+
+    def instruments(self) -> list[str]:
+        names = [self.receiver, *self.switches, self.turntable, self.mast]
+        return list(dict.fromkeys(name for name in names if name))
+
+
 class BenchFile(Section):
     name: str = ""
-    # Each is checked against the keys of its driver's role.
+    # Each entry is checked against the keys of its own kind.
     instruments: dict[str, dict[str, Any]]
-    paths: dict[str, PathEntry] = {}
+    paths: dict[str, dict[str, Any]] = {}
     simulation: Simulation = Simulation()

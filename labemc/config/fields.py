@@ -91,3 +91,16 @@ FrequencyRange = Annotated[
 FieldRange = Annotated[
     tuple[FieldStrength, FieldStrength], BeforeValidator(_pair), AfterValidator(_rising)
 ]
+Angle = Annotated[float, quantity("angle")]
+Level = Annotated[float, quantity("level")]
+LengthRange = Annotated[tuple[Length, Length], BeforeValidator(_pair), AfterValidator(_rising)]
+AngleRange = Annotated[tuple[Angle, Angle], BeforeValidator(_pair), AfterValidator(_rising)]
+
+
+def between(least: float, most: float, unit: str) -> AfterValidator:
+    def check(value: float) -> float:
+        if not least <= value <= most:
+            raise ValueError(f"it must be from {least:g} to {most:g} {unit}")
+        return value
+
+    return AfterValidator(check)

@@ -1,11 +1,30 @@
 """The [simulation] table of a bench. A run on real instruments ignores it."""
 
+import re
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from .fields import Count, Decibels, Duration, FieldStrength, Frequency, FrequencyRange, Section
+from ..units import normalise
+from .fields import (
+    Count,
+    Decibels,
+    Duration,
+    FieldStrength,
+    Frequency,
+    FrequencyRange,
+    Percentage,
+    Section,
+    quantity,
+)
 from .fields import Power as PowerLevel
+
+
+def _any_level(text: object) -> float:
+    match = re.fullmatch(r"(-?[0-9.]+) ?(dBuV|dBuV/m|dBpW)", normalise(str(text)))
+    if match is None:
+        raise ValueError('write a level such as "50 dBuV", "30 dBuV/m" or "57 dBpW"')
+    return float(match.group(1))
 
 
 class SusceptibleBand(Section):
@@ -21,6 +40,35 @@ class Null(Section):
     depth: Decibels
 
 
+class Emission(Section):
+    """Its level is the peak at the worst line or position: dBµV, dBµV/m or, for "erp", dBpW."""
+
+    kind: Literal["carrier", "pulses", "noise"] = "carrier"
+    port: Literal["mains", "field", "erp"]
+    frequency: Frequency
+    level: Annotated[float, BeforeValidator(_any_level)]
+    ambient: bool = False
+    harmonics: Count = 1
+    # Decibels of fall for ten times the harmonic's number.
+    roll_off: Decibels = 20.0
+    # Of pulses and noise: the width of their hump, as a share of its frequency.
+    width: Percentage = 20.0
+    rate: Frequency = 100.0
+    average_below: Decibels = 0.0
+    on_time: Duration | None = None
+    period: Duration = 1.0
+    drift: Frequency | None = None
+    # How far the frequency moves under each named load.
+    pulling: dict[str, Annotated[float, quantity("frequency")]] = {}
+
+
+class Leak(Section):
+    """A source of exposure: its field at 1 m."""
+
+    frequency: Frequency
+    field: FieldStrength
+
+
 class Fault(Section):
     instrument: str
     kind: str
@@ -34,4 +82,8 @@ class Simulation(Section):
     amplifier_power: PowerLevel = 54.0
     susceptible: list[SusceptibleBand] = []
     nulls: list[Null] = []
+    emissions: list[Emission] = []
+    leak: Leak | None = None
+    # How strongly a microwave site reflects, relative to the direct wave.
+    site_reflection: Decibels = -40.0
     faults: list[Fault] = []

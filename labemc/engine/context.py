@@ -1,34 +1,27 @@
 """All that a running procedure can reach."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 from ..clock import Clock
 from ..config.bench_model import MeterTap
 from ..errors import Stopped
-from ..evaluation.general import BY_NOBODY, BY_OPERATOR, BY_SIMULATOR, BY_YES, CHANGE
+from ..evaluation.general import BY_NOBODY, BY_OPERATOR, BY_PIPE, BY_SIMULATOR, BY_YES, CHANGE
 from ..results.journal import Journal
 from ..results.schema import Row
 from .events import Listener, Notice, Progress, Recorded
 from .guard import Guard
 from .job import Job
+from .motion import Mover
 from .operator import Key, Operator, Question
 from .power import Tap
 from .rack import Rack
 from .source import RfSource
+from .steps import Step
 
 _CHECK_EVERY_S = 0.2
-
-
-class Step(NamedTuple):
-    """One aspect of the set-up: what it is, how it should be, and how to ask for that."""
-
-    aspect: str
-    value: Any
-    instruction: str
-    # False for a step that only asks the operator to look.
-    is_change: bool = True
 
 
 @dataclass(frozen=True)
@@ -61,18 +54,25 @@ class Context:
         self._attendance = attendance
         self._notify = notify
         self._set_up: dict[str, Any] = {}
+        # How earlier sittings left the room. All is asked for again, but a change is still one.
+        self._left_as: dict[str, Any] = {}
+        for row in journal.record.rows((0, "answers")):
+            self._left_as |= json.loads(row["set_up"])
         self._answers: dict[str, str | None] = {}
 
     # Instruments
 
     def instrument(self, name: str) -> Any:
-        if name in self._rack.rf_outputs:
-            raise TypeError(f"'{name}' makes RF, so it is reached only through source()")
+        if name in self._rack.hazards:
+            raise TypeError(f"'{name}' is reached only through source() or mover()")
         return self._rack.instruments[name]
 
     def source(self, path_name: str) -> RfSource:
         """Routes this path, with RF off."""
         return RfSource(self, self._rack, self._guard, path_name)
+
+    def mover(self, path_name: str) -> Mover:
+        return Mover(self, self._rack, self.bench.receive_paths[path_name])
 
     def tap(self, entry: MeterTap) -> Tap:
         return Tap(entry.meter, self.instrument(entry.meter), entry.channel, self.bench.loss(entry))
@@ -134,13 +134,19 @@ class Context:
         needed = [step for step in steps if self._set_up.get(step.aspect) != step.value]
         if not needed:
             return
-        altered = any(step.is_change and step.aspect in self._set_up for step in needed)
+        before = self._left_as | self._set_up
+        altered = any(
+            step.is_change
+            and json.dumps(before.get(step.aspect, step.value)) != json.dumps(step.value)
+            for step in needed
+        )
         topic = CHANGE if altered else "set-up"
         instruction = " ".join(step.instruction for step in needed if step.instruction)
         changes = {step.aspect: step.value for step in needed}
-        if not self._instruct(topic, instruction.strip(), changes, yes=self._attendance.yes):
+        if not self._instruct(topic, instruction.strip(), changes, routine=True):
             raise Stopped(
-                f"nobody was there to confirm: {instruction} Run it in a terminal, or add --yes"
+                f"nobody was there to confirm: {instruction} Run it in a terminal"
+                + ("" if altered else ", or add --yes")
             )
         self._set_up |= changes
 
@@ -148,7 +154,7 @@ class Context:
         self, topic: str, instruction: str, changes: Mapping[str, Any] | None = None
     ) -> bool:
         """Asks for something that --yes cannot stand in for. False if nobody is there."""
-        return self._instruct(topic, instruction, changes or {}, yes=False)
+        return self._instruct(topic, instruction, changes or {}, routine=False)
 
     def ask(self, question: Question, *, once: bool = False) -> str | None:
         """None if nobody is there. With `once`, the answer serves this whole sitting."""
@@ -157,27 +163,35 @@ class Context:
         self.rf_off()
         answer = self._answers[question.topic] = self._attendance.operator.ask(question)
         by = BY_NOBODY if answer is None else BY_OPERATOR
-        self._record_answer(question.topic, question.text, answer or "", by)
+        self._record_answer(question.topic, question.text, answer or "", by, {})
         return answer
 
     def _instruct(
-        self, topic: str, instruction: str, changes: Mapping[str, Any], *, yes: bool
+        self, topic: str, instruction: str, changes: Mapping[str, Any], *, routine: bool
     ) -> bool:
+        """Only a routine prompt can be confirmed by --yes or by piped input."""
         self.rf_off()
         hands = self._attendance.simulated_hands if changes else None
-        skip_person = self._attendance.yes and (yes or hands is not None)
-        if not skip_person and self._attendance.operator.confirm(instruction):
-            by = BY_OPERATOR
+        yes = self._attendance.yes and (routine or hands is not None)
+        if (
+            not yes
+            and (routine or self.attended)
+            and self._attendance.operator.confirm(instruction)
+        ):
+            by = BY_OPERATOR if self.attended else BY_SIMULATOR if hands else BY_PIPE
         else:
             by = BY_SIMULATOR if hands else BY_YES if yes else BY_NOBODY
         if hands:
             hands(changes)
         if by in (BY_SIMULATOR, BY_YES):
             self._notify(Notice("info", f"{instruction} [confirmed by {by}]"))
-        self._record_answer(topic, instruction, "" if by == BY_NOBODY else "done", by)
-        return by != BY_NOBODY
+        done = by != BY_NOBODY
+        self._record_answer(topic, instruction, "done" * done, by, changes if done else {})
+        return done
 
-    def _record_answer(self, topic: str, question: str, answer: str, by: str) -> None:
+    def _record_answer(
+        self, topic: str, question: str, answer: str, by: str, set_up: Mapping[str, Any]
+    ) -> None:
         row = {
             "time_s": self.clock.now(),
             "test": self.test_number,
@@ -185,6 +199,7 @@ class Context:
             "question": question,
             "answer": answer,
             "answered_by": by,
+            "set_up": json.dumps(set_up),
         }
         self._journal.append((0, "answers"), row)
         self.checkpoint()

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from ..clock import Clock
 from ..errors import Stopped
-from ..roles import RfOutput
+from ..roles import Hazard, RfOutput
 from .events import Listener, Notice
 from .rf_off import alarm_text, switch_off
 
@@ -22,7 +22,14 @@ class Guard:
     In virtual time the run itself polls, which keeps it repeatable.
     """
 
-    def __init__(self, outputs: Mapping[str, RfOutput], clock: Clock, notify: Listener) -> None:
+    def __init__(
+        self,
+        outputs: Mapping[str, RfOutput],
+        hazards: Mapping[str, Hazard],
+        clock: Clock,
+        notify: Listener,
+    ) -> None:
+        self._hazards = hazards
         self._outputs = outputs
         self._clock = clock
         self._notify = notify
@@ -60,17 +67,18 @@ class Guard:
             raise Stopped(f"RF off was not confirmed: {'; '.join(problems.values())}")
 
     def all_off(self) -> bool:
-        """Switches everything off, whatever is believed of its state. Never raises."""
-        problems = self._off(list(self._outputs))
+        """Switches off and stops everything, whatever is believed of its state. Never raises."""
+        problems = self._off(list(self._hazards))
         if problems:
-            self._tell(Notice("alarm", alarm_text(problems)))
+            self._tell(Notice("alarm", alarm_text(problems, self._hazards)))
         return not problems
 
     def trip(self, reason: str) -> None:
         """Stops the run for good. Safe to call from any thread."""
         if self.reason is None:
             self.reason = reason
-            self._off(list(self._outputs))
+            self._off(list(self._hazards))
+            self._tell(Notice("warning", f"Stopping: {reason}."))
 
     def checkpoint(self) -> None:
         """Raises Stopped if the run must stop."""
@@ -95,8 +103,8 @@ class Guard:
         for name in names:
             self._on.pop(name, None)
         return switch_off(
-            {name: self._outputs[name].rf_off for name in names},
-            slow=lambda problems: self._tell(Notice("alarm", alarm_text(problems))),
+            {name: self._hazards[name].make_safe for name in names},
+            slow=lambda problems: self._tell(Notice("alarm", alarm_text(problems, self._hazards))),
         )
 
     def _tell(self, notice: Notice) -> None:
@@ -122,4 +130,4 @@ class Guard:
         while not self._closed.wait(_POLL_S):
             self._poll(name)
             if self.is_on(name) and time.monotonic() - self._heard_at > STALL_S:
-                self.trip(f"the test made no progress for {STALL_S:g} s with RF on")
+                self.trip(f"no progress for {STALL_S:g} s with RF on (press Ctrl-C if it hangs)")

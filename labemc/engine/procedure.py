@@ -48,7 +48,7 @@ class Procedure(ABC):
 
     title: ClassVar[str]
     settings_model: ClassVar[type[Settings]]
-    tables: ClassVar[Mapping[str, Columns]]
+    tables: Mapping[str, Columns]
 
     def __init__(self, settings: Any, preparation: Preparation) -> None:
         self.settings = settings
@@ -56,6 +56,8 @@ class Procedure(ABC):
         self.name: str = settings.name or self.title
         self.bench = preparation.bench
         self.instruments: list[str] = []
+        # By instrument: the identity that it must have, and what asks for that.
+        self.required_identities: dict[str, tuple[str, str]] = {}
         self.warnings: list[str] = []
         # Whether it builds on a result that came from simulators.
         self.uses_simulated_data = False

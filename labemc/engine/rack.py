@@ -9,7 +9,7 @@ from .. import plugins
 from ..clock import Clock
 from ..config.bench import Bench
 from ..errors import InputError, InstrumentError
-from ..roles import Connection, Identity, RfOutput
+from ..roles import Connection, Hazard, Identity, RfOutput
 
 _RF_ROLES = ("generator", "amplifier")
 
@@ -53,6 +53,12 @@ class Rack:
             for name, instrument in self.instruments.items()
             if instrument.role in _RF_ROLES and instrument.remote
         }
+
+    @property
+    def hazards(self) -> dict[str, Hazard]:
+        """The RF outputs and the positioners."""
+        motors = {n: unit for n, unit in self.instruments.items() if unit.role == "positioner"}
+        return {**self.rf_outputs, **motors}
 
     @property
     def simulated(self) -> bool:

@@ -4,14 +4,18 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 
+from ..roles import Hazard
+
 CONFIRM_WITHIN_S = 1.0
 _GIVE_UP_AFTER_S = 8.0
 
 
-def alarm_text(problems: Mapping[str, str]) -> str:
+def alarm_text(problems: Mapping[str, str], hazards: Mapping[str, Hazard]) -> str:
     causes = "\n".join(f"  {name}: {cause}" for name, cause in problems.items())
+    only_motors = all(hazards[name].role == "positioner" for name in problems)
+    danger = "A MOTOR MAY STILL BE RUNNING" if only_motors else "RF MAY STILL BE ON"
     return (
-        f"RF MAY STILL BE ON. Off could not be confirmed on: {', '.join(problems)}.\n"
+        f"{danger}. Off could not be confirmed on: {', '.join(problems)}.\n"
         f"Switch off by hand before anyone enters the room.\n{causes}"
     )
 

@@ -3,6 +3,7 @@
 import statistics
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
+from dataclasses import asdict
 from typing import Any, Protocol
 
 from .. import plugins
@@ -31,6 +32,7 @@ def simulate(bench: Bench, clock: Clock, *, at_bench_addresses: bool = False) ->
             "simulator": simulator,
             "address": entry.address if at_bench_addresses else "",
             "has_calibration": bool(getattr(entry, "calibration", None)),
+            "options": entry.options(),
         }
     paths = {}
     for name, path in bench.paths.items():
@@ -39,6 +41,11 @@ def simulate(bench: Bench, clock: Clock, *, at_bench_addresses: bool = False) ->
             for place, tap in path.taps().items()
         }
         paths[name] = path.model_dump() | {"taps": taps}
+        if path.substitute:
+            paths[name]["substitute"] = asdict(bench.table(path.substitute.loss))
+    for name, receive_path in bench.receive_paths.items():
+        tables = {place: asdict(bench.table(t)) for place, t in receive_path.tables().items()}
+        paths[name] = receive_path.model_dump() | {"tables": tables}
     with bench.document.at("simulation"):
         simulated: SimulatedBench = plugins.load("simulated bench", "default")(
             instruments, paths, bench.simulation.model_dump(), clock

@@ -43,15 +43,18 @@ class Sitting:
         self._listener = listener
         self._journal: Journal | None = None
         self._rack = Rack(job.bench, job.instruments, clock, self._warn, simulated_addresses)
-        self._guard = Guard(self._rack.rf_outputs, clock, self._listener)
+        self._guard = Guard(self._rack.rf_outputs, self._rack.hazards, clock, self._listener)
         # Simulators that this process serves die with it, and need no watchdog.
-        self._needs_watchdog = simulated_addresses is None and bool(self._rack.rf_outputs)
+        self._needs_watchdog = simulated_addresses is None and bool(self._rack.hazards)
 
     def run(self) -> Result:
         with ExitStack() as stack:
             stack.callback(self._rack.close)
-            self._rack.connect()
-            require_same_instruments(self._rack.identities, self._record)
+            try:
+                self._rack.connect()
+            except KeyboardInterrupt:
+                raise Stopped("interrupted while connecting. Nothing was switched on") from None
+            require_same_instruments(self._rack.identities, self._job, self._record)
             signals = stack.enter_context(Signals(self._guard.trip))
             journal = self._begin()
             stack.callback(journal.close)
@@ -117,7 +120,7 @@ class Sitting:
 
     def _start_watchdog(self, stack: ExitStack) -> None:
         if self._needs_watchdog:
-            outputs = [self._rack.connections[name] for name in self._rack.rf_outputs]
+            outputs = [self._rack.connections[name] for name in self._rack.hazards]
             watchdog = Watchdog(outputs, self._out, self._guard.trip)
             stack.callback(watchdog.dismiss)
             watchdog.await_ready()

@@ -71,6 +71,10 @@ class RfSource:
         return bool(self._forward_power and self._forward_power.follows)
 
     @property
+    def has_reverse_meter(self) -> bool:
+        return self._reverse is not None
+
+    @property
     def has_power_meter(self) -> bool:
         return bool(self._forward or self._reverse)
 

@@ -37,7 +37,14 @@ def require_same_files(job: Job, record: Record) -> None:
         )
 
 
-def require_same_instruments(identities: Mapping[str, Identity], record: Record) -> None:
+def require_same_instruments(identities: Mapping[str, Identity], job: Job, record: Record) -> None:
+    for test in job.tests:
+        for name, (identity, origin) in test.required_identities.items():
+            if identities[name].reply != identity:
+                raise InputError(
+                    f"{origin} was made with {identity!r}, "
+                    f"but '{name}' is {identities[name].reply!r}"
+                )
     for row in record.rows((0, "instruments")):
         now = identities[row["name"]].reply
         if now != row["identity"]:

@@ -1,6 +1,7 @@
 """Starts the process that switches RF off if this one dies or freezes."""
 
 import json
+import os
 import subprocess
 import sys
 import threading
@@ -42,6 +43,7 @@ class Watchdog:
         self._dismissed = threading.Event()
         orders = {
             "outputs": [asdict(connection) for connection in outputs],
+            "pid": os.getpid(),
             "alarm_file": str(alarm_path(result).absolute()),
         }
         try:

@@ -14,7 +14,7 @@ from pathlib import Path
 from .. import plugins
 from ..clock import RealClock
 from ..errors import InstrumentError
-from ..roles import Connection, RfOutput
+from ..roles import Connection, Hazard
 from .rf_off import alarm_text, switch_off
 
 READY = b"ready"
@@ -25,7 +25,8 @@ _SILENCE_S = 10.0
 _KEEP_TRYING_S = 5.0
 
 
-def _run_was_lost() -> bool:
+def _await_trouble() -> str | None:
+    """Returns "dead" or "frozen", or None once the run has dismissed us."""
     lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def read() -> None:
@@ -35,26 +36,37 @@ def _run_was_lost() -> bool:
         lines.put(b"")
 
     threading.Thread(target=read, daemon=True).start()
-    with suppress(queue.Empty):
-        while line := lines.get(timeout=_SILENCE_S):
-            if line == DISMISSED:
-                return False
-    return True
+    parent, heard_at = os.getppid(), time.monotonic()
+    # A process that the run forked may hold the pipe open, so look at the parent as well.
+    while os.getppid() == parent:
+        try:
+            line = lines.get(timeout=HEARTBEAT_S / 2)
+        except queue.Empty:
+            if time.monotonic() - heard_at > _SILENCE_S:
+                return "frozen"
+            continue
+        if line in (DISMISSED, b""):
+            return None if line else "dead"
+        heard_at = time.monotonic()
+    return "dead"
 
 
-def _connect_and_switch_off(output: RfOutput) -> None:
+def _connect_and_switch_off(hazard: Hazard) -> None:
+    # First without asking who is there, for an instrument that obeys but no longer answers.
+    with suppress(InstrumentError):
+        hazard.make_safe()
     deadline = time.monotonic() + _KEEP_TRYING_S
     while True:
         try:
-            output.connect()
-            output.rf_off()
+            hazard.connect()
+            hazard.make_safe()
             return
         except InstrumentError:
             if time.monotonic() > deadline:
                 raise
             time.sleep(0.05)
         finally:
-            output.close()
+            hazard.close()
 
 
 def _say(text: str) -> None:
@@ -66,21 +78,32 @@ def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
     orders = json.loads(sys.stdin.buffer.readline())
-    actions = {}
+    hazards: dict[str, Hazard] = {}
     for keys in orders["outputs"]:
         connection = Connection(**keys)
         driver = plugins.load("driver", connection.driver)
-        output = driver(connection, RealClock(), lambda text: None)
-        output.preload()
-        actions[connection.name] = partial(_connect_and_switch_off, output)
+        hazards[connection.name] = driver(connection, RealClock(), lambda text: None)
+        hazards[connection.name].preload()
+    actions = {name: partial(_connect_and_switch_off, unit) for name, unit in hazards.items()}
     with suppress(OSError):
         os.write(sys.stdout.fileno(), READY + b"\n")
-    if _run_was_lost():
-        problems = switch_off(actions, slow=lambda waiting: _say("\a" + alarm_text(waiting)))
+    trouble = _await_trouble()
+
+    def slow(waiting: dict[str, str]) -> None:
+        _say("\a" + alarm_text(waiting, hazards))
+        # A frozen run may be holding an instrument's only connection. Its journal is safe.
+        if trouble == "frozen":
+            with suppress(OSError):
+                os.kill(orders["pid"], getattr(signal, "SIGKILL", signal.SIGTERM))
+
+    if trouble:
+        problems = switch_off(actions, slow)
         if problems:
             with suppress(OSError):
-                Path(orders["alarm_file"]).write_text(alarm_text(problems), encoding="utf-8")
-            _say("\a" + alarm_text(problems))
+                Path(orders["alarm_file"]).write_text(
+                    alarm_text(problems, hazards), encoding="utf-8"
+                )
+            _say("\a" + alarm_text(problems, hazards))
         else:
             _say("the run was lost. RF is off, confirmed. Use 'labemc resume' to go on.")
     # At once, because the reading thread still holds standard input.

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 BY_OPERATOR = "operator"
 BY_SIMULATOR = "simulator"
 BY_YES = "--yes"
+BY_PIPE = "piped input"
 BY_NOBODY = "nobody"
 
 # The topic of a prompt that alters a set-up which had been in use.
@@ -40,7 +41,7 @@ def evaluate_run(result: "Result") -> Evaluation:
     elif not ending["complete"]:
         evaluation.stop("stopped", f"The run stopped: {ending['reason'].rstrip('.')}.")
     if ending and not ending["rf_off_confirmed"]:
-        evaluation.stop("rf-off", "RF off could NOT be confirmed at the end of the run.")
+        evaluation.stop("rf-off", "RF off could NOT be confirmed, or a motor's stop, at the end.")
     for test in result.tests:
         if test.verdict is not Verdict.PASS:
             text = f"Test {test.number} ({test.name}): {test.verdict}."
@@ -66,11 +67,13 @@ def _check_changes(test: "TestResult", evaluation: Evaluation) -> None:
     unseen = [
         row
         for row in test.run.rows("answers")
-        if row["test"] == test.number and row["topic"] == CHANGE and row["answered_by"] == BY_YES
+        if row["test"] == test.number
+        and row["topic"] == CHANGE
+        and row["answered_by"] in (BY_YES, BY_PIPE)
     ]
     if unseen:
         evaluation.doubt(
             "change-unconfirmed",
-            f"--yes confirmed {len(unseen)} change(s) of the set-up in the middle of the run, "
+            f"{unseen[0]['answered_by']} confirmed {len(unseen)} change(s) of the set-up mid-run, "
             f"and nothing shows that anyone made them. The first: {unseen[0]['question']}",
         )

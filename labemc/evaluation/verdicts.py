@@ -40,6 +40,8 @@ class Evaluation:
     # Where the test is narrower than its standard, or departs from it.
     deviations: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    # Limits and formulas behind the verdict that no source confirms.
+    unconfirmed: list[str] = field(default_factory=list)
     # The procedure's own figures, for --json.
     figures: dict[str, Any] = field(default_factory=dict)
 

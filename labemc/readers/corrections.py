@@ -6,6 +6,9 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..errors import InputError
 from ..units import find_unit, format_frequency, format_range, to_base, to_db
 from .tables import TextTable, read_table
@@ -38,6 +41,10 @@ class Correction:
         low, high = self.frequencies_hz[above - 1 : above + 1]
         share = (frequency_hz - low) / (high - low)
         return self.decibels[above - 1] * (1 - share) + self.decibels[above] * share
+
+    def along(self, frequencies_hz: NDArray[np.float64]) -> NDArray[np.float64]:
+        """NaN outside the table."""
+        return np.interp(frequencies_hz, self.frequencies_hz, self.decibels, np.nan, np.nan)
 
     def require(self, low_hz: float, high_hz: float) -> None:
         first, last = self.frequencies_hz[0], self.frequencies_hz[-1]

@@ -1,11 +1,13 @@
 """What a report says, apart from how it is drawn. All text here is plain text."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 # What a series means. The renderer chooses colours and markers from it.
-Style = Literal["measured", "second", "third", "limit", "mild", "severe", "doubtful"]
+Style = Literal[
+    "measured", "second", "third", "limit", "second limit", "mild", "severe", "doubtful"
+]
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class Panel:
     band: tuple[float, float, str] | None = None
     # The value axis shows at least this much.
     span: tuple[float, float] | None = None
+    # Relative to the usual.
+    height: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -62,4 +66,14 @@ class Plot:
     highlights: Sequence[tuple[float, float, Style]] = field(default_factory=tuple)
 
 
-Block = Heading | Paragraph | Facts | Table | Plot
+@dataclass(frozen=True)
+class Patterns:
+    """One emission's level against angle in degrees and height in metres, by polarisation."""
+
+    caption: str
+    label: str
+    by_angle: Mapping[str, Mapping[float, float]]
+    by_height: Mapping[str, Mapping[float, float]]
+
+
+Block = Patterns | Heading | Paragraph | Facts | Table | Plot

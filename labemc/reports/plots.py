@@ -1,6 +1,7 @@
 """Draws a report's plots."""
 
 import io
+import math
 import warnings
 from typing import Any
 
@@ -9,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from .content import Panel, Plot, Style
+from .content import Panel, Patterns, Plot, Style
 
 # Colour and marker both differ, so that a black-and-white print can be read.
 _LOOKS: dict[Style, tuple[str, str]] = {
@@ -17,6 +18,7 @@ _LOOKS: dict[Style, tuple[str, str]] = {
     "second": ("#8a8f98", "s"),
     "third": ("#2a9d8f", "D"),
     "limit": ("#b3261e", "_"),
+    "second limit": ("#b3261e", "_"),
     "mild": ("#d98200", "^"),
     "severe": ("#b3261e", "X"),
     "doubtful": ("#7b3fa0", "v"),
@@ -29,21 +31,54 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
-def draw_svg(plot: Plot) -> bytes:
+def draw_svg(plot: Plot | Patterns) -> bytes:
     """Text stays text, so the reader's own fonts show Chinese."""
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(8.6, 0.6 + 1.75 * len(plot.panels)), layout="constrained")
-        column = figure.subplots(len(plot.panels), sharex=True, squeeze=False)[:, 0]
-        for axes, panel in zip(column, plot.panels, strict=True):
-            for low, high, style in plot.highlights:
-                axes.axvspan(low / 1e6, high / 1e6, color=_LOOKS[style][0], alpha=0.13, lw=0)
-            _draw_panel(axes, panel)
-        _label_frequencies(column[-1])
-        figure.align_ylabels()
+        figure = _plot_figure(plot) if isinstance(plot, Plot) else _patterns_figure(plot)
         image = io.BytesIO()
         figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
     return image.getvalue()
+
+
+def _plot_figure(plot: Plot) -> Figure:
+    heights = [panel.height for panel in plot.panels]
+    figure = Figure(figsize=(8.6, 0.6 + 1.75 * sum(heights)), layout="constrained")
+    column = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    for axes, panel in zip(column, plot.panels, strict=True):
+        for low, high, style in plot.highlights:
+            axes.axvspan(low / 1e6, high / 1e6, color=_LOOKS[style][0], alpha=0.13, lw=0)
+        _draw_panel(axes, panel)
+    _label_frequencies(column[-1])
+    figure.align_ylabels()
+    return figure
+
+
+def _patterns_figure(patterns: Patterns) -> Figure:
+    figure = Figure(figsize=(8.6, 2.7), layout="constrained")
+    names = sorted({*patterns.by_angle, *patterns.by_height})
+    colours = dict(zip(names, (_LOOKS["measured"][0], _LOOKS["mild"][0]), strict=False))
+    count = bool(patterns.by_angle) + bool(patterns.by_height)
+    if patterns.by_angle:
+        axes: Any = figure.add_subplot(1, count, 1, projection="polar")
+        for name, levels in patterns.by_angle.items():
+            angles = [*sorted(levels), min(levels)]
+            turn = [math.radians(angle) for angle in angles]
+            axes.plot(turn, [levels[angle] for angle in angles], color=colours[name], label=name)
+        top = max(max(levels.values()) for levels in patterns.by_angle.values())
+        axes.set(theta_zero_location="N", theta_direction=-1, ylim=(top - 25, top + 2))
+        axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 5, 10]))
+        axes.legend(title=patterns.label, loc="upper left", bbox_to_anchor=(1.15, 1), frameon=False)
+    if patterns.by_height:
+        axes = figure.add_subplot(1, count, count)
+        for name, levels in patterns.by_height.items():
+            heights = sorted(levels)
+            axes.plot([levels[h] for h in heights], heights, ".-", color=colours[name], label=name)
+        axes.set(xlabel=patterns.label, ylabel="Height (m)")
+        axes.grid(color="#e3e5e8", linewidth=0.6)
+        if not patterns.by_angle:
+            axes.legend(frameon=False)
+    return figure
 
 
 def _draw_panel(axes: Axes, panel: Panel) -> None:
@@ -60,10 +95,13 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
             series.values,
             color=colour,
             label=series.label,
-            linewidth=1.1,
-            linestyle="-" if joined else "none",
+            linewidth=0.7 if len(series.values) > 1000 else 1.2,
+            linestyle=("--" if series.style == "second limit" else "-") if joined else "none",
             marker="none" if joined else marker,
             markersize=6,
+            markeredgecolor="white",
+            markeredgewidth=0.5,
+            zorder=1.9 if series.style == "second" else 2,
         )
     if panel.span:
         low, high = axes.get_ylim()

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InputError, describe_os_error
 from .record import Record, require_known_version
-from .schema import BOOLEAN, FORMAT, FORMAT_VERSION, INTEGER, TEXT, TableKey
+from .schema import ARRAY, BOOLEAN, FORMAT, FORMAT_VERSION, INTEGER, TEXT, TableKey
 
 _DTYPES: dict[str, Any] = {TEXT: h5py.string_dtype(), INTEGER: np.int64, BOOLEAN: np.bool_}
 _SMALLEST_COMPRESSED = 500
@@ -41,11 +41,15 @@ def to_hdf5(record: Record, summary: Mapping[str, Mapping[str, Any]]) -> bytes:
 
 
 def _write_column(group: h5py.Group, name: str, kind: str, values: list[Any]) -> None:
-    data = np.array(values, dtype=_DTYPES.get(kind, np.float64))
-    packing = {"compression": "gzip", "shuffle": True} if len(values) > _SMALLEST_COMPRESSED else {}
+    if kind.endswith(ARRAY):
+        group[f"{name}_length"] = np.array([len(trace) for trace in values], np.int64)
+        data = np.concatenate([np.empty(0, "<f4"), *values])
+    else:
+        data = np.array(values, dtype=_DTYPES.get(kind, np.float64))
+    packing = {"compression": "gzip", "shuffle": True} if len(data) > _SMALLEST_COMPRESSED else {}
     dataset = group.create_dataset(name, data=data, **packing)
     if kind not in _DTYPES:
-        dataset.attrs["unit"] = kind
+        dataset.attrs["unit"] = kind.removesuffix(ARRAY)
 
 
 def read_hdf5(path: Path) -> Record:
@@ -68,6 +72,12 @@ def from_hdf5(content: bytes, path: object) -> Record:
         raise InputError(f"{path} is not a labemc result, or is damaged: {error}") from error
 
 
+def _read_column(group: h5py.Group, name: str, kind: str) -> list[Any]:
+    if kind.endswith(ARRAY):
+        return np.split(group[name][()], np.cumsum(group[f"{name}_length"][()]))[:-1]
+    return list((group[name].asstr() if kind == TEXT else group[name])[()].tolist())
+
+
 def _read_record(file: h5py.File) -> Record:
     copies = [file["files"][str(number + 1)] for number in range(len(file["files"]))]
     files = {copy.attrs["name"]: copy[()].tobytes() for copy in copies}
@@ -75,7 +85,7 @@ def _read_record(file: h5py.File) -> Record:
     for key in record.table_keys():
         group = file[_group_name(key)]
         table = {
-            column: (group[column].asstr() if kind == TEXT else group[column])[()].tolist()
+            column: _read_column(group, column, kind)
             for column, kind in record.columns(key).items()
         }
         if len({len(values) for values in table.values()}) > 1:

@@ -10,10 +10,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..errors import InputError, StorageError, describe_os_error
 from .files import write_atomically
 from .record import Record, require_known_version
-from .schema import BOOLEAN, DAMAGE, FORMAT_VERSION, INTEGER, TEXT, Row, TableKey
+from .schema import ARRAY, BOOLEAN, DAMAGE, FORMAT_VERSION, INTEGER, TEXT, Row, TableKey
 
 
 def journal_path(result: Path) -> Path:
@@ -25,18 +28,36 @@ def _storable(text: object) -> str:
     return str(text).encode("utf-8", "replace").decode().replace("\0", "\ufffd")
 
 
+_PACKED = "float32 in base64"
 _CONVERSIONS: dict[str, Any] = {TEXT: _storable, INTEGER: int, BOOLEAN: bool}
 
 
+def _converted(value: Any, kind: str) -> Any:
+    return np.array(value, "<f4") if kind.endswith(ARRAY) else _CONVERSIONS.get(kind, float)(value)
+
+
+def _pack(trace: NDArray[np.float32]) -> dict[str, str]:
+    return {_PACKED: base64.b64encode(trace.tobytes()).decode()}
+
+
+def _unpack(entry: dict[str, Any]) -> Any:
+    packed = entry.keys() == {_PACKED}
+    return np.frombuffer(base64.b64decode(entry[_PACKED]), "<f4") if packed else entry
+
+
 def _line(entry: object) -> bytes:
-    body = json.dumps(entry, separators=(",", ":")).encode()
+    body = json.dumps(entry, separators=(",", ":"), default=_pack).encode()
     return b"%08x %s\n" % (zlib.crc32(body), body)
 
 
 def _entry(line: bytes) -> Any:
     """None for a line that fails its checksum."""
     checksum, _, body = line.rstrip(b"\r\n").partition(b" ")
-    return json.loads(body) if body and checksum == b"%08x" % zlib.crc32(body) else None
+    return (
+        json.loads(body, object_hook=_unpack)
+        if body and checksum == b"%08x" % zlib.crc32(body)
+        else None
+    )
 
 
 class Journal:
@@ -64,7 +85,7 @@ class Journal:
         columns = self.record.columns(key)
         if row.keys() != columns.keys():
             raise TypeError(f"the table {key} has the columns {list(columns)}, not {list(row)}")
-        row = {name: _CONVERSIONS.get(kind, float)(row[name]) for name, kind in columns.items()}
+        row = {name: _converted(row[name], kind) for name, kind in columns.items()}
         with self._lock:
             self.record.append(key, row)
             # After a failed write, more lines would turn a torn end into damage in the middle.

@@ -10,16 +10,20 @@ from ..errors import InputError, suggest
 from ..evaluation.general import evaluate_run, evaluate_test
 from ..evaluation.verdicts import Evaluation, Verdict
 from .record import Record
-from .schema import BOOLEAN, INTEGER, RUN_TABLES, TEXT, Row, TableKey
+from .schema import ARRAY, BOOLEAN, INTEGER, RUN_TABLES, TEXT, Row, TableKey
 
 _DTYPES = {TEXT: "object", INTEGER: "int64", BOOLEAN: "bool"}
+
+
+def _dtype(kind: str) -> str:
+    return "object" if kind.endswith(ARRAY) else _DTYPES.get(kind, "float64")
 
 
 def _frame(record: Record, key: TableKey) -> pd.DataFrame:
     kinds = record.columns(key)
     frame = pd.DataFrame(
         {
-            name: pd.Series(values, dtype=_DTYPES.get(kinds[name], "float64"))
+            name: pd.Series(values, dtype=_dtype(kinds[name]))
             for name, values in record.table(key).items()
         }
     )

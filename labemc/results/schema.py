@@ -9,8 +9,10 @@ FORMAT_VERSION = 1
 TEXT = "text"
 INTEGER = "integer"
 BOOLEAN = "boolean"
+# A kind such as "dBuV[]" holds a whole trace in each row, as 32-bit numbers.
+ARRAY = "[]"
 
-# Column name to one of the three kinds above, or else to the unit of a real number.
+# Column name to one of the kinds above, or else to the unit of a real number.
 Columns = Mapping[str, str]
 Row = dict[str, Any]
 # The table's test, counted from 1 (0 for the run itself), and its name.
@@ -39,6 +41,7 @@ RUN_TABLES: dict[str, Columns] = {
         "question": TEXT,
         "answer": TEXT,
         "answered_by": TEXT,
+        "set_up": TEXT,
     },
     "finished": {"time_s": "s", "test": INTEGER},
     "log": {"time_s": "s", "kind": TEXT, "text": TEXT},

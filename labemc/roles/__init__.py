@@ -1,22 +1,30 @@
 """What procedures may ask of each kind of instrument. Drivers implement these."""
 
 from ..clock import Clock
-from .instrument import SIMULATOR_MARK, Connection, Identity, Instrument
+from .instrument import SIMULATOR_MARK, Connection, Hazard, Identity, Instrument
 from .measuring import FieldProbe, FieldReading, Multimeter, PowerMeter
+from .receiving import AxisState, Positioner, Reading, Receiver, Sweep, Trace
 from .sources import Amplifier, Generator, RfOutput, Switch
 
 __all__ = [
     "SIMULATOR_MARK",
     "Amplifier",
+    "AxisState",
     "Clock",
     "Connection",
     "FieldProbe",
     "FieldReading",
     "Generator",
+    "Hazard",
     "Identity",
     "Instrument",
     "Multimeter",
+    "Positioner",
     "PowerMeter",
+    "Reading",
+    "Receiver",
     "RfOutput",
+    "Sweep",
     "Switch",
+    "Trace",
 ]

@@ -22,6 +22,8 @@ class Connection:
     baud_rate: int | None = None
     identity: str | None = None
     commands: Mapping[str, str] = field(default_factory=dict)
+    # Settings that only some roles have.
+    options: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -52,3 +54,13 @@ class Instrument(Protocol):
         """Puts the instrument in a known state, with RF off."""
 
     def close(self) -> None: ...
+
+
+class Hazard(Instrument, Protocol):
+    """Radiates or moves, and so must be made safe on every way out of a run."""
+
+    def preload(self) -> None:
+        """Loads whatever `connect` will need, so that the watchdog loses no time."""
+
+    def make_safe(self) -> None:
+        """Switches off or stops, and confirms it by reading back."""

@@ -2,14 +2,11 @@
 
 from typing import Protocol
 
-from .instrument import Instrument
+from .instrument import Hazard, Instrument
 
 
-class RfOutput(Instrument, Protocol):
+class RfOutput(Hazard, Protocol):
     """Each method confirms by reading back, and raises InstrumentError if it cannot."""
-
-    def preload(self) -> None:
-        """Loads whatever `connect` will need, so that the watchdog loses no time."""
 
     def rf_on(self) -> None: ...
 

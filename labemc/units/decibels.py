@@ -3,6 +3,9 @@
 import math
 
 _SYSTEM_OHMS = 50.0
+DBUV_ABOVE_DBM = 90 + 10 * math.log10(_SYSTEM_OHMS)
+# From dBµA/m to dBµV/m in the far field, as the standards round it.
+FREE_SPACE_DB = 51.5
 _SMALLEST_AMPLITUDE = 1e-12
 
 

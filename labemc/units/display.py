@@ -24,6 +24,10 @@ def format_quantity(value: float, unit: str) -> str:
     return f"{value:.5g} {unit}".strip()
 
 
+def format_unit(ascii_unit: str) -> str:
+    return ascii_unit.replace("dBu", "dBµ")
+
+
 def format_duration(seconds: float) -> str:
     minutes, whole_seconds = divmod(round(seconds), 60)
     hours, minutes = divmod(minutes, 60)

@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 
+from .decibels import DBUV_ABOVE_DBM
+
 _Convert = Callable[[float], float]
 
 
@@ -36,6 +38,10 @@ _UNITS: dict[str, dict[str, _Convert]] = {
     "field": _scaled(V_m=0, mV_m=-3, kV_m=3) | {"dBuV/m": lambda v: math.pow(10, v / 20 - 6)},
     "ratio": {"dB": float},
     "percentage": {"%": float},
+    "deviation": {"ppm": float, "ppb": lambda v: v / 1e3, "%": lambda v: v * 1e4},
+    "angle": {"°": float, "deg": float},
+    "level": {"dBuV": float, "dBm": lambda v: v + DBUV_ABOVE_DBM},
+    "magnetic field": _scaled(A_m=0, mA_m=-3, uA_m=-6),
     "temperature": {"°C": float, "degC": float, "C": float},
     "pressure": _scaled(kPa=0, hPa=-1, mbar=-1, Pa=-3),
     "voltage": _scaled(V=0, mV=-3, uV=-6, kV=3),
@@ -50,6 +56,10 @@ _EXAMPLES = {
     "field": "3 V/m",
     "ratio": "6 dB",
     "percentage": "1 %",
+    "deviation": "1 ppm",
+    "angle": "15°",
+    "level": "90 dBuV",
+    "magnetic field": "0.1 A/m",
     "temperature": "23 °C",
     "pressure": "101 kPa",
     "voltage": "5 V",

@@ -5,8 +5,9 @@ from abc import abstractmethod
 from dataclasses import asdict
 from typing import Any
 
-from labemc.engine.context import Context, Step
+from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation
+from labemc.engine.steps import Step
 from labemc.evaluation.verdicts import Evaluation
 from labemc.reports.content import Block
 from labemc.results.result import TestResult
@@ -65,8 +66,8 @@ class ImmunityTest(LevelledTest):
     def levelled_on(self) -> str:
         """How the field is known, in words for the report."""
 
-    def rechecks(self) -> bool:
-        """Whether the field is read again at the end of every dwell."""
+    def rechecks(self) -> bool | None:
+        """Whether each dwell ends with a reading of the field. None: unless meters can tell."""
         return True
 
     def steps_between(self, low_hz: float, high_hz: float) -> list[float]:
@@ -133,7 +134,9 @@ class ImmunityTest(LevelledTest):
             watch.point = todo[0]
             watch.require_normal()
             gauge = self.gauge(context, current)
-            sampler = Sampler(context, context.source(current.path), gauge, current.number)
+            sampler = Sampler(
+                context, context.source(current.path), gauge, current.number, self.lag(current.path)
+            )
             leveller = Leveller(sampler, self.field, self.settings.back_off, current.frequencies_hz)
             scan = Scan(
                 context, current, sampler, leveller, watch, self.timing, recheck=self.rechecks()

@@ -12,8 +12,10 @@ from labemc.engine.power import Tap
 from labemc.engine.source import Power, RfSource
 from labemc.readers.corrections import Correction
 from labemc.roles import FieldProbe
-from labemc.units import dbm_to_volts, from_db
+from labemc.units import dbm_to_volts, from_db, to_db
 
+_LAG_CHECKS = 3
+_SLOW_SENSOR_S = 0.25
 _COMBINE: dict[str, Callable[[Sequence[float]], float]] = {
     "minimum": min,
     "maximum": max,
@@ -108,16 +110,56 @@ class Sample:
     power: Power
 
 
+class Lag:
+    """How long sensors need after a change. If the bench does not say, the first steps show it."""
+
+    def __init__(self, stated_s: float | None) -> None:
+        self.wait_s = stated_s or 0.0
+        self.checks_left = _LAG_CHECKS if stated_s is None else 0
+
+
 class Sampler:
     """Reads the gauge and the power meters together."""
 
-    def __init__(self, context: Context, source: RfSource, gauge: Gauge, pass_number: int) -> None:
+    def __init__(
+        self, context: Context, source: RfSource, gauge: Gauge, pass_number: int, lag: Lag
+    ) -> None:
         self.source = source
         self.gauge = gauge
         self.point = 0
+        # How long the last reading of the field took.
+        self.reading_s = 0.0
+        self._lag = lag
+        self._last: list[float] = []
         self._context = context
         self._pass_number = pass_number
         self._count = context.row_count("samples")
+
+    def settled(self, purpose: str) -> Sample:
+        """A reading after a change of drive or frequency."""
+        context, lag = self._context, self._lag
+        context.wait_until(context.clock.now() + lag.wait_s)
+        sample = self.take(purpose)
+        if lag.checks_left:
+            context.wait_until(context.clock.now() + _SLOW_SENSOR_S)
+            early, sample = sample, self.take(purpose)
+            if self._differs(early.values, sample, 1.5):
+                lag.wait_s, lag.checks_left = _SLOW_SENSOR_S, 0
+                context.say(
+                    f"A probe lags behind the field, so each reading now waits {_SLOW_SENSOR_S:g} "
+                    "s. Its true settling_time in the bench may save time.",
+                    "warning",
+                )
+            elif self._last and self._differs(self._last, sample, 3):
+                lag.checks_left -= 1
+        self._last = sample.values
+        return sample
+
+    def _differs(self, values: list[float], sample: Sample, decibels: float) -> bool:
+        return any(
+            max(then, now) >= floor and abs(to_db(now) - to_db(then)) > decibels
+            for then, now, floor in zip(values, sample.values, self.gauge.floors, strict=True)
+        )
 
     def take(self, purpose: str, *, with_field: bool = True) -> Sample:
         number = self._count = self._count + 1
@@ -142,6 +184,10 @@ class Sampler:
             )
             return Sample(number, frequency, self.source.drive_dbm, values, field, power)
 
-        return self.source.measure(
-            lambda: self.gauge.read(frequency, number) if with_field else [], record
-        )
+        def read() -> list[float]:
+            began_s = self._context.clock.now()
+            values = self.gauge.read(frequency, number)
+            self.reading_s = self._context.clock.now() - began_s
+            return values
+
+        return self.source.measure(read if with_field else list, record)

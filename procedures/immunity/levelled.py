@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from labemc.engine.context import Context, Step
+from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation, Procedure
+from labemc.engine.steps import Step
 from labemc.errors import suggest
 
 from ..conditions import Condition, condition_warnings, plan_conditions, record_conditions
+from .gauges import Lag
 from .settings import LevelledSettings
 from .standard import load_standard
 
@@ -27,6 +29,7 @@ class LevelledTest(Procedure):
         self.notes: list[str] = []
         self._paths: dict[str, dict[str, Any]] = {}
         self._conditions_recorded = False
+        self._lags: dict[tuple[str, ...], Lag] = {}
 
     def method(self) -> dict[str, Any]:
         return {
@@ -42,7 +45,11 @@ class LevelledTest(Procedure):
     def named_paths(self, wanted: Sequence[str] | None, *, stripline: bool) -> list[str]:
         """The paths of this kind, or those of them that are wanted. Raises ValueError."""
         kind = "a stripline" if stripline else "an antenna"
-        fitting = [n for n, p in self.bench.paths.items() if bool(p.stripline) == stripline]
+        fitting = [
+            n
+            for n, p in self.bench.paths.items()
+            if bool(p.stripline) == stripline and not p.substitute
+        ]
         for name in wanted or []:
             if name not in fitting:
                 raise ValueError(
@@ -85,6 +92,13 @@ class LevelledTest(Procedure):
                 self.notes.append(note)
                 self.warnings.append(note)
 
+    def lag(self, path_name: str) -> Lag:
+        probes = tuple(self.bench.paths[path_name].probes)
+        stated = [self.bench.probe(name).settling_time for name in probes]
+        return self._lags.setdefault(
+            probes, Lag(None if None in stated else max(filter(None, stated), default=0.0))
+        )
+
     def plan_site(self, site: str, preparation: Preparation) -> None:
         climate = preparation.plan.climate
         given = climate.model_dump(exclude={"agreement"})
@@ -113,7 +127,12 @@ class LevelledTest(Procedure):
                 " Keep the amplifier in standby while you change cables, then set it to operate."
             )
             wiring = wiring._replace(instruction=wiring.instruction + advice)
-        context.arrange([wiring, *steps])
+        distances = [
+            Step(c.name, c.planned, f"{c.label}: {c.planned:g} m.")
+            for c in self.conditions
+            if c.kind == "length" and c.planned is not None
+        ]
+        context.arrange([wiring, *steps, *distances])
         if not self._conditions_recorded:
             record_conditions(context, self.conditions)
             self._conditions_recorded = True

@@ -86,7 +86,7 @@ class Leveller:
         ]
         self._source.tune(frequency_hz, self._starting_drive(near))
         # The anchor is the sample that later ones are held against. Small steps add up on it.
-        anchor = sample = self._sampler.take("levelling")
+        anchor = sample = self._sampler.settled("levelling")
         unproven_ceiling = self._unproven_ceiling(near, sample)
         doubted = set(self._sensors)
         slope, proved_elsewhere = 1.0, False
@@ -100,7 +100,7 @@ class Leveller:
                 drive = self._cautious(drive, sample, doubted, unproven_ceiling)
             if doubted and drive == sample.drive_dbm:
                 self._prove_elsewhere(doubted, sample)
-                anchor = sample = self._sampler.take("levelling")
+                anchor = sample = self._sampler.settled("levelling")
                 doubted, proved_elsewhere = set(), True
                 continue
             before, sample = sample, self._move(drive, "levelling")
@@ -111,7 +111,7 @@ class Leveller:
             if idle := self._idle_sensors(anchor, sample):
                 no_gain = sample.drive_dbm > anchor.drive_dbm and self._error_db(sample) < 0
                 self._prove_elsewhere(idle, anchor if no_gain else sample)
-                sample = self._sampler.take("levelling")
+                sample = self._sampler.settled("levelling")
                 if no_gain and idle == self._sensors and self._error_db(sample) < 0:
                     return Levelled(sample, SATURATED)
                 anchor, doubted = sample, doubted - idle
@@ -189,7 +189,7 @@ class Leveller:
 
     def _move(self, drive_dbm: float, purpose: str) -> Sample:
         self._source.set_drive(drive_dbm)
-        return self._sampler.take(purpose)
+        return self._sampler.settled(purpose)
 
     @staticmethod
     def _audible(floor: float) -> float:
@@ -270,7 +270,7 @@ class Leveller:
     def _replay(self, sensor: int) -> set[int]:
         low, high = self._proofs[sensor]
         self._source.tune(low.frequency_hz, low.drive_dbm)
-        before = self._sampler.take("sensor check")
+        before = self._sampler.settled("sensor check")
         after = self._move(min(high.drive_dbm, self._source.ceiling_dbm), "sensor check")
         shown = {other for other in self._sensors if self._followed(before, after, other)}
         # A proof that was only just audible may be just under that now.
@@ -286,7 +286,7 @@ class Leveller:
             {len(frequencies) // 3, len(frequencies) * 2 // 3, len(frequencies) - 1}
         ):
             self._source.tune(frequencies[index], self._source.start_dbm)
-            sample = self._sampler.take("sensor check")
+            sample = self._sampler.settled("sensor check")
             ceiling = self._blind_ceiling()
             while True:
                 room_db = self._aim_db - to_db(max(sample.values))

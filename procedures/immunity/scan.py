@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from labemc.engine.context import Context
 from labemc.engine.operator import Key, Question
 from labemc.errors import Stopped
-from labemc.units import format_frequency, to_db
+from labemc.units import format_frequency, from_db, to_db
 
 from .gauges import Sample, Sampler
 from .ledger import OPERATOR
@@ -18,6 +18,7 @@ from .watching import POLL_S, EutLost, Watch
 _DWELL_MARGIN_S = 1e-4
 _WITNESS_EVERY_S = 1.0
 _DRIFT_DB = 0.5
+_REFLECTION_DRIFT = 0.1
 _MOST_DRIFTS = 3
 _PAUSE_CHOICES = {
     "go": "go on, from the start of this point",
@@ -55,7 +56,7 @@ class Scan:
         watch: Watch,
         timing: Timing,
         *,
-        recheck: bool,
+        recheck: bool | None,
     ) -> None:
         self._context = context
         self._pass = current
@@ -73,11 +74,14 @@ class Scan:
             point = self._sampler.point = self._watch.point = todo[0]
             report(point)
             levelled = self._level(point)
-            hold = self._hold(point, levelled, closing=self._recheck or len(todo) == 1)
+            source = self._sampler.source
+            by_meters = source.forward_is_live and source.has_reverse_meter
+            recheck = not by_meters if self._recheck is None else self._recheck
+            hold = self._hold(point, levelled, closing=recheck or len(todo) == 1)
             complete = not (hold.interrupted_by or hold.drifted)
             try:
                 if self._watch.has_ungraded_events:
-                    self._sampler.source.mute()
+                    source.mute()
                     self._watch.grade_events()
             except EutLost:
                 if complete:
@@ -125,7 +129,9 @@ class Scan:
             self._take_keys(levelled.sample, hold)
             if last or hold.interrupted_by or hold.drifted:
                 break
-            longest_round_s = max(longest_round_s, clock.now() - began_s)
+            longest_round_s = max(
+                longest_round_s, clock.now() - began_s + closing * self._sampler.reading_s
+            )
             last_begins_s = end_s - longest_round_s
             last = max(began_s + POLL_S, clock.now()) + longest_round_s >= last_begins_s
             context.wait_until(last_begins_s if last else began_s + POLL_S)
@@ -136,7 +142,7 @@ class Scan:
         return hold
 
     def _witness(self, levelled: Levelled, hold: _Hold, *, with_field: bool) -> bool:
-        """Checks that the level still stands. False if this path has nothing to show it with."""
+        """Checks that the level still stands. Returns whether the field itself was read."""
         source, opening = self._sampler.source, levelled.sample
         if not (with_field or source.has_power_meter):
             return False
@@ -145,7 +151,12 @@ class Scan:
         if with_field and not levelled.shortfall:
             changes_db.append(to_db(now.field) - to_db(opening.field))
         hold.drifted = any(abs(change) > _DRIFT_DB for change in changes_db)
-        return bool(changes_db)
+        # An antenna or a cable that fails beyond the coupler shows in what comes back.
+        change = from_db(now.power.reverse - now.power.forward) - from_db(
+            opening.power.reverse - opening.power.forward
+        )
+        hold.drifted |= source.forward_is_live and abs(change) > _REFLECTION_DRIFT
+        return with_field
 
     def _take_keys(self, exposure: Sample, hold: _Hold) -> None:
         for key in self._context.take_keys():

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import BeforeValidator, model_validator
 
 from labemc.config.fields import (
     Decibels,
@@ -14,6 +14,7 @@ from labemc.config.fields import (
     Length,
     Percentage,
     Section,
+    between,
     key_error,
 )
 from labemc.engine.procedure import Settings
@@ -25,15 +26,6 @@ _MONITOR_KEYS = {
     "meter": {"instrument", "nominal", "tolerance", "window", "coupling"},
     "python": {"function"},
 }
-
-
-def _between(least: float, most: float, unit: str) -> AfterValidator:
-    def check(value: float) -> float:
-        if not least <= value <= most:
-            raise ValueError(f"it must be from {least:g} to {most:g} {unit}")
-        return value
-
-    return AfterValidator(check)
 
 
 def _level_name(value: Any) -> str:
@@ -70,8 +62,8 @@ class LevelledSettings(Settings):
 
     standard: str = DEFAULT_STANDARD
     range: FrequencyRange | None = None
-    step: Annotated[Percentage, _between(0.01, 10, "%")] = 1.0
-    back_off: Annotated[Decibels, _between(3, 40, "dB")] = 8.0
+    step: Annotated[Percentage, between(0.01, 10, "%")] = 1.0
+    back_off: Annotated[Decibels, between(3, 40, "dB")] = 8.0
     distances: dict[str, Length] = {}
 
 

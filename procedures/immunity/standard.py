@@ -40,7 +40,7 @@ class Standard(Section):
 
 
 def load_standard(name: str) -> Standard:
-    files = {path.stem: path for path in shipped("standards").glob("*.toml")}
+    files = {path.stem: path for path in shipped("standards", "immunity").glob("*.toml")}
     if name not in files:
         raise ValueError(f"there is no immunity standard '{name}'. {suggest(name, files)}")
     document = Document(files[name])

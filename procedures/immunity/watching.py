@@ -130,7 +130,10 @@ class Watch:
                 return grades
             choices = {"again": "try another reset", "damaged": "grade d, and end this test"}
             text = "The EUT is still not normal."
-            if self._context.ask(Question("damaged", text, choices)) != "again":
+            answer = self._context.ask(Question("damaged", text, choices))
+            if answer is None and not self._context.clock.virtual:
+                break
+            if answer != "again":
                 return grades + [self._grade(m.name, "d", "a reset did not help") for m in stuck]
         if self._settings.required_grade in "ab":
             raise EutLost

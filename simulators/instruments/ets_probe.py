@@ -8,6 +8,7 @@ from ..device import SERIAL, Device
 from ..physics.world import World
 
 READING_S = 0.030
+_LAG_S = 0.08
 _NOISE_V_PER_M = 0.02
 _RELATIVE_NOISE = 0.004
 
@@ -27,7 +28,7 @@ def sensitivity(frequency_hz: float) -> float:
 
 class Hi6005(Device):
     terminator = b"\r"
-    own_faults = ("flat-battery", "stuck", "dead")
+    own_faults = ("flat-battery", "stuck", "dead", "slow")
     model = "6005"
 
     def __init__(self, name: str, world: World, entry: Mapping[str, Any]) -> None:
@@ -53,9 +54,10 @@ class Hi6005(Device):
         return replies.get(line, ":E4" if line.startswith(("D", "T")) else ":E3")
 
     def _measure(self) -> list[float]:
+        lagging = "slow" in self.faults and self.clock.now() - self.world.changed_at < _LAG_S
         self.clock.sleep(READING_S)
         self.readings += 1
-        if "stuck" not in self.faults:
+        if "stuck" not in self.faults and not lagging:
             field = (0.0, 0.0, 0.0) if "dead" in self.faults else self.world.field_at(self.name)
             gain = 1.0 if self._flat else sensitivity(self.world.frequency_hz())
             gain *= 1 + self.random.normal(0, _RELATIVE_NOISE)

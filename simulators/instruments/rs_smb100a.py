@@ -78,7 +78,7 @@ class Smb100a(ScpiDevice):
         return round(self._level_dbm + self._display_offset_db(), 2)
 
     def _set_frequency(self, call: Call) -> None:
-        self.state.frequency_hz = call.number(9e3, 6e9, HERTZ)
+        self.state.frequency_hz = call.number(9e3, 20e9, HERTZ)
         self._settle()
 
     def _set_level(self, call: Call) -> None:

@@ -11,9 +11,8 @@ from labemc.clock import Clock
 
 from . import chain
 from .eut import Eut
+from .reception import Reception
 from .sites import Room, Stripline, Vector
-
-_NO_FIELD = (0.0, 0.0, 0.0)
 
 
 @dataclass
@@ -39,7 +38,9 @@ class World:
         self, paths: Mapping[str, Mapping[str, Any]], settings: Mapping[str, Any], clock: Clock
     ) -> None:
         self.clock = clock
-        self.paths = paths
+        receiving = {name: path for name, path in paths.items() if "receiver" in path}
+        self.paths = paths = {name: path for name, path in paths.items() if name not in receiving}
+        self.reception = Reception(self, receiving, settings)
         self.seed: int = settings["seed"]
         self.eut = Eut(settings["susceptible"])
         self.generators: dict[str, GeneratorState] = {}
@@ -50,6 +51,7 @@ class World:
         self.set_up: dict[str, Any] = {}
         # Set to a list to have every change kept.
         self.history: list[Truth] | None = None
+        self.changed_at = 0.0
         self._settings = settings
         self._lock = threading.RLock()
         self._rooms: dict[tuple[str, ...], Room] = {}
@@ -71,6 +73,7 @@ class World:
         with self._lock:
             yield
             truth = self.truth()
+            self.changed_at = truth.time_s
             polarisation = self.set_up.get(f"polarisation {truth.path}", "circular")
             self.eut.expose(
                 truth.time_s,
@@ -87,6 +90,8 @@ class World:
             if changes.get("eut_reset"):
                 self.eut.reset(self.clock.now())
             self.set_up |= changes
+            for aspect in changes:
+                self.reception.moved.pop(aspect, None)
 
     def truth(self) -> Truth:
         with self._lock:
@@ -110,7 +115,7 @@ class World:
                 probes = self.paths[name]["probes"]
                 if probe in probes:
                     return self._field(name, probe if len(probes) > 1 else None)
-            return _NO_FIELD
+            return 0.0, 0.0, self.reception.leak()
 
     def power_at(self, meter: str, channel: int) -> float:
         """Watts at a power sensor."""
@@ -131,6 +136,7 @@ class World:
             name
             for name, path in self.paths.items()
             if self.generators[path["generator"]].on
+            and not path["substitute"]
             and all(self.switch_is_at[s](position) for s, position in path["switches"].items())
         ]
         wiring = self.set_up.get("wiring")

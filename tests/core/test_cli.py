@@ -145,17 +145,23 @@ def test_with_nobody_to_confirm_there_is_no_rf(lab):
     assert all(truth.path is None for truth in bench.world.history)
 
 
-def test_yes_cannot_turn_an_antenna(lab):
-    test = {
-        "polarisations": None,
-        "scan": False,
-        "spot_frequencies": ["99 MHz"],
-        "spot_dwell": "3 s",
-    }
-    with live_bench(lab.write(test)):
-        done = cli(*run_arguments(lab, "--yes"))
+@pytest.mark.parametrize("way", ["yes", "pipe", "resume"])
+def test_only_a_person_can_turn_an_antenna(lab, way):
+    spot = {"scan": False, "spot_frequencies": ["99 MHz"], "spot_dwell": "3 s"}
+    with live_bench(lab.write({"polarisations": None, **spot})):
+        typed = {"yes": "", "pipe": "\n" * 9, "resume": "\n"}[way]
+        done = cli(*run_arguments(lab, *["--yes"] * (way == "yes")), typed=typed)
+        if way == "resume":
+            done = cli("resume", lab.out, "--yes")
     assert done.returncode == 3
     assert "nothing shows that anyone made them" in done.stdout
+
+
+def test_piped_input_cannot_close_a_door(lab):
+    with live_bench(lab.write(faults=[fault("amp", "interlock")])):
+        done = cli(*run_arguments(lab), typed="\n" * 99)
+    assert done.returncode == 4
+    assert len(open_result(lab.out).rows("answers")) == 2
 
 
 def test_piped_answers_are_not_an_observation(lab):

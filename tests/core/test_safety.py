@@ -177,6 +177,27 @@ def test_a_watchdog_that_cannot_confirm_says_so_and_leaves_a_note(lab):
     assert "gen" in (lab.folder / "result.h5.RF-MAY-BE-ON.txt").read_text()
 
 
+def test_the_watchdog_switches_off_an_instrument_that_no_longer_answers(lab):
+    with live_bench(lab.write()) as bench, started(*run_arguments(lab, "--yes")) as process:
+        wait_for(lambda: at_level(bench))
+        obey = bench.devices["gen"].answer
+        bench.devices["gen"].answer = lambda line: obey(line) and None
+        process.kill()
+        wait_for(lambda: all_off(bench))
+    assert not bench.world.generators["gen"].on
+
+
+@posix_only
+def test_a_frozen_process_that_holds_the_only_connection_is_killed(lab):
+    with live_bench(lab.write()) as bench, started(*run_arguments(lab, "--yes")) as process:
+        wait_for(lambda: at_level(bench))
+        process.send_signal(signal.SIGSTOP)
+        obey = bench.devices["gen"].answer
+        bench.devices["gen"].answer = lambda line: None if process.poll() is None else obey(line)
+        wait_for(lambda: all_off(bench))
+    assert process.returncode == -signal.SIGKILL
+
+
 @posix_only
 def test_a_frozen_process_loses_its_rf_and_then_stops(lab):
     with live_bench(lab.write()) as bench, started(*run_arguments(lab, "--yes")) as process:

@@ -179,9 +179,35 @@ def test_a_point_whose_field_died_during_its_dwell_does_not_count(lab, bench, mh
     assert outcome.test.evaluation.figures["points_done"] == truly_held == {104: 4, 110: 10}[mhz]
 
 
-def test_recheck_reads_the_field_at_the_end_of_every_dwell(lab):
-    samples = lab.write({"recheck": True}, NO_METER).run().test.table("samples")
-    assert len(samples.query("purpose == 'dwell' and field_v_per_m > 3")) == 11
+def lose_field_in_a_dwell(lab, depth_db):
+    """Beyond the coupler, where the power meters cannot see it."""
+    benches = []
+
+    def listener(event):
+        if getattr(event, "table", "") == "monitor_readings" and event.row["point"] == 4:
+            nulls = benches[0].world._settings["nulls"]
+            with benches[0].world.changing():
+                nulls[:] = [{"range": (0, 1e9), "depth": depth_db}]
+
+    return lab.run(prepare=benches.append, listener=listener)
+
+
+def test_without_meters_a_sag_in_a_dwell_repeats_the_point(lab):
+    outcome = lose_field_in_a_dwell(lab.write(bench=NO_METER), 6)
+    assert outcome.result.verdict == "pass"
+    assert min(outcome.true_errors_db(3)) >= 0
+
+
+def test_a_field_lost_beyond_the_coupler_withdraws_the_point(lab):
+    outcome = lose_field_in_a_dwell(lab.write(), 120)
+    assert outcome.test.evaluation.figures["points_done"] == 4
+
+
+def test_a_probe_that_lags_is_found_out_and_waited_for(lab):
+    outcome = lab.write(faults=[fault("probe", "slow")]).run()
+    assert outcome.result.verdict == "pass"
+    assert outcome.peak_db(3) <= 3
+    assert all(0 <= error <= 1 for error in outcome.true_errors_db(3))
 
 
 @pytest.mark.parametrize("seed", range(24))

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from labemc.procedures.immunity.passes import frequency_steps
-from support.lab import NO_METER, Person, band, instrument
+from support.lab import ROOM_TEST, Person, band, instrument, merged
 
 SWITCHED = {
     "instruments": {"sw": instrument("rs-osp", 6)},
@@ -39,7 +39,7 @@ def test_the_whole_standard_test(lab):
         band(80, 90, "d", "4 V/m"),
     ]
     whole = {"range": None, "polarisations": None, "required_grade": "b"}
-    outcome = lab.write(whole, NO_METER, seed=3, susceptible=bands).run()
+    outcome = lab.write(whole, seed=3, susceptible=bands).run()
     points = outcome.test.table("points")
 
     assert outcome.result.verdict == "pass"
@@ -138,6 +138,13 @@ def test_a_switch_changes_the_antenna_cold_and_needs_no_prompt(lab):
     assert len(person.prompts) == 4
     assert outcome.bench.devices["sw"].hot_switches == 0
     assert all(t.path == row["path"] for row, truths in outcome.exposures() for t in truths)
+
+
+def test_a_new_distance_is_asked_for(lab):
+    farther = merged(ROOM_TEST, {"distances": {"antenna_to_eut": "3 m"}})
+    person = Person()
+    lab.write(plan={"tests": [ROOM_TEST, farther]}).run(person)
+    assert person.prompts[1:] == ["Distance from antenna to EUT: 3 m."]
 
 
 def test_a_stuck_switch_stops_the_run_before_rf(lab):

@@ -54,6 +54,20 @@ def test_a_calibration_earlier_in_the_plan_serves(lab):
     assert "303 MHz (Z, line)" in outcome.test.evaluation.reasons[0]
 
 
+def test_a_factor_serves_only_the_voltmeter_that_measured_it(lab):
+    def another_meter(bench):
+        bench.devices["pm"].identity += ".7"
+
+    calibrate(lab)
+    with pytest.raises(InputError, match="was made with"):
+        lab.write(plan={"tests": [STORED]}).run(prepare=another_meter)
+
+
+def test_a_coarse_calibration_is_refused(lab):
+    with pytest.raises(InputError, match="too coarse"):
+        lab.write(plan={"tests": [CALIBRATION | {"step": "5 %"}, IMMUNITY]}).job()
+
+
 def test_fewer_orientations_are_a_deviation(lab):
     outcome = lab.write(plan={"tests": [CALIBRATION, IMMUNITY | {"orientations": ["X"]}]}).run()
     assert "asks for 3" in outcome.test.evaluation.deviations[-1]

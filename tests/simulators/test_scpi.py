@@ -9,7 +9,7 @@ from labemc.simulators.physics.world import World
 
 
 def talker(kind):
-    world = World({}, {"seed": 0, "susceptible": []}, VirtualClock())
+    world = World({}, {"seed": 0, "susceptible": [], "emissions": []}, VirtualClock())
     device = kind("unit", world, {})
 
     def talk(line):

@@ -1,0 +1,1 @@
+"""What the emission methods share: scans, the peak list, finals and their judging."""

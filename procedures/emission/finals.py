@@ -1,0 +1,113 @@
+"""The final measurements at one emission, by the decision tree."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from labemc.engine.context import Context
+from labemc.evaluation.emission import Final, Outcome, decide
+
+from .layout import Band, Group
+from .meter import Meter
+from .standard import gb4824
+from .survey import Survey
+from .tuning import DRIFTING, INTERMITTENT, STEADY, Tuner
+
+_ORDER = ("peak", "qp", "rms", "av")
+# Two peak readings of one steady emission may differ by this much.
+_SCATTER_DB = 0.3
+_CLOSE_DB = 3.0
+_FLUCTUATES_DB = 0.5
+_MOST_TRIES = 3
+
+
+@dataclass
+class Finals:
+    context: Context
+    survey: Survey
+    group: Group
+    band: Band
+    meter: Meter
+    tuner: Tuner
+    time_s: float
+    term_names: list[str]
+    # The highest corrected peak level at which this emission has been seen.
+    highest: float
+
+    def measure(self, *, all_detectors: bool) -> None:
+        """A detector is left out once a higher-reading one has shown that its limit is met."""
+        taken: list[Final] = []
+        limits = self.survey.criterion.at(self.tuner.frequency_hz)
+        for detector in _ORDER:
+            if detector in limits and all_detectors:
+                needed = True
+            elif detector == "peak":
+                needed = not all_detectors
+            else:
+                needed = (
+                    detector in limits and self._outcome(taken, detector) is not Outcome.COMPLIES
+                )
+            if needed:
+                taken += self._settle(detector)
+
+    def exceeds(self) -> bool:
+        """One quick final with each detector of the limit."""
+        limits = self.survey.criterion.at(self.tuner.frequency_hz)
+        finals = [self._take(detector, self.time_s) for detector in limits]
+        return any(final.level > limits[final.detector] for final in finals)
+
+    def _settle(self, detector: str) -> list[Final]:
+        taken = [self._take(detector, self.time_s)]
+        limit = self.survey.criterion.at(taken[0].frequency_hz).get(detector, math.nan)
+        if not abs(limit - taken[0].level) <= _CLOSE_DB + taken[0].deficit_db:
+            return taken
+        # Close to the limit: look again, and watch for long if it fluctuates.
+        taken.append(self._take(detector, self.time_s))
+        unsteady = abs(taken[0].level - taken[1].level) > _FLUCTUATES_DB
+        if max(final.level for final in taken) <= limit and unsteady:
+            taken.append(self._take(detector, max(gb4824().long_watch, self.time_s)))
+        while len(taken) <= _MOST_TRIES and self._outcome(taken, detector) is Outcome.UNDECIDED:
+            taken.append(self._take(detector, self.time_s))
+        return taken
+
+    def _outcome(self, finals: list[Final], detector: str) -> Outcome:
+        comparisons = decide("", finals, self.survey.criterion)
+        found = (c.outcome for c in comparisons if c.limit_detector == detector)
+        return next(found, Outcome.UNDECIDED)
+
+    def _take(self, detector: str, time_s: float) -> Final:
+        """With a peak reading beside it, which shows that the emission was there meanwhile."""
+        if self.tuner.behaviour != INTERMITTENT:
+            before_hz = self.tuner.frequency_hz
+            self.tuner.tune()
+            moved = abs(self.tuner.frequency_hz - before_hz) > self.band.bandwidth_hz / 8
+            if moved and self.tuner.behaviour == STEADY:
+                self.tuner.behaviour = DRIFTING
+        frequency, bandwidth = self.tuner.frequency_hz, self.band.bandwidth_hz
+        detectors = list(dict.fromkeys([detector, "peak"]))
+        readings = self.meter.measure("final", frequency, bandwidth, detectors, time_s)
+        pose = self.meter.pose
+        terms = {t.name: t.at(frequency) for t in self.survey.terms(self.group, pose.polarisation)}
+        level, peak = (readings[name] + sum(terms.values()) for name in (detector, "peak"))
+        if math.isnan(level + peak):
+            return Final(frequency, detector, math.nan)
+        deficit_db = max(self.highest - peak - _SCATTER_DB, 0.0)
+        limit = self.survey.criterion.at(frequency).get(detector, math.nan)
+        columns: dict[str, Any] = {f"{name}_db": terms.get(name, 0.0) for name in self.term_names}
+        self.context.record(
+            "finals",
+            group=self.group.name,
+            peak_hz=self.meter.peak_hz,
+            **pose.columns(),
+            frequency_hz=frequency,
+            bandwidth_hz=bandwidth,
+            detector=detector,
+            dwell_s=time_s,
+            reading_dbuv=readings[detector],
+            **columns,
+            level=level,
+            limit=limit,
+            margin_db=limit - level,
+            deficit_db=deficit_db,
+        )
+        return Final(frequency, detector, level, deficit_db)

@@ -1,0 +1,204 @@
+"""The verdict of an emission test, from its raw readings."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from labemc.evaluation.emission import Comparison, Final, compare, decide, judge, listed
+from labemc.evaluation.peaks import Peak, Spectrum
+from labemc.evaluation.verdicts import Evaluation
+from labemc.results.result import TestResult
+from labemc.results.schema import Row
+from labemc.units import format_frequency, format_range, format_unit
+
+from .layout import Group
+from .survey import Survey
+from .tables import AMBIENT, HOLD, PRESCAN
+
+# Lets a method replace a final, as Annex C does. It is given the final's row too.
+Adjust = Callable[[Row, Final], Final]
+
+
+@dataclass
+class Assessment:
+    survey: Survey
+    comparisons: list[Comparison] = field(default_factory=list)
+    unmeasured: list[tuple[str, Peak]] = field(default_factory=list)
+    # The row that each final came from.
+    rows: dict[Final, Row] = field(default_factory=dict)
+
+
+def good_sweeps(rows: list[Row], group: Group) -> set[tuple[str, int, int]]:
+    """The stage, position and band of each sweep that was not overloaded."""
+    return {
+        (row["stage"], row["pose"], row["band"])
+        for row in rows
+        if row["group"] == group.name and row["detector"] == "peak" and not row["overloaded"]
+    }
+
+
+def assess(test: TestResult, adjust: Adjust | None = None) -> Assessment:
+    survey = Survey(test.method, test.rows)
+    assessment = Assessment(survey)
+    finished = {(row["group"], row["peak_hz"]) for row in test.rows("peaks")}
+    rows: dict[tuple[str, float], list[Row]] = {}
+    for row in test.rows("finals"):
+        rows.setdefault((row["group"], row["peak_hz"]), []).append(row)
+    for group in survey.groups:
+        peaks = {peak.frequency_hz: peak for _, peak in survey.peaks(group)}
+        # Finals count even if their peak has left the list, so that no excess is ever dropped.
+        for frequency in {**peaks, **{f: None for name, f in rows if name == group.name}}:
+            key = (group.name, frequency)
+            finals = []
+            for row in rows.get(key, []):
+                final = _final(survey, group, row)
+                finals.append(adjust(row, final) if adjust else final)
+                assessment.rows[finals[-1]] = row
+            comparisons = decide(group.name, finals, survey.criterion)
+            assessment.comparisons += comparisons
+            peak = peaks.get(frequency)
+            if peak and peak.decisive and not (comparisons and key in finished):
+                assessment.unmeasured.append((group.name, peak))
+    return assessment
+
+
+def _final(survey: Survey, group: Group, row: Row) -> Final:
+    frequency = row["frequency_hz"]
+    level = row["reading_dbuv"] + survey.correction_db(group, row["polarisation"], frequency)
+    ambient = math.nan
+    for index, band in enumerate(group.bands):
+        here = band.low_hz <= frequency <= band.high_hz and band.bandwidth_hz == row["bandwidth_hz"]
+        if here and (spectrum := survey.spectrum(group, index)):
+            ambient = spectrum.ambient_near(frequency, row["detector"])
+    return Final(frequency, row["detector"], level, row["deficit_db"], ambient)
+
+
+def evaluate(test: TestResult, adjust: Adjust | None = None) -> Evaluation:
+    method = test.method
+    assessment = assess(test, adjust)
+    survey, limit = assessment.survey, assessment.survey.criterion.limit
+    evaluation = Evaluation(
+        scope=(
+            f"{limit.standard}, {limit.title} ({limit.id}), {format_range(*method['range_hz'])}: "
+            f"{'; '.join(group.name for group in survey.groups)}."
+        ),
+        deviations=[*method["deviations"], *method["shortcomings"]],
+        notes=list(limit.notes),
+        unconfirmed=list(method["unconfirmed"]),
+    )
+    comparisons = assessment.comparisons or _nearest_in_prescan(survey)
+    judge(evaluation, comparisons, assessment.unmeasured, survey.criterion)
+    for text in method["shortcomings"]:
+        evaluation.doubt("method", text)
+    _judge_coverage(test, survey, evaluation)
+    _note_ambient(survey, evaluation)
+    _note_ism_bands(survey, evaluation)
+    return evaluation
+
+
+def _spectra(survey: Survey, *, judged: bool) -> list[tuple[Group, Spectrum]]:
+    return [
+        (group, spectrum)
+        for group in survey.groups
+        for index, band in enumerate(group.bands)
+        if band.judged == judged and (spectrum := survey.spectrum(group, index))
+    ]
+
+
+def _nearest_in_prescan(survey: Survey) -> list[Comparison]:
+    """With no finals, the margin to report is the prescan's."""
+    found = []
+    for group, spectrum in _spectra(survey, judged=True):
+        excess = spectrum.levels["peak"] - survey.criterion.lowest(spectrum.frequencies_hz)
+        if not np.isnan(excess).all() and np.nanmax(excess) <= 0:
+            index = int(np.nanargmax(excess))
+            final = Final(
+                float(spectrum.frequencies_hz[index]), "peak", float(spectrum.levels["peak"][index])
+            )
+            limits = survey.criterion.at(final.frequency_hz)
+            found += [compare(group.name, final, name, survey.criterion) for name in limits]
+    return found
+
+
+def _judge_coverage(test: TestResult, survey: Survey, evaluation: Evaluation) -> None:
+    rows = test.rows("sweeps")
+    overloaded, missing, invalid = [], [], []
+    for group in survey.groups:
+        good = good_sweeps(rows, group)
+        own = [row for row in rows if row["group"] == group.name]
+        tried = {(row["stage"], row["pose"], row["band"]) for row in own}
+        stages = [PRESCAN, HOLD] if test.method["hold_sweeps"][group.name] else [PRESCAN]
+        for index, band in enumerate(group.bands):
+            if not band.judged:
+                continue
+            planned = {(stage, pose, index) for stage in stages for pose in range(len(group.poses))}
+            place = f"{band} ({group.name})"
+            if planned - tried:
+                missing.append(place)
+            if planned & tried - good:
+                overloaded.append(place)
+            used = [r for r in own if r["band"] == index and r["stage"] != AMBIENT]
+            spectrum = survey.spectrum(group, index)
+            if any(np.isnan(r["readings_dbuv"]).any() for r in used if not r["overloaded"]) or (
+                spectrum and np.isnan(spectrum.levels["peak"]).any()
+            ):
+                invalid.append(place)
+    for code, places, text in (
+        ("not-covered", missing, "The prescan is not complete in"),
+        ("overload", overloaded, "No attenuation cured an overload in"),
+        ("invalid", invalid, "There are points with no valid level in"),
+    ):
+        if places:
+            evaluation.doubt(code, f"{text} {listed(places)}.")
+
+
+def _note_ambient(survey: Survey, evaluation: Evaluation) -> None:
+    criterion = survey.criterion
+    least, least_at, stands_out, measured = math.inf, 0.0, False, False
+    for _, spectrum in _spectra(survey, judged=True):
+        if "peak" not in spectrum.ambient:
+            continue
+        measured = True
+        stands_out |= bool(np.any(spectrum.levels["peak"] > spectrum.ambient["peak"] + 6))
+        for detector in criterion.limit.detectors:
+            ambient = spectrum.ambient.get(detector, spectrum.ambient["peak"])
+            margins = criterion.values(detector, spectrum.frequencies_hz) - ambient
+            if not np.isnan(margins).all() and np.nanmin(margins) < least:
+                least = float(np.nanmin(margins))
+                least_at = float(spectrum.frequencies_hz[np.nanargmin(margins)])
+    if math.isfinite(least):
+        evaluation.figures["ambient_margin_db"] = round(least, 2)
+        text = (
+            f"The ambient and noise come to {abs(least):.1f} dB "
+            f"{'under' if least >= 0 else 'over'} the limit, at {format_frequency(least_at)}"
+        )
+        if least < criterion.ambient_margin_db:
+            evaluation.deviations.append(
+                f"{text}; the standard asks for {criterion.ambient_margin_db:g} dB under. A sum "
+                "that is under the limit still passes (8.1)."
+            )
+        else:
+            evaluation.notes.append(f"{text}.")
+    if measured and not stands_out:
+        evaluation.notes.append(
+            "Nothing rose above the ambient. Make sure that the EUT ran and the path was connected."
+        )
+
+
+def _note_ism_bands(survey: Survey, evaluation: Evaluation) -> None:
+    unit = format_unit(survey.criterion.limit.unit)
+    for group in survey.groups:
+        for index, band in enumerate(group.bands):
+            if band.judged:
+                continue
+            spectrum = survey.spectrum(group, index)
+            seen = "It has no valid reading."
+            if spectrum and not np.isnan(levels := spectrum.levels["peak"]).all():
+                at = format_frequency(spectrum.frequencies_hz[np.nanargmax(levels)])
+                seen = f"Its highest peak is {np.nanmax(levels):.1f} {unit}, at {at}."
+            evaluation.notes.append(
+                f"The declared ISM band {band} ({group.name}) is not judged, nor is one bandwidth "
+                f"on each side of it (8.2.1). {seen}"
+            )

@@ -1,0 +1,130 @@
+"""What the recorded sweeps add up to. Measuring and judging both read them through here."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from labemc.evaluation.peaks import Array, Criterion, Peak, Spectrum, find_peaks, urgency
+from labemc.limits import Limit
+from labemc.readers.corrections import Correction
+from labemc.results.schema import Row
+
+from .layout import Group
+from .tables import AMBIENT
+
+Rows = Callable[[str], list[Row]]
+SUBSTITUTION_TERM = "substitution"
+
+
+def frequencies_of(row: Row) -> Array:
+    return np.linspace(row["start_hz"], row["stop_hz"], len(row["readings_dbuv"]))
+
+
+class Survey:
+    """A snapshot: make a new one after more has been recorded."""
+
+    def __init__(self, method: dict[str, Any], rows: Rows) -> None:
+        self.groups = [Group.from_data(data) for data in method["groups"]]
+        self.criterion = Criterion(
+            Limit.from_data(method["limit"]),
+            method["limit_offset_db"],
+            method["ambient_margin_db"],
+            method["allowance_db"],
+        )
+        self._margin_db: float = method["margin_db"]
+        self._sweeps = [row for row in rows("sweeps") if not row["overloaded"]]
+        self._substitution = _substitution(rows("factors")) if method["substitution"] else {}
+        self._spectra: dict[tuple[str, int], Spectrum | None] = {}
+
+    def terms(self, group: Group, polarisation: str) -> list[Correction]:
+        extra = [self._substitution[polarisation]] if polarisation in self._substitution else []
+        return group.terms + extra
+
+    def correction_db(self, group: Group, polarisation: str, frequency_hz: float) -> float:
+        return sum(term.at(frequency_hz) for term in self.terms(group, polarisation))
+
+    def sweeps(self, group: Group, band: int, detector: str, *, ambient: bool) -> list[Row]:
+        return [
+            row
+            for row in self._sweeps
+            if (row["group"], row["band"], row["detector"]) == (group.name, band, detector)
+            and (row["stage"] == AMBIENT) == ambient
+        ]
+
+    def spectrum(self, group: Group, band: int) -> Spectrum | None:
+        key = (group.name, band)
+        if key not in self._spectra:
+            self._spectra[key] = self._build(group, band)
+        return self._spectra[key]
+
+    def peaks(self, group: Group) -> list[tuple[int, Peak]]:
+        """With the index of each one's band. Most urgent first."""
+        found = []
+        for index, band in enumerate(group.bands):
+            if band.judged and (spectrum := self.spectrum(group, index)):
+                found += [(index, p) for p in find_peaks(spectrum, self.criterion, self._margin_db)]
+        # Two bands may share an end, where one measurement serves both.
+        unique = {
+            peak.frequency_hz: (index, peak) for index, peak in sorted(found, key=_rank)[::-1]
+        }
+        return sorted(unique.values(), key=_rank)
+
+    def by_pose(
+        self, group: Group, band: int, frequency_hz: float, within_hz: float
+    ) -> dict[int, float]:
+        """The prescan's corrected peak level near one frequency, at each position."""
+        levels: dict[int, float] = {}
+        for row in self.sweeps(group, band, "peak", ambient=False):
+            readings = row["readings_dbuv"]
+            step = (row["stop_hz"] - row["start_hz"]) / (len(readings) - 1)
+            index, reach = round((frequency_hz - row["start_hz"]) / step), int(within_hz / step)
+            reading = np.fmax.reduce(readings[max(index - reach, 0) : index + reach + 1])
+            level = float(reading) + self.correction_db(group, row["polarisation"], frequency_hz)
+            levels[row["pose"]] = float(np.fmax(levels.get(row["pose"], -np.inf), level))
+        return levels
+
+    def _build(self, group: Group, band: int) -> Spectrum | None:
+        peak_rows = self.sweeps(group, band, "peak", ambient=False)
+        if not peak_rows:
+            return None
+        frequencies = frequencies_of(peak_rows[0])
+        held: list[dict[str, Array]] = [{}, {}]
+        for ambient in (False, True):
+            for detector in group.bands[band].detectors:
+                if rows := self.sweeps(group, band, detector, ambient=ambient):
+                    held[ambient][detector] = self._hold(group, rows, frequencies)
+        return Spectrum(frequencies, group.bands[band].bandwidth_hz, *held)
+
+    def _hold(self, group: Group, rows: list[Row], frequencies: Array) -> Array:
+        highest: dict[str, Array] = {}
+        for row in rows:
+            readings: Array = row["readings_dbuv"]
+            if len(readings) != len(frequencies):
+                readings = np.interp(frequencies, frequencies_of(row), readings)
+            key = row["polarisation"]
+            highest[key] = np.fmax(highest.get(key, readings), readings)
+        corrected = [
+            readings + sum(term.along(frequencies) for term in self.terms(group, polarisation))
+            for polarisation, readings in highest.items()
+        ]
+        result: Array = np.fmax.reduce(corrected).astype(np.float64)
+        return result
+
+
+def _rank(entry: tuple[int, Peak]) -> tuple[bool, bool, float]:
+    return urgency(entry[1])
+
+
+def _substitution(rows: list[Row]) -> dict[str, Correction]:
+    """By polarisation, from the dipole's readings at the centre."""
+    factors: dict[str, dict[float, float]] = {}
+    for row in rows:
+        if row["place"] == "centre":
+            factors.setdefault(row["polarisation"], {})[row["frequency_hz"]] = row["factor_db"]
+    return {
+        polarisation: Correction(
+            SUBSTITUTION_TERM, tuple(sorted(table)), tuple(table[f] for f in sorted(table))
+        )
+        for polarisation, table in factors.items()
+    }

@@ -1,0 +1,113 @@
+"""Keeps the receiver on one emission, be it steady, intermittent or drifting (Annex B)."""
+
+import math
+
+import numpy as np
+
+from labemc.engine.context import Context
+from labemc.evaluation.peaks import Criterion, Peak
+from labemc.roles import Sweep
+
+from .layout import Band
+from .meter import Meter
+
+STEADY, INTERMITTENT, DRIFTING, LOST = "steady", "intermittent", "drifting", "not found again"
+
+_PRESENT_WITHIN_DB = 3.0
+_STEADY_WITHIN_DB = 2.0
+_RETUNE_AFTER_S = 3.0
+# A Gaussian filter is this much down at a quarter of its bandwidth from the centre.
+_QUARTER_DB = 1.5
+_SEARCH_BANDWIDTHS, _SEARCH_SHARE = 20, 0.005
+
+
+class Tuner:
+    def __init__(
+        self,
+        context: Context,
+        meter: Meter,
+        band: Band,
+        peak: Peak,
+        criterion: Criterion,
+        short_s: float,
+        cycle_s: float,
+    ) -> None:
+        self.frequency_hz = peak.frequency_hz
+        self.behaviour = STEADY
+        self._context = context
+        self._meter = meter
+        self._band = band
+        self._detector = peak.detector
+        self._criterion = criterion
+        self._time_s = short_s
+        self._cycle_s = cycle_s
+        self._tuned_at = -math.inf
+
+    def find(self, expected_dbuv: float) -> None:
+        """Looks for the emission that the prescan read this high, and learns how it behaves."""
+        least = expected_dbuv - _PRESENT_WITHIN_DB
+        readings = []
+        for quarter in range(4):
+            self._context.wait_until(self._context.clock.now() + bool(quarter) * self._cycle_s / 4)
+            readings.append(self._peak(self.frequency_hz, self._time_s))
+        if min(readings) >= least and max(readings) - min(readings) <= _STEADY_WITHIN_DB:
+            return
+        if self._peak(self.frequency_hz, self._cycle_s) >= least:
+            self.behaviour, self._time_s = INTERMITTENT, max(self._cycle_s, self._time_s)
+        else:
+            self.behaviour = DRIFTING if self._search(least) else LOST
+
+    def read(self) -> float:
+        """The peak reading where the antenna now stands."""
+        waited_s = self._context.clock.now() - self._tuned_at
+        if self.behaviour != INTERMITTENT and waited_s > _RETUNE_AFTER_S:
+            self.tune()
+        return self._peak(self.frequency_hz, self._time_s, "maximising")
+
+    def tune(self) -> None:
+        """A carrier through the filter is a parabola in dB, so three readings give its top.
+
+        The top is taken against the limit: at a step of the limit, the stricter side wins.
+        """
+        band, quarter = self._band, self._band.bandwidth_hz / 4
+        # A broadband emission shows no parabola, and then the frequency stays.
+        below, centre, above = (
+            self._meter.measure(
+                "tuning", max(frequency, 9e3), band.bandwidth_hz, [self._detector], self._time_s
+            )[self._detector]
+            for frequency in self.frequency_hz + quarter * np.array([-1.0, 0.0, 1.0])
+        )
+        self._tuned_at = self._context.clock.now()
+        bend = centre - (below + above) / 2
+        if not 0.15 * _QUARTER_DB <= bend <= 2 * _QUARTER_DB:
+            return
+        reach = band.bandwidth_hz * (1 if bend > _QUARTER_DB / 2 else 0.25)
+        low = max(self.frequency_hz - reach, band.low_hz)
+        high = min(self.frequency_hz + reach, band.high_hz)
+        edges = [edge for edge in self._criterion.limit.edges_hz() if low <= edge <= high]
+        choices = np.array([*np.round(np.linspace(low, high, 65)).clip(low, high), *edges])
+        steps = (choices - self.frequency_hz) / quarter
+        excess = (above - below) / 2 * steps - bend * steps**2 - self._criterion.lowest(choices)
+        self.frequency_hz = float(choices[np.nanargmax(excess)])
+
+    def _search(self, least_dbuv: float) -> bool:
+        """Goes to the nearest place nearby that is as strong as the emission was."""
+        band = self._band
+        reach = max(_SEARCH_BANDWIDTHS * band.bandwidth_hz, _SEARCH_SHARE * self.frequency_hz)
+        low = max(self.frequency_hz - reach, band.low_hz)
+        high = min(self.frequency_hz + reach, band.high_hz)
+        sweep = Sweep(low, high, band.bandwidth_hz, band.bandwidth_hz / 2, self._time_s)
+        trace = self._meter.sweep(sweep, band=-1, stage="search", pose=-1)
+        if trace is None:
+            return False
+        levels = trace.levels["peak"]
+        padded = np.pad(levels, 1, constant_values=-np.inf)
+        tops = (levels >= least_dbuv) & (levels >= padded[:-2]) & (levels >= padded[2:])
+        found = np.linspace(low, high, len(levels))[tops]
+        if len(found):
+            self.frequency_hz = float(found[np.argmin(np.abs(found - self.frequency_hz))])
+        return bool(len(found))
+
+    def _peak(self, frequency_hz: float, time_s: float, purpose: str = "tuning") -> float:
+        bandwidth = self._band.bandwidth_hz
+        return self._meter.measure(purpose, frequency_hz, bandwidth, ["peak"], time_s)["peak"]

@@ -1,0 +1,244 @@
+"""Whether the fundamental stays in its ISM band under every load (GB 4824, 8.3 and Table 1)."""
+
+import math
+from typing import Annotated, Any
+
+import numpy as np
+
+from labemc.config.bench_model import ReceiverEntry
+from labemc.config.fields import Count, Distinct, Duration, Frequency, Name
+from labemc.engine.context import Context
+from labemc.engine.procedure import Preparation, Procedure, Settings
+from labemc.engine.steps import Step
+from labemc.errors import suggest
+from labemc.evaluation.verdicts import Evaluation
+from labemc.reports.content import Block, Facts, Table
+from labemc.results.result import TestResult
+from labemc.results.schema import TEXT, Columns
+from labemc.roles import Receiver, Sweep
+from labemc.units import format_frequency, format_range
+
+from .emission.base import EUT_OFF, EUT_ON
+from .emission.layout import wiring_step
+from .emission.meter import Meter
+from .emission.standard import gb4824
+from .emission.tables import RECEIVER_TABLES
+
+_BANDWIDTHS_HZ = (200, 9e3, 120e3, 1e6)
+# The fundamental is looked for this far from the band's centre.
+_SEARCH_SHARE = 0.05
+_OVER_AMBIENT_DB = 20.0
+_SAME_CARRIER_DB = 6.0
+# One period of full-wave rectified mains, on which such equipment often runs.
+_DWELL_S = 0.01
+
+_FREQUENCIES: Columns = {"time_s": "s", "load": TEXT, "frequency_hz": "Hz", "reading_dbuv": "dBuV"}
+
+
+class IsmFrequencySettings(Settings):
+    band: Frequency
+    loads: Annotated[list[Name], Distinct] = ["least power", "half power", "full power"]
+    readings: Count = 5
+    interval: Duration = 10.0
+    path: str | None = None
+
+
+class IsmFrequency(Procedure):
+    title = "ISM frequency"
+    settings_model = IsmFrequencySettings
+    settings: IsmFrequencySettings
+    tables = RECEIVER_TABLES | {"frequencies": _FREQUENCIES}
+
+    def __init__(self, settings: IsmFrequencySettings, preparation: Preparation) -> None:
+        super().__init__(settings, preparation)
+        with preparation.at("band"):
+            self._band = gb4824().ism_band(settings.band)
+        low, high = self._band.range
+        paths = self.bench.receive_paths
+        fitting = [n for n, path in paths.items() if path.range[0] < low and high < path.range[1]]
+        self._path = settings.path or next(iter(fitting), "")
+        if self._path not in fitting:
+            advice = suggest(self._path, fitting)
+            raise preparation.error(
+                "path", f"the test needs a path for {format_range(low, high)}. {advice}"
+            )
+        path = paths[self._path]
+        self.instruments = [path.receiver, *path.switches]
+        receiver: Receiver = self.bench.drivers[path.receiver]
+        entry = self.bench.instruments[path.receiver]
+        assert isinstance(entry, ReceiverEntry)
+        place = ["instruments", path.receiver]
+        if entry.frequency_accuracy is None:
+            raise self.bench.document.error(
+                place, 'clause 8.3 needs its reference\'s accuracy, as frequency_accuracy = "1 ppm"'
+            )
+        self._allowed_error_hz = gb4824().frequency_error_share * (high - low) / 2
+        reference_hz = entry.frequency_accuracy * 1e-6 * high
+        offered = [width for width in _BANDWIDTHS_HZ if _offers(receiver, width, high)]
+        fine = [width for width in offered if reference_hz + width <= self._allowed_error_hz]
+        if not fine:
+            raise self.bench.document.error(
+                place,
+                f"it cannot measure {format_frequency(settings.band)} to within "
+                f"{format_frequency(self._allowed_error_hz)}, a tenth of the tolerance (8.3)",
+            )
+        self._fine_hz = max(fine)
+        # Half a step of the sweep and half a bandwidth, rounded up, and the reference's error.
+        self._error_hz = self._fine_hz + reference_hz
+        coarse_hz = min([width for width in offered if width > self._fine_hz] or [self._fine_hz])
+        self._search = Sweep(
+            max(settings.band * (1 - _SEARCH_SHARE), path.range[0]),
+            min(settings.band * (1 + _SEARCH_SHARE), path.range[1]),
+            coarse_hz,
+            coarse_hz / 2,
+            _DWELL_S,
+        )
+        each_s = receiver.sweep_time_s(self._search) + receiver.sweep_time_s(
+            self._zoom(settings.band)
+        )
+        self.duration_s = len(settings.loads) * settings.readings * max(each_s, settings.interval)
+        if len(settings.loads) < 2:
+            self.warnings.append("With one load, the test cannot pass.")
+
+    def _zoom(self, frequency_hz: float) -> Sweep:
+        reach = 1.5 * self._search.bandwidth_hz
+        return Sweep(
+            frequency_hz - reach, frequency_hz + reach, self._fine_hz, self._fine_hz / 2, _DWELL_S
+        )
+
+    def method(self) -> dict[str, Any]:
+        return {
+            "standard": gb4824().title,
+            "band_hz": self._band.range,
+            "loads": self.settings.loads,
+            "readings": self.settings.readings,
+            "interval_s": self.settings.interval,
+            "bandwidth_hz": self._fine_hz,
+            "error_hz": self._error_hz,
+            "allowed_error_hz": self._allowed_error_hz,
+        }
+
+    def outline(self) -> list[str]:
+        loads = ", ".join(self.settings.loads)
+        return [f"{format_range(*self._band.range)} ±{format_frequency(self._error_hz)}: {loads}"]
+
+    def run(self, context: Context) -> None:
+        settings, wiring = self.settings, wiring_step(self.bench, self._path)
+        meter = Meter(context, self._path, self._path, 1.0)
+        if not _ambient(context):
+            context.arrange([wiring, EUT_OFF])
+            meter.sweep(self._search, band=0, stage="ambient", pose=0)
+        for number, load in enumerate(settings.loads):
+            done = sum(row["load"] == load for row in context.rows("frequencies"))
+            for count in range(done, settings.readings):
+                context.arrange(
+                    [
+                        wiring,
+                        EUT_ON._replace(instruction="Switch the EUT on."),
+                        Step("load", load, f"Set its load to '{load}'."),
+                    ]
+                )
+                context.progress((number + count / settings.readings) / len(settings.loads), load)
+                next_s = context.clock.now() + settings.interval
+                frequency, reading = self._measure(context, meter)
+                context.record(
+                    "frequencies", load=load, frequency_hz=frequency, reading_dbuv=reading
+                )
+                if count + 1 < settings.readings:
+                    context.wait_until(next_s)
+
+    def _measure(self, context: Context, meter: Meter) -> tuple[float, float]:
+        """NaN unless the strongest signal is the EUT's, and a narrow sweep finds it again."""
+        ambient = _ambient(context)
+        coarse = meter.sweep(self._search, band=0, stage="search", pose=0)
+        if coarse is None or not ambient or np.isnan(coarse.levels["peak"]).any():
+            return math.nan, math.nan
+        levels = coarse.levels["peak"]
+        own = np.where(levels >= ambient[-1]["readings_dbuv"] + _OVER_AMBIENT_DB, levels, -np.inf)
+        if not np.isfinite(own.max()):
+            return math.nan, math.nan
+        zoom = self._zoom(_top(self._search, own))
+        fine = meter.sweep(zoom, band=0, stage="zoom", pose=0)
+        if fine is None or not np.max(fine.levels["peak"]) >= own.max() - _SAME_CARRIER_DB:
+            return math.nan, math.nan
+        return _top(zoom, fine.levels["peak"]), float(np.max(fine.levels["peak"]))
+
+    @staticmethod
+    def evaluate(test: TestResult) -> Evaluation:
+        method = test.method
+        (low, high), error = method["band_hz"], method["error_hz"]
+        evaluation = Evaluation(
+            scope=f"{method['standard']}, 8.3: the fundamental within {format_range(low, high)}."
+        )
+        if len(method["loads"]) < 2:
+            evaluation.deviations.append("One load; the standard asks for least to full power.")
+            evaluation.doubt("loads", evaluation.deviations[-1])
+        margins = []
+        for load, found in _by_load(test).items():
+            if len(found) < method["readings"]:
+                evaluation.doubt(
+                    "not-measured",
+                    f"At '{load}', {len(found)} of {method['readings']} readings found one narrow "
+                    f"carrier within {_SEARCH_SHARE:.0%} of the band and {_OVER_AMBIENT_DB:g} dB "
+                    "over the ambient.",
+                )
+            if found:
+                margin, frequency = min((min(f - low, high - f), f) for f in found)
+                margins.append(margin)
+                at = f"At '{load}' the fundamental is {frequency / 1e6:.9g} MHz"
+                if margin < -error:
+                    evaluation.fail(
+                        "out-of-band", f"{at}, {format_frequency(-margin)} outside the band."
+                    )
+                elif margin < error:
+                    evaluation.doubt(
+                        "at-edge", f"{at}, within the measuring error of the band's edge."
+                    )
+        evaluation.figures = {"margin_hz": min(margins, default=None), "error_hz": error}
+        return evaluation
+
+    @staticmethod
+    def present(test: TestResult) -> list[Block]:
+        method = test.method
+        (low, high), error = method["band_hz"], method["error_hz"]
+        facts = [
+            ("Method", f"{method['standard']}, 8.3"),
+            ("Band (Table 1)", format_range(low, high)),
+            (
+                "Measuring error",
+                f"±{error:.0f} Hz; ±{method['allowed_error_hz']:.0f} Hz is allowed",
+            ),
+            ("Readings", f"{method['readings']} at each load, {method['interval_s']:g} s apart"),
+        ]
+        rows, flagged = [], []
+        for index, (load, found) in enumerate(_by_load(test).items()):
+            margin = min((min(f - low, high - f) for f in found), default=math.nan)
+            ends = [f"{f / 1e6:.6f}" for f in (min(found), max(found))] if found else ["", ""]
+            rows.append([load, str(len(found)), *ends, f"{margin / 1e3:.1f}" if found else ""])
+            flagged += [] if margin >= error else [index]
+        headers = ["Load", "Valid readings", "Lowest, MHz", "Highest, MHz", "Margin, kHz"]
+        return [Facts("Method", facts), Table("The fundamental", headers, rows, flagged)]
+
+
+def _offers(receiver: Receiver, bandwidth_hz: float, frequency_hz: float) -> bool:
+    try:
+        receiver.check(bandwidth_hz, ["peak"], frequency_hz)
+    except ValueError:
+        return False
+    return True
+
+
+def _ambient(context: Context) -> list[dict[str, Any]]:
+    return [r for r in context.rows("sweeps") if r["stage"] == "ambient" and not r["overloaded"]]
+
+
+def _top(sweep: Sweep, levels: Any) -> float:
+    return float(np.linspace(sweep.start_hz, sweep.stop_hz, len(levels))[np.argmax(levels)])
+
+
+def _by_load(test: TestResult) -> dict[str, list[float]]:
+    valid = [row for row in test.rows("frequencies") if not math.isnan(row["frequency_hz"])]
+    return {
+        load: [r["frequency_hz"] for r in valid if r["load"] == load]
+        for load in test.method["loads"]
+    }

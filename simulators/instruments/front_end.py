@@ -1,0 +1,95 @@
+"""What simulated receivers and analysers share: noise, compression, and trace formats."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..physics.emissions import NOISE_DB, Array, Look
+from ..physics.world import World
+from ..scpi import Call, ScpiDevice
+
+DETECTORS = {
+    "POS": "peak",
+    "QPE": "qp",
+    "CAV": "cav",
+    "EAV": "cav",
+    "AVER": "av",
+    "VAV": "av",
+    "RMS": "rms",
+}
+_THERMAL_DBUV_IN_1_HZ = -67.0
+_DBUV_ABOVE_DBM = 106.99
+
+
+class FrontEnd(ScpiDevice):
+    own_faults = ("overload", "no-data")
+    noise_figure_db: ClassVar[float]
+    # At the mixer, after the attenuator: where a signal is compressed by 1 dB.
+    compression_dbuv: ClassVar[float] = 100.0
+    # A preselector keeps signals far from the tuned frequency off the mixer.
+    preselected: ClassVar[bool] = False
+    presets: ClassVar[Mapping[str, Any]]
+
+    def __init__(self, name: str, world: World, entry: Mapping[str, Any]) -> None:
+        super().__init__(name, world, entry)
+        self.overloaded = False
+        self.traces: dict[int, Array] = {}
+        self.values: dict[str, Any] = {}
+        self.reset()
+
+    def reset(self) -> None:
+        self.values = dict(self.presets)
+        self.traces = {}
+
+    def setting(self, pattern: str, key: str, read: Callable[[Call], Any]) -> None:
+        """A value with its query. A "#" in the key stands for the header's suffix."""
+
+        def write(call: Call) -> None:
+            self.values[key.replace("#", str(call.suffix))] = read(call)
+
+        def query(call: Call) -> str:
+            value = self.values.get(key.replace("#", str(call.suffix)), 0)
+            return value if isinstance(value, str) else f"{value:.13g}"
+
+        self.on(pattern, write)
+        self.on(f"{pattern}?", query)
+
+    def detect(self, keyword: str, look: Look, attenuation_db: float) -> Array:
+        """Levels in the unit that is set. Sets `overloaded` if the mixer was driven too hard."""
+        detector = DETECTORS[keyword]
+        signal, strongest = self.world.reception.at_input(self.name, detector, look)
+        at_mixer: Any = signal if self.preselected else np.maximum(signal, strongest)
+        if self.preselected and detector != "peak":
+            at_mixer = self.world.reception.at_input(self.name, "peak", look)[0]
+        drive = at_mixer / math.pow(10, (self.compression_dbuv + attenuation_db) / 20)
+        self.overloaded |= bool(np.max(drive) > 0.5) or "overload" in self.faults
+        signal = signal / np.sqrt(1 + 0.259 * drive**2)
+        noise_db = (
+            _THERMAL_DBUV_IN_1_HZ + self.noise_figure_db + attenuation_db + NOISE_DB[detector]
+        )
+        scatter_db = 0.5 if look.dwell_s < 0.1 else 0.15
+        noise_db += 10 * math.log10(look.bandwidth_hz)
+        noise = np.power(10, (noise_db + self.random.normal(0, scatter_db, len(signal))) / 20)
+        levels: Array = 20 * np.log10(np.hypot(signal, noise))
+        if "no-data" in self.faults:
+            return np.full(len(levels), 9.91e37)
+        return levels if self.values["unit"] == "DBUV" else levels - _DBUV_ABOVE_DBM
+
+    def encode(self, levels: Array, digits: int | None = None) -> bytes:
+        if self.values["format"] == "ASC":
+            text = ",".join(f"{level:.6E}" for level in levels).encode()
+            return block(text, digits) if digits else text
+        order = "<" if self.values["order"] == "SWAP" else ">"
+        return block(levels.astype(f"{order}f{self.values['bits'] // 8}").tobytes(), digits)
+
+    def set_format(self, call: Call) -> None:
+        kind = Call(1, call.arguments[:1]).keyword("ASCii", "REAL")
+        bits = Call(1, call.arguments[1:] or ["32"]).keyword("32", "64", "0")
+        self.values |= {"format": kind, "bits": int(bits)}
+
+
+def block(payload: bytes, digits: int | None = None) -> bytes:
+    length = str(len(payload)).zfill(digits or 1)
+    return f"#{len(length)}{length}".encode() + payload
