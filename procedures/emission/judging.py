@@ -88,6 +88,11 @@ def evaluate(test: TestResult, adjust: Adjust | None = None) -> Evaluation:
         notes=list(limit.notes),
         unconfirmed=list(method["unconfirmed"]),
     )
+    if not limit.id.startswith(("gb4824", "cispr11")):
+        evaluation.notes.append(
+            f"It was measured by the method of {method['standard']}. The set-up that "
+            f"{limit.standard} asks for is not checked."
+        )
     comparisons = assessment.comparisons or _nearest_in_prescan(survey)
     judge(evaluation, comparisons, assessment.unmeasured, survey.criterion)
     for text in method["shortcomings"]:

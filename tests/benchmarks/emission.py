@@ -73,7 +73,7 @@ def conducted(seed):
     }
 
 
-def field_eut(seed):
+def field_eut(seed, offset_db):
     """Each source with its frequency, its peak level, and its quasi-peak excess."""
     chance = random.Random(seed)
     kinds = ["carrier", "carrier", "pulses", "drifting", "intermittent"]
@@ -89,21 +89,28 @@ def field_eut(seed):
         elif kind == "intermittent":
             keys = {"on_time": "0.4 s", "period": "0.9 s"}
             below = -20 * math.log10(detectors.weight_of_bursts("qp", 120e3, 0.4, 0.9))
-        level = (30 if mhz <= 230 else 37) + below + excess
+        level = (30 if mhz <= 230 else 37) + offset_db + below + excess
         yield emission("field", mhz, level, **keys), mhz * 1e6, level, excess
 
 
 def radiated(seed):
-    sources = list(field_eut(seed))
+    distance_m, offset_db = ((10.0, 0), (3.0, 10))[seed % 2]
+    sources = list(field_eut(seed, offset_db))
+    test = RADIATED | {
+        "limit": f"cispr32-2015/radiated/b-{distance_m:g}m",
+        "range": ["30 MHz", "1 GHz"],
+    }
     with tempfile.TemporaryDirectory() as folder:
-        outcome = write(Lab(folder), RADIATED, [s[0] for s in sources], seed=seed).run()
+        outcome = write(Lab(folder), test, [s[0] for s in sources], seed=seed).run()
     assert outcome.test.finished, outcome.stop_reason
     finals, world = outcome.test.table("finals"), outcome.bench.world
     misses = []
     for source in world.reception.sources:
         own = finals[(finals.frequency_hz / source.frequency_hz - 1).abs() < 0.01]
         gains = [
-            source.pattern(10.0).gain(row.angle_deg, row.height_m, row.polarisation == "vertical")
+            source.pattern(distance_m).gain(
+                row.angle_deg, row.height_m, row.polarisation == "vertical"
+            )
             for row in own.itertuples()
         ]
         misses += [-20 * math.log10(max(gains))] if gains else []
