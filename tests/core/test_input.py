@@ -195,6 +195,6 @@ def test_any_value_anywhere_is_taken_or_named(tmp_path_factory, data):
         assert ".toml" in str(error)
 
 
-@pytest.mark.parametrize("plan", ["plan", "stripline", "stripline-calibration"])
+@pytest.mark.parametrize("plan", ["plan", "emission", "stripline", "stripline-calibration"])
 def test_the_starter_files_fit_each_other(plan):
     assert Job(shipped("starter", f"{plan}.toml"), shipped("starter", "bench.toml")).duration_s > 0

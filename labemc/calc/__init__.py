@@ -1,0 +1,1 @@
+"""Engineering calculators: pure functions, with units on input and output."""
