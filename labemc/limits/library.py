@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..config.document import Document, parse_toml
 from ..plugins import shipped
+from ..readers import ReadOptions
 from ..readers.text import decode
 from ..units import normalise
 from .emission import Limit
@@ -61,6 +62,7 @@ def find_limit(
     *,
     kind: str | None = None,
     in_situ: bool = False,
+    options: ReadOptions | None = None,
 ) -> Limit:
     """`in_situ` only narrows a choice by standard, group and class."""
     if isinstance(name, Mapping):

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..units import find_unit, format_frequency, format_range, to_base, to_db
+from .model import NO_OPTIONS, ReadOptions
 from .tables import TextTable, read_table
+from .text import decode
 
 ValueUnit = Literal["dB", "linear"]
 
@@ -28,6 +30,7 @@ class Correction:
     name: str
     frequencies_hz: tuple[float, ...]
     decibels: tuple[float, ...]
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def constant(cls, decibels: float) -> "Correction":
@@ -62,6 +65,17 @@ class TableOptions:
     frequency_unit: str | None = None
     unit: ValueUnit | None = None
     column: int | None = None
+
+
+def read_correction(
+    content: bytes,
+    name: str,
+    role: Literal["factor", "loss", "gain"],
+    options: ReadOptions = NO_OPTIONS,
+) -> Correction:
+    column = options.column if isinstance(options.column, int) else None
+    given = TableOptions(options.frequency_unit, None, column)
+    return read_corrections(decode(content, name), name, given)[0]
 
 
 def read_corrections(

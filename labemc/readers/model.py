@@ -1,0 +1,92 @@
+"""What a file gives, and what a user may say about a file that leaves something open."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from . import vocabulary
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Holds each value in its usual spelling. A column is a trace's name, or a number from 1."""
+
+    unit: str | None = None
+    frequency_unit: str | None = None
+    column: str | int | None = None
+    detector: str | None = None
+
+    def __post_init__(self) -> None:
+        for key, spell, choices in (
+            ("unit", vocabulary.level_unit, vocabulary.UNITS),
+            ("frequency_unit", vocabulary.frequency_unit, tuple(vocabulary.HERTZ)),
+            ("detector", vocabulary.detector, vocabulary.DETECTORS),
+        ):
+            if (given := getattr(self, key)) is None:
+                continue
+            if (spelt := spell(given)) not in choices:
+                raise InputError(
+                    f"--{key.replace('_', '-')}: '{given}' is not one of {', '.join(choices)}"
+                )
+            object.__setattr__(self, key, spelt)
+        column = self.column
+        if isinstance(column, str):
+            column = column.strip()
+            column = int(column) if column.isdecimal() and len(column) < 9 else column
+        if column == "" or (isinstance(column, int) and column < 1):
+            raise InputError("--column: give a trace's name, or a column's number from 1")
+        object.__setattr__(self, "column", column)
+
+
+NO_OPTIONS = ReadOptions()
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    name: str
+    # Sorted by frequency. A value is NaN where it is missing or an overload code.
+    frequencies_hz: Floats
+    values: Floats
+    unit: str | None = None
+    unit_stated: bool = False
+    # If not, the frequencies are the numbers as written.
+    frequency_known: bool = True
+    detector: str | None = None
+    rbw_hz: float | None = None
+    # Final measurements at chosen frequencies, which say nothing of those between them.
+    is_list: bool = False
+    corrected: bool = False
+    processed: str | None = None
+    file: str = ""
+    column: int = 0
+    # In a table of bands, where each one ends. `frequencies_hz` then holds their starts.
+    stops_hz: Floats | None = None
+
+    def require(self, *, unit: bool = True, detector: bool = False) -> None:
+        """Refuses a trace that leaves open something that the caller needs."""
+        for missing, what, option in (
+            (not self.frequency_known, "the frequency unit", "--frequency-unit MHz"),
+            (unit and self.unit is None, f"the unit of '{self.name}'", "--unit dBuV"),
+            (
+                detector and self.detector is None,
+                f"the detector of '{self.name}'",
+                "--detector peak",
+            ),
+        ):
+            if missing:
+                raise InputError(f"{self.file} does not state {what}. Give it, as in {option}")
+
+
+@dataclass(frozen=True)
+class TraceFile:
+    format: str
+    warnings: list[str]
+    # The warnings which mean that data may be missing or misplaced.
+    damage: list[str]
+    traces: list[Trace]
+    # Blank and filler traces, which `traces` leaves out.
+    empty_traces: int = 0

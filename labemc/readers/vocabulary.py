@@ -1,0 +1,106 @@
+"""The words that files use for units, detectors and trace modes."""
+
+import re
+
+from ..units import normalise
+
+HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
+DETECTORS = ("peak", "qp", "av", "rms")
+UNITS = (
+    *("dBuV", "dBm", "dBuV/m", "dBuA", "dBuA/m", "dBpW", "dBpT", "dBmV", "dBmV/m", "dBV", "dBV/m"),
+    *("dBW", "dB", "dB/m", "dBS/m", "dBS", "dBi", "dBc", "dBOhm", "Ohm", "V/m", "mV/m", "uV/m"),
+    *("A/m", "uA/m", "V", "mV", "uV", "mA", "uA", "W", "mW", "linear"),
+)
+
+_UNITS = {unit.lower(): unit for unit in UNITS} | {
+    "db1/m": "dB/m",
+    "dbm-1": "dB/m",
+    "dbm^-1": "dB/m",
+    "线性": "linear",
+    "multiplier": "linear",
+}
+_HERTZ = {unit.lower(): unit for unit in HERTZ} | {
+    "赫兹": "Hz",
+    "千赫": "kHz",
+    "兆赫": "MHz",
+    "吉赫": "GHz",
+}
+_HERTZ_WORD = re.compile(r"(?<![a-z])[kmg]?hz(?![a-z])|[千兆吉]赫|赫兹", re.I)
+# Takes the whole spelling, so that neither dBm/Hz nor a garbled dB?V passes for a shorter unit.
+_DECIBEL_WORD = re.compile(
+    r"(?<![a-z])db(?: ?\([^()]{1,8}\)| (?:u[va]|ohms?|m)(?![a-z]))?[^\s()\[\],;:_]*", re.I
+)
+_DETECTOR_WORDS = (
+    ("rms-average", r"rms ?(av|avg|average)|crms|ravg"),
+    ("qp", r"q ?p[kd]?|q(uasi)? ?peak|准峰值"),
+    ("minimum", r"(min|neg|negative|minus) ?(peak|pk)|negative|neg"),
+    ("rms", r"rms|有效值|均方根值?"),
+    ("av", r"(cispr|emi|c|e)? ?(av|avg|ave|aver|average)|平均值?"),
+    ("peak", r"(cispr|max|pos|positive|plus|auto)? ?(peak|pk)|positive|pos|峰值"),
+    ("sample", r"sample|samp|取样|采样"),
+    ("normal", r"normal|norm|rosenfell"),
+)
+
+
+def frequency_unit(text: str) -> str | None:
+    """The frequency unit that the text spells and nothing else."""
+    return _HERTZ.get(normalise(text).strip("()[] ").lower())
+
+
+def frequency_unit_in(title: str) -> str | None:
+    found = _HERTZ_WORD.search(title)
+    return _HERTZ[found.group().lower()] if found else None
+
+
+def level_unit(text: str) -> str | None:
+    """The unit that the text spells and nothing else."""
+    spelt = re.sub(r"[\s()\[\]]", "", normalise(text)).lower()
+    spelt = re.sub("ohms|ω", "ohm", re.sub("permet(er|re)", "/m", spelt))
+    return _UNITS.get(spelt)
+
+
+def split_unit(title: str) -> tuple[str, str | None]:
+    """A column's name and unit. Decibels of an unknown kind are kept as they are written."""
+    if unit := level_unit(title):
+        # A lone V or W is as likely a polarisation or a phase.
+        return ("", unit) if len(unit) > 1 or len(title) > 1 else (title, None)
+    for found in re.finditer(r"\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]", title):
+        unit = level_unit(found[1] or found[2] or "")
+        if unit and (len(unit) > 1 or not _DECIBEL_WORD.search(title)):
+            return _without(title, found), unit
+    if word := _DECIBEL_WORD.search(title) or re.search(r"linear|线性|multiplier|\bV/m\b", title):
+        spelt = re.sub(r"[\u4e00-\u9fff]+$", "", word.group()) if word.group() != "线性" else "线性"
+        unit = level_unit(spelt) or level_unit(word.group().replace("渭", "u").replace("碌", "u"))
+        garbled = spelt != word.group() and unit == "dB"
+        return _without(title, word), word.group() if garbled else unit or word.group()
+    return title, None
+
+
+def _without(title: str, found: re.Match[str]) -> str:
+    rest = title[: found.start()] + title[found.end() :]
+    return re.sub(r"\(\s*\)|\[\s*\]| in\s*$", "", rest).strip(" /_:,-")
+
+
+def detector(text: str) -> str | None:
+    """The detector that a setting or an option names."""
+    words = " ".join(re.findall(r"[^\W_]+", normalise(text).lower()))
+    return next((name for name, rule in _DETECTOR_WORDS if re.fullmatch(rule, words)), None)
+
+
+def detector_in(title: str) -> str | None:
+    """The detector that a column's title names, if it names just one."""
+    words = re.sub(r"[\W_]+", " ", title.lower())
+    found = []
+    for name, rule in _DETECTOR_WORDS[:-1]:
+        # In a title, these words more often mean a position or a sign.
+        rule = rule.replace("|positive|pos|", "|").removesuffix("|negative|neg")
+        words, count = re.subn(rf"(?<![a-z])({rule})(?![a-z])", " ", words)
+        found += [name] if count else []
+    return found[0] if len(found) == 1 else None
+
+
+def processing(mode: str) -> str | None:
+    """What a trace mode does that can read lower than a single sweep."""
+    if re.search(r"min(imum)?[ _-]?hold|最小保持", mode, re.I):
+        return "min hold"
+    return "averaged" if re.search(r"aver|avg|平均", mode, re.I) else None
