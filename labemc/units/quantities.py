@@ -27,7 +27,7 @@ def _linear_power(dbm_of_one: float) -> _Convert:
 _UNITS: dict[str, dict[str, _Convert]] = {
     "frequency": _scaled(Hz=0, kHz=3, MHz=6, GHz=9),
     "time": _scaled(s=0, ms=-3, us=-6) | {"min": lambda v: v * 60, "h": lambda v: v * 3600},
-    "length": _scaled(m=0, cm=-2, mm=-3),
+    "length": _scaled(m=0, cm=-2, mm=-3, um=-6, km=3),
     "power": {
         "dBm": float,
         "dBW": lambda v: v + 30,
@@ -35,7 +35,8 @@ _UNITS: dict[str, dict[str, _Convert]] = {
         "W": _linear_power(30),
         "kW": _linear_power(60),
     },
-    "field": _scaled(V_m=0, mV_m=-3, kV_m=3) | {"dBuV/m": lambda v: math.pow(10, v / 20 - 6)},
+    "field": _scaled(V_m=0, mV_m=-3, uV_m=-6, kV_m=3)
+    | {"dBuV/m": lambda v: math.pow(10, v / 20 - 6)},
     "ratio": {"dB": float},
     "percentage": {"%": float},
     "deviation": {"ppm": float, "ppb": lambda v: v / 1e3, "%": lambda v: v * 1e4},
@@ -47,6 +48,16 @@ _UNITS: dict[str, dict[str, _Convert]] = {
     "voltage": _scaled(V=0, mV=-3, uV=-6, kV=3),
     "current": _scaled(A=0, mA=-3, uA=-6),
     "resistance": _scaled(ohm=0, kohm=3, Mohm=6),
+    "capacitance": _scaled(F=0, uF=-6, nF=-9, pF=-12),
+    "inductance": _scaled(H=0, mH=-3, uH=-6, nH=-9),
+    "conductivity": _scaled(S_m=0),
+    "area": _scaled(m2=0, cm2=-4, mm2=-6),
+    "gain": {"dBi": float, "dBd": lambda v: v + 2.15},
+    "antenna factor": {"dB/m": float, "dB1/m": float},
+    "current level": {"dBuA": float},
+    "magnetic field level": {"dBuA/m": float},
+    "power density": _scaled(W_m2=0, mW_m2=-3, mW_cm2=1, uW_cm2=-2),
+    "flux density": _scaled(T=0, mT=-3, uT=-6, nT=-9, pT=-12),
 }
 _EXAMPLES = {
     "frequency": "80 MHz",
@@ -65,6 +76,16 @@ _EXAMPLES = {
     "voltage": "5 V",
     "current": "12 mA",
     "resistance": "100 ohm",
+    "capacitance": "100 pF",
+    "inductance": "10 uH",
+    "conductivity": "5.8e7 S/m",
+    "area": "10 cm2",
+    "gain": "6 dBi",
+    "antenna factor": "12 dB/m",
+    "current level": "40 dBuA",
+    "magnetic field level": "20 dBuA/m",
+    "power density": "1 W/m2",
+    "flux density": "1 uT",
 }
 _QUANTITY = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)\s*(.*)", re.S)
 _RESPELT = str.maketrans({"μ": "u", "−": "-", "–": "-", "Ω": "ohm"})
