@@ -31,6 +31,7 @@ _UNITS: dict[str, dict[str, _Convert]] = {
     "power": {
         "dBm": float,
         "dBW": lambda v: v + 30,
+        "uW": _linear_power(-30),
         "mW": _linear_power(0),
         "W": _linear_power(30),
         "kW": _linear_power(60),
