@@ -10,6 +10,7 @@ from labemc.config.fields import Section
 from labemc.engine.context import Context
 from labemc.engine.operator import Question
 from labemc.errors import suggest
+from labemc.evaluation.clauses import Clause, met_unless
 from labemc.evaluation.verdicts import Evaluation
 from labemc.reports.content import Table
 from labemc.results.result import TestResult
@@ -139,6 +140,18 @@ def judge_conditions(test: TestResult, evaluation: Evaluation) -> None:
                 evaluation.doubt("condition-not-met", condition.complaint(value))
     if missing:
         evaluation.doubt("condition-not-recorded", f"Not recorded: {', '.join(missing)}.")
+
+
+def condition_clauses(test: TestResult) -> list[Clause]:
+    return [
+        met_unless(
+            condition.clause,
+            condition.label,
+            " ".join(condition.complaint(v) for v in values if not condition.allows(v)),
+            recorded=bool(values),
+        )
+        for condition, values in _recorded(test)
+    ]
 
 
 def conditions_table(test: TestResult) -> Table:

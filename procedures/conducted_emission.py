@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from labemc.config.fields import Count, Distinct, Name
+from labemc.config.fields import Distinct, Name
 from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
@@ -11,14 +11,14 @@ from labemc.roles import Receiver
 
 from .emission.base import EmissionTest
 from .emission.layout import Group, wiring_step
-from .emission.settings import EmissionSettings, Margin, Sweeps
+from .emission.settings import EmissionSettings, Finals, Margin, Sweeps
 
 
 class ConductedEmissionSettings(EmissionSettings):
     lines: Annotated[list[Name], Distinct] | None = None
     hold_sweeps: Sweeps = 30
     margin: Margin = 6.0
-    max_finals: Count = 60
+    max_finals: Finals = 60
     all_detectors: bool = False
 
 

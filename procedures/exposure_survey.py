@@ -11,6 +11,7 @@ from labemc.engine.context import Context
 from labemc.engine.operator import Question
 from labemc.engine.procedure import Preparation, Procedure, Settings
 from labemc.engine.steps import Step
+from labemc.evaluation.clauses import Clause, by_findings, consistent_unless, met_unless
 from labemc.evaluation.emission import listed
 from labemc.evaluation.verdicts import Evaluation
 from labemc.limits import find_exposure_limit
@@ -29,7 +30,13 @@ _READ_EVERY_S = 0.2
 _SPOT = {"time_s": "s", "mode": TEXT, "position": TEXT, "height_m": "m"}
 _TABLES: dict[str, Columns] = {
     "probe_readings": {**_SPOT, "total_v_per_m": "V/m"},
-    "spots": {**_SPOT, "highest_v_per_m": "V/m", "rms_v_per_m": "V/m", "magnetic_a_per_m": "A/m"},
+    "spots": {
+        **_SPOT,
+        "started_s": "s",
+        "highest_v_per_m": "V/m",
+        "rms_v_per_m": "V/m",
+        "magnetic_a_per_m": "A/m",
+    },
 }
 
 
@@ -51,6 +58,7 @@ class ExposureSurveySettings(Settings):
 
 class ExposureSurvey(Procedure):
     title = "Exposure survey"
+    main_table = "spots"
     settings_model = ExposureSurveySettings
     settings: ExposureSurveySettings
     tables = _TABLES
@@ -141,6 +149,7 @@ class ExposureSurvey(Procedure):
                     Step("height", height, f"Hold the probe {height:g} m above the floor."),
                 ]
             )
+            started_s = context.clock.now()
             where: dict[str, Any] = {"mode": mode, "position": position.name, "height_m": height}
             fields = (
                 self._read_probe(context, where)
@@ -150,12 +159,13 @@ class ExposureSurvey(Procedure):
             magnetic = (
                 _ask(context, "magnetic field") if self._needs_magnetic(position) else math.nan
             )
-            rms = math.sqrt(statistics.fmean(field**2 for field in fields))
+
             context.record(
                 "spots",
                 **where,
                 highest_v_per_m=max(fields),
-                rms_v_per_m=rms,
+                started_s=started_s,
+                rms_v_per_m=_rms(fields),
                 magnetic_a_per_m=magnetic,
             )
             if max(fields) > self._electric:
@@ -230,6 +240,33 @@ class ExposureSurvey(Procedure):
         return evaluation
 
     @staticmethod
+    def audit(test: TestResult) -> list[Clause]:
+        evaluation, readings = test.evaluation, test.rows("probe_readings")
+        wrong = []
+        for spot in test.rows("spots") if test.method["probe"] else []:
+            # Only those since the prompt: a spot that was cut short is measured again.
+            own = [
+                row["total_v_per_m"] * test.method["probe_gain"]
+                for row in readings
+                if _key(row) == _key(spot) and spot["time_s"] >= row["time_s"] >= spot["started_s"]
+            ]
+            if (
+                not own
+                or not math.isclose(max(own), spot["highest_v_per_m"])
+                or not math.isclose(_rms(own), spot["rms_v_per_m"])
+            ):
+                wrong.append(f"'{spot['position']}' at {spot['height_m']:g} m does not")
+        return [
+            consistent_unless(
+                "12.2", "Fields follow from the raw readings", wrong, recorded=bool(readings)
+            ),
+            met_unless("12.2", "Heights of 0.5 to 1.8 m", " ".join(evaluation.deviations)),
+            by_findings(
+                evaluation, "12.2", "Every position and mode decided", "undecided", "probe-unproven"
+            ),
+        ]
+
+    @staticmethod
     def present(test: TestResult) -> list[Block]:
         method = test.method
         magnetic = method["magnetic_a_per_m"]
@@ -269,6 +306,10 @@ _OVER = "over the limit"
 
 def _key(row: Row) -> tuple[str, str, float]:
     return row["mode"], row["position"], row["height_m"]
+
+
+def _rms(fields: list[float]) -> float:
+    return math.sqrt(statistics.fmean(field**2 for field in fields))
 
 
 def _highest(table: Correction, low: float, high: float) -> float:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import combinations
 from typing import Annotated, Any
 
+from labemc.calc.gb4824 import without_broadcast_uv
 from labemc.config.fields import Angle, Distinct, FrequencyRange, Name, Section
 from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation
@@ -70,8 +71,7 @@ def without_broadcast(row: Row, rules: dict[str, float]) -> tuple[float, str]:
         return math.nan, f"the emission is {row['behaviour']}"
     if not row["highest_dbuv"] - row["lowest_dbuv"] <= rules["steady_db"]:
         return math.nan, f"the reading varies by more than {rules['steady_db']:g} dB"
-    exponent = rules["exponent"]
-    own = math.pow(max(total**exponent - broadcast**exponent, 0), 1 / exponent)
+    own = without_broadcast_uv(total, broadcast, rules["exponent"])
     if not broadcast <= rules["most_ratio"] * own:
         return math.nan, f"the broadcast is more than {rules['most_ratio']:g} times the emission"
     return to_db(own), ""

@@ -11,7 +11,9 @@ from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation, Procedure, Settings
 from labemc.engine.steps import Step
 from labemc.errors import suggest
+from labemc.evaluation.clauses import Clause, by_findings, consistent_unless
 from labemc.evaluation.verdicts import Evaluation
+from labemc.limits.ism import ism_band
 from labemc.reports.content import Block, Facts, Table
 from labemc.results.result import TestResult
 from labemc.results.schema import TEXT, Columns
@@ -22,6 +24,7 @@ from .emission.base import EUT_OFF, EUT_ON
 from .emission.layout import wiring_step
 from .emission.meter import Meter
 from .emission.standard import gb4824
+from .emission.survey import frequencies_of
 from .emission.tables import RECEIVER_TABLES
 
 _BANDWIDTHS_HZ = (200, 9e3, 120e3, 1e6)
@@ -45,6 +48,7 @@ class IsmFrequencySettings(Settings):
 
 class IsmFrequency(Procedure):
     title = "ISM frequency"
+    main_table = "frequencies"
     settings_model = IsmFrequencySettings
     settings: IsmFrequencySettings
     tables = RECEIVER_TABLES | {"frequencies": _FREQUENCIES}
@@ -52,8 +56,8 @@ class IsmFrequency(Procedure):
     def __init__(self, settings: IsmFrequencySettings, preparation: Preparation) -> None:
         super().__init__(settings, preparation)
         with preparation.at("band"):
-            self._band = gb4824().ism_band(settings.band)
-        low, high = self._band.range
+            self._band = ism_band(settings.band)
+        low, high = self._band
         paths = self.bench.receive_paths
         fitting = [n for n, path in paths.items() if path.range[0] < low and high < path.range[1]]
         self._path = settings.path or next(iter(fitting), "")
@@ -109,7 +113,7 @@ class IsmFrequency(Procedure):
     def method(self) -> dict[str, Any]:
         return {
             "standard": gb4824().title,
-            "band_hz": self._band.range,
+            "band_hz": self._band,
             "loads": self.settings.loads,
             "readings": self.settings.readings,
             "interval_s": self.settings.interval,
@@ -120,7 +124,7 @@ class IsmFrequency(Procedure):
 
     def outline(self) -> list[str]:
         loads = ", ".join(self.settings.loads)
-        return [f"{format_range(*self._band.range)} ±{format_frequency(self._error_hz)}: {loads}"]
+        return [f"{format_range(*self._band)} ±{format_frequency(self._error_hz)}: {loads}"]
 
     def run(self, context: Context) -> None:
         settings, wiring = self.settings, wiring_step(self.bench, self._path)
@@ -196,6 +200,27 @@ class IsmFrequency(Procedure):
                     )
         evaluation.figures = {"margin_hz": min(margins, default=None), "error_hz": error}
         return evaluation
+
+    @staticmethod
+    def audit(test: TestResult) -> list[Clause]:
+        method, evaluation = test.method, test.evaluation
+        tops = {
+            float(frequencies_of(row)[np.argmax(row["readings_dbuv"])])
+            for row in test.rows("sweeps")
+            if row["stage"] == "zoom" and not row["overloaded"]
+        }
+        unfounded = [
+            f"no sweep has its top at {frequency / 1e6:.9g} MHz"
+            for found in _by_load(test).values()
+            for frequency in found
+            if not any(abs(frequency - top) <= method["bandwidth_hz"] / 2 for top in tops)
+        ]
+        coarse = ["it is larger"] if method["error_hz"] > method["allowed_error_hz"] else []
+        return [
+            consistent_unless("8.3", "Frequencies follow from the sweeps", unfounded),
+            consistent_unless("8.3", "An error within a tenth of the tolerance", coarse),
+            by_findings(evaluation, "8.3", "Every load measured", "loads", "not-measured"),
+        ]
 
     @staticmethod
     def present(test: TestResult) -> list[Block]:

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from labemc.calc.gb4824 import far_field_distance_m
 from labemc.config.fields import Frequency, Length
 from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
 from labemc.errors import Stopped, suggest
+from labemc.evaluation.clauses import Clause, by_findings, consistent_unless
 from labemc.evaluation.emission import listed
 from labemc.evaluation.verdicts import Evaluation
 from labemc.reports.content import Block, Panel, Plot, Series, Style
@@ -17,16 +19,15 @@ from labemc.results.result import TestResult
 from labemc.results.schema import TEXT, Columns, Row
 from labemc.units import format_frequency, format_range
 
-from .emission import judging, presenting
+from .emission import auditing, judging, presenting
 from .emission.antenna import AntennaTest
-from .emission.layout import Group, Pose
+from .emission.layout import UNCERTAINTY_TERM, Group, Pose
 from .emission.settings import TurningSettings
 
 _CENTRE = "centre"
 _SHIFTS = ("left", "right", "up", "down", "forward", "back")
 _POLARISATIONS = ("vertical", "horizontal")
 _DBPW_ABOVE_DBM = 90.0
-_LIGHT_M_PER_S = 299_792_458.0
 _READING_S = 0.05
 # The dipole's signal is read again this much lower. Noise or a stray signal would not follow.
 _SECOND_LEVEL_DB, _AGREEMENT_DB = 10.0, 1.0
@@ -46,11 +47,6 @@ class MicrowaveEmissionSettings(TurningSettings):
     source_path: str | None = None
     calibration_step: Frequency = 100e6
     turning_point: Length | None = None
-
-
-def least_distance_m(aperture_m: float, frequency_hz: float) -> float:
-    """Annex D: 2 D² / λ."""
-    return 2 * aperture_m**2 * frequency_hz / _LIGHT_M_PER_S
 
 
 def site_variations(rows: list[Row]) -> dict[tuple[str, float], float]:
@@ -117,7 +113,7 @@ class MicrowaveEmission(AntennaTest):
             )
         if size is None:
             raise preparation.plan.document.error(["eut"], "Annex D needs the EUT's 'size'")
-        by_horn = least_distance_m(aperture, self.range_hz[1])
+        by_horn = far_field_distance_m(aperture, self.range_hz[1])
         least, turning_point = (
             max(self.standard.microwave_distance, by_horn),
             self.settings.turning_point,
@@ -230,7 +226,13 @@ class MicrowaveEmission(AntennaTest):
                     "peak"
                 ]
                 fed = source.drive_dbm + _DBPW_ABOVE_DBM - self._feed_loss.at(frequency)
-                factors.append(fed - reading - sum(term.at(frequency) for term in group.terms))
+                factors.append(
+                    fed
+                    - reading
+                    - sum(
+                        term.at(frequency) for term in group.terms if term.name != UNCERTAINTY_TERM
+                    )
+                )
             source.confirm_on()
             if not abs(factors[0] - factors[-1]) <= _AGREEMENT_DB:
                 raise Stopped(
@@ -267,6 +269,28 @@ class MicrowaveEmission(AntennaTest):
                 f"The site varies by {max(variations.values()):.1f} dB at most."
             )
         return evaluation
+
+    @staticmethod
+    def audit(test: TestResult) -> list[Clause]:
+        terms = [
+            t for t in Group.from_data(test.method["groups"][0]).terms if t.name != UNCERTAINTY_TERM
+        ]
+        wrong = [
+            f"the one at {format_frequency(row['frequency_hz'])} does not"
+            for row in test.rows("factors")
+            if not abs(
+                row["fed_dbpw"]
+                - row["reading_dbuv"]
+                - sum(term.at(row["frequency_hz"]) for term in terms)
+                - row["factor_db"]
+            )
+            < 1e-6
+        ]
+        return [
+            *auditing.audit(test),
+            by_findings(test.evaluation, "10.3.1", "The site check", "site-check"),
+            consistent_unless("10.3.2", "Factors follow from the dipole's readings", wrong),
+        ]
 
     @staticmethod
     def present(test: TestResult) -> list[Block]:

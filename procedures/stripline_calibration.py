@@ -10,12 +10,15 @@ from labemc.engine.power import Tap
 from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
 from labemc.errors import Stopped
+from labemc.evaluation.clauses import Clause, by_findings, consistent_unless
 from labemc.evaluation.verdicts import Evaluation
 from labemc.reports.content import Block, Facts, Panel, Plot, Series
+from labemc.results.curves import Curve
 from labemc.results.result import TestResult
 from labemc.units import format_frequency, format_range, to_db
 
-from .conditions import conditions_table, judge_conditions
+from .conditions import condition_clauses, conditions_table, judge_conditions
+from .immunity.auditing import by_sample, raw_field, raw_voltage
 from .immunity.gauges import ProbeGauge, Sample, Sampler, read_voltage
 from .immunity.levelled import LEVELLING_S, LevelledTest
 from .immunity.levelling import Leveller
@@ -37,6 +40,7 @@ class StriplineCalibrationSettings(LevelledSettings):
 
 class StriplineCalibration(LevelledTest):
     title = "Stripline calibration"
+    main_table = "factors"
     settings_model = StriplineCalibrationSettings
     tables = LEVELLING_TABLES | PROBE_TABLES | VOLTMETER_TABLES | {"factors": FACTORS_TABLE}
     settings: StriplineCalibrationSettings
@@ -93,6 +97,7 @@ class StriplineCalibration(LevelledTest):
             context.record(
                 "factors",
                 point=point,
+                sample=sample.number,
                 frequency_hz=frequency,
                 field_v_per_m=sample.field,
                 voltage_v=voltage,
@@ -142,6 +147,30 @@ class StriplineCalibration(LevelledTest):
                     "apart. Check the voltmeter's loss and the plate spacing in the bench."
                 )
         return evaluation
+
+    @staticmethod
+    def audit(test: TestResult) -> list[Clause]:
+        (path,) = test.method["paths"].values()
+        fields, volts = by_sample(test, "probe_readings"), by_sample(test, "voltmeter_readings")
+        wrong = []
+        for row in (row for row in test.rows("factors") if row["factor_per_m"] > 0):
+            frequency, sample = row["frequency_hz"], row["sample"]
+            factor = raw_field(path, frequency, fields.get(sample, []))
+            factor /= raw_voltage(path, frequency, volts.get(sample, []))
+            if not math.isclose(factor, row["factor_per_m"], rel_tol=1e-6):
+                wrong.append(f"the one at {format_frequency(frequency)} comes to {factor:.4g}")
+        return [
+            by_findings(test.evaluation, "7.3", "A factor at every point", "not-covered"),
+            consistent_unless("7.3", "Factors follow from the raw readings", wrong),
+            *condition_clauses(test),
+        ]
+
+    @staticmethod
+    def curves(test: TestResult) -> list[Curve]:
+        table = test.table("factors")
+        return [
+            Curve("", "factor", table.frequency_hz.to_numpy(), table.factor_per_m.to_numpy(), "1/m")
+        ]
 
     @staticmethod
     def present(test: TestResult) -> list[Block]:

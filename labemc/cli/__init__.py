@@ -9,7 +9,15 @@ import typer
 
 from .. import __version__
 from ..errors import InputError, LabemcError
-from . import bench_commands, limit_commands, result_commands, run_commands
+from . import (
+    bench_commands,
+    calc_command,
+    data_commands,
+    inspect_command,
+    limit_commands,
+    result_commands,
+    run_commands,
+)
 
 BAD_INPUT = 2
 STOPPED = 4
@@ -29,11 +37,20 @@ for command in (
     run_commands.run,
     run_commands.resume,
     result_commands.show,
+    result_commands.verify,
     result_commands.report,
+    result_commands.export,
+    result_commands.compare,
+    inspect_command.inspect,
+    data_commands.evaluate,
+    data_commands.series,
+    data_commands.uncertainty,
+    result_commands.selftest,
     bench_commands.sim,
 ):
     app.command()(command)
 app.add_typer(limit_commands.app, name="limits")
+app.add_typer(calc_command.calc_app, name="calc")
 
 
 def _print_version(wanted: bool) -> None:

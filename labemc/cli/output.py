@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 from rich.console import Console
 
 if TYPE_CHECKING:
+    from ..evaluation.verdicts import Evaluation
+    from ..reports.content import Table
     from ..results.result import Result
 
 _STYLES = {
@@ -44,7 +46,7 @@ def describe(result: "Result") -> dict[str, Any]:
     return {
         "verdict": result.verdict,
         "simulated": result.simulated,
-        "file": str(result.path),
+        "file": str(result.path) if result.path.name else None,
         "eut": result.eut["name"],
         "reasons": result.evaluation.reasons,
         "tests": [
@@ -60,31 +62,56 @@ def describe(result: "Result") -> dict[str, Any]:
     }
 
 
+def print_table(table: "Table") -> None:
+    from rich import box
+    from rich.table import Table as Grid
+
+    grid = Grid(
+        title=printable(table.title), title_justify="left", title_style="bold", box=box.SIMPLE_HEAD
+    )
+    for header in table.headers:
+        grid.add_column(printable(header), overflow="fold")
+    for index, row in enumerate(table.rows):
+        grid.add_row(*map(printable, row), style="red" if index in table.flagged else None)
+    console = make_console()
+    if not console.is_terminal:
+        console.width = 200
+    console.print(grid, soft_wrap=False)
+
+
+def print_verdict(result: "Result", verdict: str) -> None:
+    mark = " (SIMULATED)" if result.simulated else ""
+    if any(test.evaluation.unconfirmed for test in result.tests):
+        mark += " (rests on unconfirmed figures)"
+    say(f"{verdict.upper()}{mark}: {result.eut['name']}", _STYLES[verdict])
+
+
+def print_evaluation(title: str, evaluation: "Evaluation") -> None:
+    say(f"{title}: {evaluation.verdict}", _STYLES[evaluation.verdict])
+    say(f"  {evaluation.scope}")
+    for label, lines in (
+        ("Reason", evaluation.reasons),
+        ("Unconfirmed", evaluation.unconfirmed),
+        ("Deviation", evaluation.deviations),
+        ("Note", evaluation.notes),
+    ):
+        for line in lines:
+            say(f"  {label}: {line}")
+
+
 def print_result(result: "Result", *, as_json: bool, **more: str) -> None:
     if as_json:
         print_json(describe(result) | more)
         return
-    mark = " (SIMULATED)" if result.simulated else ""
-    if any(test.evaluation.unconfirmed for test in result.tests):
-        mark += " (rests on unconfirmed figures)"
-    say(f"{result.verdict.upper()}{mark}: {result.eut['name']}", _STYLES[result.verdict])
+    print_verdict(result, result.verdict)
     for finding in result.evaluation.findings:
         if finding.code != "test":
             say(f"  {finding.text}")
     for test in result.tests:
-        evaluation = test.evaluation
-        say(f"\nTest {test.number}, {test.name}: {test.verdict}", _STYLES[test.verdict])
-        say(f"  {evaluation.scope}")
-        for label, lines in (
-            ("Reason", evaluation.reasons),
-            ("Unconfirmed", evaluation.unconfirmed),
-            ("Deviation", evaluation.deviations),
-            ("Note", evaluation.notes),
-        ):
-            for line in lines:
-                say(f"  {label}: {line}")
-    say(f"\nResult: {result.path}")
-    for label, value in more.items():
-        say(f"{label.capitalize()}: {value}")
+        print_evaluation(f"\nTest {test.number}, {test.name}", test.evaluation)
+    say()
+    for label, value in ({"result": result.path.name and str(result.path)} | more).items():
+        if value:
+            say(f"{label.capitalize()}: {value}")
     if result.verdict == "stopped":
         say(f'To go on: labemc resume "{result.path}"')

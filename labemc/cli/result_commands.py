@@ -1,11 +1,14 @@
 """Commands that read results."""
 
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from ..errors import InputError
 from .options import JsonOption, ResultArgument
+from .read_options import ColumnOption, FrequencyUnitOption, UnitOption
 
 
 def show(file: ResultArgument, as_json: JsonOption = False) -> None:
@@ -33,3 +36,135 @@ def report(
     result = open_result(file)
     written = write_html(result, out or result.path.with_suffix(".html"))
     print_result(result, as_json=as_json, report=str(written))
+
+
+def verify(file: ResultArgument, as_json: JsonOption = False) -> None:
+    """Audit a result from its raw readings, clause by clause. The exit code is the verdict's."""
+    from ..evaluation.audit import audit
+    from ..reports.content import Table
+    from ..results.digest import MEANING
+    from ..results.store import open_result
+    from .output import describe, print_json, print_table, print_verdict, say
+
+    result = open_result(file)
+    found = audit(result)
+    if as_json:
+        data: dict[str, Any] = describe(result) | {
+            "verdict": found.verdict,
+            "clauses": [asdict(c) for c in found.of_file],
+        }
+        data["digest"] = {
+            "stored": result.record.stored_digest,
+            "matches": not result.altered,
+            "meaning": MEANING,
+        }
+        for entry, test, clauses in zip(data["tests"], result.tests, found.of_tests, strict=True):
+            entry |= {"verdict": found.test_verdict(test), "clauses": [asdict(c) for c in clauses]}
+        print_json(data)
+        raise typer.Exit(found.verdict.exit_code)
+    print_verdict(result, found.verdict)
+    titles = [
+        f"Test {test.number}, {test.name}: {found.test_verdict(test)}" for test in result.tests
+    ]
+    for title, clauses in zip(["The file", *titles], [found.of_file, *found.of_tests], strict=True):
+        rows = [[c.clause, c.subject, c.status, c.detail] for c in clauses]
+        flagged = [index for index, clause in enumerate(clauses) if clause.status == "not met"]
+        print_table(Table(title, ["Clause", "Subject", "Status", "Detail"], rows, flagged))
+    say(f"SHA-256: {result.record.stored_digest or 'none, as the run was cut off'}\n{MEANING}")
+    raise typer.Exit(found.verdict.exit_code)
+
+
+def export(
+    file: ResultArgument,
+    out: Annotated[
+        Path | None,
+        typer.Option(help="An .xlsx file (default), a .csv file, or a folder for CSV files."),
+    ] = None,
+    table: Annotated[
+        str | None, typer.Option(help='One table, such as "finals" or "2 points".')
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a result's tables as xlsx or CSV."""
+    from ..offline import exporting
+    from ..results.store import open_result
+    from .output import print_json, say
+
+    result = open_result(file)
+    written = exporting.export(result, out or result.path.with_suffix(".xlsx"), table)
+    if as_json:
+        print_json({"files": [str(path) for path in written], "simulated": result.simulated})
+    else:
+        say("\n".join(f"Wrote {path}" for path in written))
+
+
+def compare(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Results or exported files.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write the overlays.")
+    ] = None,
+    unit: UnitOption = None,
+    frequency_unit: FrequencyUnitOption = None,
+    column: ColumnOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List how files differ from the first, and overlay them."""
+    from ..offline import comparing
+    from ..readers import ReadOptions
+    from ..reports.html import write_page
+    from .output import print_json, print_table, say
+
+    if len(files) < 2:
+        raise InputError("give at least two files to compare")
+    sources = [comparing.load_source(p, ReadOptions(unit, frequency_unit, column)) for p in files]
+    found = comparing.differences(sources)
+    tables = comparing.tables(found)
+    if out:
+        write_page(
+            "Comparison", [*tables, *comparing.overlays(sources)], out, simulated=found["simulated"]
+        )
+    if as_json:
+        print_json(found)
+        return
+    if found["simulated"]:
+        say("SIMULATED: at least one of these is not a measurement.", "yellow")
+    for table in tables:
+        print_table(table)
+    say(f"Overlays: {out}" if out else "For the overlays, add --out comparison.html")
+
+
+def selftest(
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Default: named by the date.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run hand-worked cases through this installation, and write a validation record."""
+    from datetime import datetime
+
+    from ..offline.selftest import record_blocks, run_cases
+    from ..reports.html import write_page
+    from .output import print_json, say
+
+    now, outcomes = datetime.now().astimezone(), run_cases()
+    out = out or Path(f"labemc-validation-{now:%Y-%m-%d-%H%M%S}.html")
+    write_page("Software validation record", record_blocks(outcomes, now), out, signed=True)
+    wrong = [f"{o.case.title}: {o.quantity} is {o.found}" for o in outcomes if not o.agrees]
+    if as_json:
+        verdict = "fail" if wrong else "pass"
+        print_json(
+            {"verdict": verdict, "values": len(outcomes), "differing": wrong, "record": str(out)}
+        )
+    else:
+        say(
+            "\n".join(
+                [
+                    *wrong,
+                    f"{len(outcomes) - len(wrong)} of {len(outcomes)} values agree.",
+                    f"Record: {out}",
+                ]
+            )
+        )
+    raise typer.Exit(bool(wrong))

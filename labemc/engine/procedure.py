@@ -1,6 +1,6 @@
 """What a test method gives the engine. docs/extending.md shows how to write one."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -10,12 +10,10 @@ from ..config.bench import Bench
 from ..config.fields import Section
 from ..config.plan import Plan
 from ..errors import InputError
-from ..evaluation.verdicts import Evaluation
-from ..reports.content import Block
+from ..evaluation.judge import Judge
 from ..results.schema import Columns
 
 if TYPE_CHECKING:
-    from ..results.result import TestResult
     from .context import Context
 
 
@@ -43,7 +41,7 @@ class Preparation:
         return self.plan.document.at("tests", self.number - 1, *place)
 
 
-class Procedure(ABC):
+class Procedure(Judge):
     """One test of a plan. Making one checks it, and raises InputError if it cannot be run."""
 
     title: ClassVar[str]
@@ -75,12 +73,3 @@ class Procedure(ABC):
     @abstractmethod
     def run(self, context: "Context") -> None:
         """Measures whatever `context.rows` shows to be missing, so that it also resumes."""
-
-    @staticmethod
-    @abstractmethod
-    def evaluate(test: "TestResult") -> Evaluation: ...
-
-    @staticmethod
-    @abstractmethod
-    def present(test: "TestResult") -> list[Block]:
-        """This test's part of the report."""

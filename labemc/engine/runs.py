@@ -9,7 +9,7 @@ from ..evaluation.verdicts import Verdict
 from ..results.journal import journal_path
 from ..results.record import Record
 from ..results.result import Result
-from ..results.store import exclusive, open_result, result_path
+from ..results.store import exclusive, open_result, require_free_name, result_path
 from .context import Attendance
 from .events import Listener
 from .job import Job
@@ -29,14 +29,8 @@ def start(
     simulated: bool | SimulatedBench = False,
 ) -> Result:
     """`simulated` may be a bench made with `simulate`, whose truth the caller wants to see."""
-    if out.suffix.lower() not in (".h5", ".hdf5"):
-        raise InputError(f"{out}: the name of a result must end in .h5")
     with exclusive(out):
-        if out.exists() or journal_path(out).exists():
-            raise InputError(
-                f"{out} exists already, and a result is never overwritten. Choose another name, "
-                f"or go on with: labemc resume {out}"
-            )
+        require_free_name(out)
         record = job.new_record(out, bool(simulated))
         return _sit(job, record, out, operator, listener, yes, simulated)
 
@@ -56,7 +50,10 @@ def resume(
         result = open_result(out)
         if result.verdict is not Verdict.STOPPED and not journal_path(out).exists():
             return result
+        if result.altered:
+            raise InputError(f"{out} has been altered since it was saved, so it cannot be resumed")
         record = result.record
+        record.stored_digest, record.stored_verdicts = None, {}
         job = Job(plan or _original(result, "plan"), bench or _original(result, "bench"))
         require_same_files(job, record)
         return _sit(job, record, out, operator, listener, yes, record.header["simulate"])

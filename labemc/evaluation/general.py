@@ -3,7 +3,6 @@
 from datetime import date
 from typing import TYPE_CHECKING
 
-from .. import plugins
 from ..results.schema import DAMAGE
 from .verdicts import Evaluation, Finding, Verdict
 
@@ -22,7 +21,14 @@ CHANGE = "change"
 
 
 def evaluate_test(test: "TestResult") -> Evaluation:
-    evaluation: Evaluation = plugins.load("procedure", test.procedure).evaluate(test)
+    try:
+        evaluation = test.judge.evaluate(test)
+    except (LookupError, ValueError, TypeError):
+        if not test.run.altered:
+            raise
+        evaluation = Evaluation()
+    if test.run.altered:
+        evaluation.doubt("altered", "The file has been altered since labemc saved it.")
     if not test.finished:
         evaluation.stop("unfinished", "The test was not finished.")
     _check_calibration_dates(test, evaluation)

@@ -1,7 +1,9 @@
 """From a corrected spectrum to the list of frequencies that need a final measurement."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +19,9 @@ _EXCURSION_DB = 2.0
 _OVER_AMBIENT_DB = 3.0
 # Where the trace equals the ambient, the EUT's part is taken to be this far under both.
 _HIDDEN_DB = 6.0
+# More than any test gives finals, so a list that is cut here still has undecided peaks.
+MOST_PEAKS = 500
+_BATCH, _SHORT_LOOK = 20_000, 200
 
 
 @dataclass(frozen=True)
@@ -82,15 +87,26 @@ class Peak:
     masked: bool
 
 
-def find_peaks(spectrum: Spectrum, criterion: Criterion, margin_db: float) -> list[Peak]:
+def find_peaks(
+    spectrum: Spectrum,
+    criterion: Criterion,
+    margin_db: float,
+    *,
+    limit: Array | None = None,
+    most: int = MOST_PEAKS,
+) -> list[Peak]:
     """Most urgent first. The average trace adds carriers that broadband peaks would hide."""
-    limit = criterion.lowest(spectrum.frequencies_hz)
-    peaks = _peaks_of(spectrum, "peak", limit, criterion.allowance_db, margin_db)
+    limit = criterion.lowest(spectrum.frequencies_hz) if limit is None else limit
+    peaks = list(
+        islice(_peaks_of(spectrum, "peak", limit, criterion.allowance_db, margin_db), most)
+    )
     if "av" in spectrum.levels:
         known = np.array([peak.frequency_hz for peak in peaks])
         peaks += [
             peak
-            for peak in _peaks_of(spectrum, "av", limit, criterion.allowance_db, margin_db)
+            for peak in islice(
+                _peaks_of(spectrum, "av", limit, criterion.allowance_db, margin_db), most
+            )
             if not np.any(np.abs(known - peak.frequency_hz) <= spectrum.bandwidth_hz * 0.6)
         ]
     return sorted(peaks, key=urgency)
@@ -102,19 +118,15 @@ def urgency(peak: Peak) -> tuple[bool, bool, float]:
 
 def _peaks_of(
     spectrum: Spectrum, detector: str, limit: Array, allowance_db: float, margin_db: float
-) -> list[Peak]:
+) -> Iterator[Peak]:
     frequencies, levels = spectrum.frequencies_hz, spectrum.levels[detector]
     ambient = spectrum.ambient.get(detector, np.full(len(levels), -np.inf))
     excess = levels - limit
     decisive = _highest_possible(levels, ambient, allowance_db) > limit + 1e-9
     stands_out = ~(levels <= ambient + _OVER_AMBIENT_DB)
     wanted = decisive | ((excess > -margin_db) & stands_out)
-    peaks = []
-    candidates = np.flatnonzero(wanted)
     # Decisive points first, so that none is spoken for by a point that needs no final.
-    for index in candidates[np.lexsort((-excess[candidates], ~decisive[candidates]))]:
-        if not wanted[index]:
-            continue
+    for index in _highest_first(excess + 1e4 * decisive, wanted):
         frequency = float(frequencies[index])
         reach = max(REACH * frequency, 2 * spectrum.bandwidth_hz)
         first, end = np.searchsorted(frequencies, [frequency - reach, frequency + reach])
@@ -123,7 +135,7 @@ def _peaks_of(
             excess[index : max(end, index + 1)], wanted[index : max(end, index + 1)]
         )
         wanted[low : high + 1] = False
-        peaks.append(
+        yield (
             Peak(
                 frequency,
                 float(frequencies[low]),
@@ -135,7 +147,19 @@ def _peaks_of(
                 masked=bool(ambient[index] > limit[index] and not stands_out[index]),
             )
         )
-    return peaks
+
+
+def _highest_first(scores: Array, wanted: NDArray[np.bool_]) -> Iterator[int]:
+    """Skips points that stop being wanted. Sorts a batch at a time, as most never come up."""
+    left = np.flatnonzero(wanted)
+    while len(left):
+        batch = left
+        if len(left) > _BATCH:
+            batch = np.sort(left[np.argpartition(-scores[left], _BATCH)[:_BATCH]])
+        for index in batch[np.argsort(-scores[batch], kind="stable")].tolist():
+            if wanted[index]:
+                yield index
+        left = left[wanted[left]]
 
 
 def _highest_possible(levels: Array, ambient: Array, allowance_db: float) -> Array:
@@ -150,6 +174,12 @@ def _highest_possible(levels: Array, ambient: Array, allowance_db: float) -> Arr
 
 def _run(excess: Array, wanted: NDArray[np.bool_]) -> int:
     """How many points after the first belong to its hump."""
+    # Most humps are narrow, so a short look usually settles it.
+    if (
+        len(excess) > _SHORT_LOOK
+        and (run := _run(excess[:_SHORT_LOOK], wanted[:_SHORT_LOOK])) < _SHORT_LOOK - 1
+    ):
+        return run
     ends = ~wanted | (excess > np.minimum.accumulate(excess) + _EXCURSION_DB) | (excess > excess[0])
     if not ends.any():
         return len(excess) - 1

@@ -2,6 +2,7 @@
 
 import hashlib
 
+from ..results.digest import digest
 from ..results.result import Result
 from ..units import format_time
 from .content import Block, Facts, Paragraph, Table
@@ -24,6 +25,7 @@ def identification(result: Result) -> list[Block]:
         ("Software", ", ".join(dict.fromkeys(row["software"] for row in sittings))),
         ("Result file", result.path.name),
         ("Result id", header["id"]),
+        ("Digest, start", digest(result.record)[:32]),
     ]
     return [
         Facts("Equipment under test", [item for item in equipment if item[1]]),
@@ -54,6 +56,7 @@ def equipment(result: Result) -> list[Block]:
         [row["name"], row["unconfirmed"]] for row in instruments if row["unconfirmed"]
     ]:
         blocks.append(Table("Unconfirmed commands and figures", ["Name", "In use"], unconfirmed))
+    blocks = blocks if instruments else []
     copies = [[name, hashlib.sha256(data).hexdigest()[:16]] for name, data in result.files.items()]
     return [*blocks, Table("Files copied into the result", ["File", "SHA-256, start"], copies)]
 

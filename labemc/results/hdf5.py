@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from ..errors import InputError, describe_os_error
+from .digest import digest
 from .record import Record, require_known_version
 from .schema import ARRAY, BOOLEAN, FORMAT, FORMAT_VERSION, INTEGER, TEXT, TableKey
 
@@ -26,7 +27,7 @@ def to_hdf5(record: Record, summary: Mapping[str, Mapping[str, Any]]) -> bytes:
     """`summary` gives attributes by group, for readers that are not labemc."""
     image = io.BytesIO()
     with h5py.File(image, "w", track_order=True) as file:
-        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
+        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, digest=digest(record))
         file["header"] = json.dumps(record.header, indent=1)
         for number, (name, content) in enumerate(record.files.items(), start=1):
             copy = file.create_dataset(f"files/{number}", data=np.frombuffer(content, np.uint8))
@@ -82,6 +83,10 @@ def _read_record(file: h5py.File) -> Record:
     copies = [file["files"][str(number + 1)] for number in range(len(file["files"]))]
     files = {copy.attrs["name"]: copy[()].tobytes() for copy in copies}
     record = Record(json.loads(file["header"].asstr()[()]), files)
+    record.stored_digest = str(file.attrs.get("digest", "missing"))
+    for place in ("/", *(f"tests/{n + 1}" for n in range(len(record.header["tests"])))):
+        if "verdict" in file[place].attrs:
+            record.stored_verdicts[place] = str(file[place].attrs["verdict"])
     for key in record.table_keys():
         group = file[_group_name(key)]
         table = {

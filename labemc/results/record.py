@@ -16,6 +16,10 @@ class Record:
     # Column by column, which takes a fraction of the memory of rows.
     tables: dict[TableKey, dict[str, list[Any]]] = field(default_factory=dict)
 
+    # As found in an HDF5 file.
+    stored_digest: str | None = None
+    stored_verdicts: dict[str, str] = field(default_factory=dict)
+
     def columns(self, key: TableKey) -> Columns:
         test, name = key
         declared = self.header["tests"][test - 1]["tables"] if test else RUN_TABLES

@@ -8,7 +8,9 @@ import pandas as pd
 
 from ..errors import InputError, suggest
 from ..evaluation.general import evaluate_run, evaluate_test
+from ..evaluation.judge import Judge, judge_for
 from ..evaluation.verdicts import Evaluation, Verdict
+from .digest import digest
 from .record import Record
 from .schema import ARRAY, BOOLEAN, INTEGER, RUN_TABLES, TEXT, Row, TableKey
 
@@ -59,6 +61,10 @@ class TestResult:
         return list(self.run.record.rows((self.number, name)))
 
     @property
+    def judge(self) -> type[Judge]:
+        return judge_for(self.procedure)
+
+    @property
     def finished(self) -> bool:
         return any(row["test"] == self.number for row in self.run.rows("finished"))
 
@@ -92,6 +98,12 @@ class Result:
     @property
     def simulated(self) -> bool:
         return any(row["simulated"] for row in self.rows("sittings"))
+
+    @cached_property
+    def altered(self) -> bool:
+        """Whether the content no longer matches the digest stored with it."""
+        stored = self.record.stored_digest
+        return stored is not None and stored != digest(self.record)
 
     @property
     def ending(self) -> Row | None:

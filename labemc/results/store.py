@@ -20,6 +20,25 @@ def result_path(name: Path) -> Path:
     return name.with_suffix("") if name.suffix == ".journal" else name
 
 
+def is_result(path: Path) -> bool:
+    return path.suffix.lower() in (".h5", ".hdf5", ".journal")
+
+
+def require_free_name(out: Path) -> None:
+    if out.suffix.lower() not in (".h5", ".hdf5"):
+        raise InputError(f"{out}: the name of a result must end in .h5")
+    if out.exists() or journal_path(out).exists():
+        raise InputError(
+            f"{out} exists already, and a result is never overwritten. Choose another name, "
+            f"or go on with a stopped run: labemc resume {out}"
+        )
+
+
+def save_new(path: Path, record: Record) -> Result:
+    require_free_name(path)
+    return save(path, record)
+
+
 def open_result(path: str | Path) -> Result:
     """Reads a result: finished, stopped, killed or still running."""
     path = result_path(Path(path))

@@ -10,17 +10,30 @@ from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation, Procedure
 from labemc.engine.steps import Step
 from labemc.errors import suggest
+from labemc.evaluation.clauses import Clause
 from labemc.evaluation.peaks import Peak
+from labemc.evaluation.uncertainty import load_uncertainty, require_range
 from labemc.evaluation.verdicts import Evaluation
 from labemc.limits import find_limit
+from labemc.limits.ism import ism_band
+from labemc.readers.corrections import Correction
 from labemc.reports.content import Block
+from labemc.results.curves import Curve
 from labemc.results.result import TestResult
 from labemc.roles import Receiver, Sweep
 from labemc.units import format_frequency, format_range, format_unit
 
-from . import judging, presenting
+from . import auditing, judging, presenting
 from .finals import Finals
-from .layout import VOLTAGE_PROBE_TERM, Band, Group, Pose, correction_terms, cut_out_ism_bands
+from .layout import (
+    UNCERTAINTY_TERM,
+    VOLTAGE_PROBE_TERM,
+    Band,
+    Group,
+    Pose,
+    correction_terms,
+    cut_out_ism_bands,
+)
 from .meter import Meter
 from .settings import EmissionSettings
 from .standard import gb4824
@@ -40,6 +53,7 @@ class EmissionTest(Procedure):
     """A subclass works out its groups, then calls `adopt`."""
 
     settings: EmissionSettings
+    main_table = "finals"
     limit_kind: ClassVar[str]
     in_situ: ClassVar[bool] = False
     substitution: ClassVar[bool] = False
@@ -62,7 +76,7 @@ class EmissionTest(Procedure):
                 site = "the place of use" if self.limit.in_situ else "a test site"
                 raise ValueError(f"{self.limit.id} is for {site}, so this procedure cannot use it")
         with preparation.at("ism_bands"):
-            self._declared = [self.standard.ism_band(f).range for f in settings.ism_bands]
+            self._declared = [ism_band(f) for f in settings.ism_bands]
         spans = self.limit.spans()
         whole = (spans[0][0], spans[-1][1])
         low, high = settings.range or whole
@@ -74,6 +88,13 @@ class EmissionTest(Procedure):
                 "range", f"{self.limit.id} has no limit there. It covers {format_range(*whole)}"
             )
         self.range_hz = (self._spans[0][0], self._spans[-1][1])
+        self._uncertainty = None
+        if settings.uncertainty:
+            with preparation.at("uncertainty"):
+                self._uncertainty = load_uncertainty(
+                    settings.uncertainty, preparation.plan.document
+                )
+                require_range(self._uncertainty, *self.range_hz)
         self.groups: list[Group] = []
         self.deviations: list[str] = []
         # Departures from the method that rule out a pass.
@@ -180,6 +201,9 @@ class EmissionTest(Procedure):
         sentence = "The voltage probe's factor, 1500 Ω / 50 Ω, is unconfirmed (8.2.3)."
         if any(t.name == VOLTAGE_PROBE_TERM for t in terms) and sentence not in self.unconfirmed:
             self.unconfirmed.append(sentence)
+        if self._uncertainty and self._uncertainty["added_db"]:
+            added = Correction.constant(self._uncertainty["added_db"])
+            terms.append(replace(added, name=UNCERTAINTY_TERM))
         keys: dict[str, Any] = {"poses": [Pose()], "ambient_poses": [Pose()]} | more
         if not self.settings.ambient:
             keys["ambient_poses"] = []
@@ -239,6 +263,7 @@ class EmissionTest(Procedure):
             "substitution": self.substitution,
             "in_situ": self.in_situ,
             "groups": [group.to_data() for group in self.groups],
+            "uncertainty": self._uncertainty,
             "climate": self._climate,
             "facts": self.facts,
             "deviations": self.deviations,
@@ -359,3 +384,11 @@ class EmissionTest(Procedure):
     @staticmethod
     def present(test: TestResult) -> list[Block]:
         return presenting.present(test)
+
+    @staticmethod
+    def audit(test: TestResult) -> list[Clause]:
+        return auditing.audit(test)
+
+    @staticmethod
+    def curves(test: TestResult) -> list[Curve]:
+        return auditing.curves(test)

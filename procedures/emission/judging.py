@@ -8,6 +8,7 @@ import numpy as np
 
 from labemc.evaluation.emission import Comparison, Final, compare, decide, judge, listed
 from labemc.evaluation.peaks import Peak, Spectrum
+from labemc.evaluation.uncertainty import note_uncertainty
 from labemc.evaluation.verdicts import Evaluation
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
@@ -100,6 +101,7 @@ def evaluate(test: TestResult, adjust: Adjust | None = None) -> Evaluation:
     _judge_coverage(test, survey, evaluation)
     _note_ambient(survey, evaluation)
     _note_ism_bands(survey, evaluation)
+    note_uncertainty(method["uncertainty"], evaluation)
     return evaluation
 
 

@@ -14,6 +14,7 @@ from .standard import gb4824
 
 _RECEIVER_OHMS = 50.0
 VOLTAGE_PROBE_TERM = "voltage_probe"
+UNCERTAINTY_TERM = "uncertainty"
 
 
 class Pose(NamedTuple):
@@ -104,6 +105,7 @@ _RESERVED_NAMES = (
     "attenuation",
     "substitution",
     "free_space",
+    UNCERTAINTY_TERM,
     VOLTAGE_PROBE_TERM,
 )
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from labemc.evaluation.emission import DETECTOR_NAMES, Outcome
+from labemc.evaluation.uncertainty import uncertainty_blocks
 from labemc.reports.content import (
     Block,
     Facts,
@@ -41,7 +42,7 @@ def present(test: TestResult, adjust: Adjust | None = None) -> list[Block]:
     for group in assessment.survey.groups:
         blocks.append(_spectrum(assessment, group))
     blocks += _finals(test, assessment)
-    return blocks + _patterns(test, assessment)
+    return blocks + _patterns(test, assessment) + uncertainty_blocks(test.method["uncertainty"])
 
 
 def _method(test: TestResult, assessment: Assessment) -> Block:

@@ -14,11 +14,13 @@ from labemc.config.fields import (
     FrequencyRange,
     Length,
     LengthRange,
+    Name,
     between,
 )
 from labemc.engine.procedure import Settings
 
 Sweeps = Annotated[int, Field(strict=True, ge=0, le=10_000)]
+Finals = Annotated[Count, Field(le=400)]
 Margin = Annotated[Decibels, between(0, 60, "dB")]
 
 
@@ -41,7 +43,8 @@ class EmissionSettings(Settings):
     cycle: Annotated[Duration, between(0.02, 60, "s")] = 1.0
     hold_sweeps: Sweeps = 0
     margin: Margin = 10.0
-    max_finals: Count = 40
+    max_finals: Finals = 40
+    uncertainty: Name | None = None
     all_detectors: bool = True
 
 

@@ -8,18 +8,11 @@ from labemc.config.fields import (
     Duration,
     FieldStrength,
     Frequency,
-    FrequencyRange,
     Length,
     LengthRange,
     Section,
 )
 from labemc.plugins import shipped
-from labemc.units import format_frequency
-
-
-class IsmBand(Section):
-    centre: Frequency
-    range: FrequencyRange
 
 
 class ScanBand(Section):
@@ -48,15 +41,7 @@ class Method(Section):
     survey_heights: LengthRange
     instrument_warning: FieldStrength
     long_watch: Duration
-    ism_bands: list[IsmBand]
     bands: list[ScanBand]
-
-    def ism_band(self, centre_hz: float) -> IsmBand:
-        for band in self.ism_bands:
-            if band.centre == centre_hz:
-                return band
-        centres = ", ".join(format_frequency(band.centre) for band in self.ism_bands)
-        raise ValueError(f"{format_frequency(centre_hz)} is not in Table 1. It has: {centres}")
 
     def scan_band(self, high_hz: float) -> ScanBand:
         return next((band for band in self.bands if high_hz <= band.up_to), self.bands[-1])

@@ -8,12 +8,14 @@ from typing import Any
 from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
+from labemc.evaluation.clauses import Clause
 from labemc.evaluation.verdicts import Evaluation
 from labemc.reports.content import Block
+from labemc.results.curves import Curve
 from labemc.results.result import TestResult
 from labemc.units import format_frequency, format_range
 
-from . import judging, presenting
+from . import auditing, judging, presenting
 from .gauges import Gauge, Sampler
 from .ledger import OPERATOR, graded_events, standing_points
 from .levelled import LEVELLING_S, LevelledTest
@@ -29,6 +31,7 @@ class ImmunityTest(LevelledTest):
     """A subclass works out its passes, then calls `adopt`."""
 
     settings: ImmunitySettings
+    main_table = "points"
 
     def __init__(self, settings: ImmunitySettings, preparation: Preparation) -> None:
         super().__init__(settings, preparation)
@@ -202,3 +205,11 @@ class ImmunityTest(LevelledTest):
     @staticmethod
     def present(test: TestResult) -> list[Block]:
         return presenting.present(test)
+
+    @staticmethod
+    def audit(test: TestResult) -> list[Clause]:
+        return auditing.audit(test)
+
+    @staticmethod
+    def curves(test: TestResult) -> list[Curve]:
+        return presenting.curves(test)

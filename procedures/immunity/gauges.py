@@ -16,12 +16,23 @@ from labemc.units import dbm_to_volts, from_db, to_db
 
 _LAG_CHECKS = 3
 _SLOW_SENSOR_S = 0.25
-_COMBINE: dict[str, Callable[[Sequence[float]], float]] = {
+COMBINE: dict[str, Callable[[Sequence[float]], float]] = {
     "minimum": min,
     "maximum": max,
     "mean": statistics.fmean,
     "rms": lambda values: math.hypot(*values) / math.sqrt(len(values)),
 }
+
+
+def corrected_field(
+    reading: Sequence[float], tables: Sequence[Correction], frequency_hz: float
+) -> float:
+    """From x, y, z and the total, with a table for each axis, for the total, or with none."""
+    *axes, total = reading
+    factors = [from_db(table.at(frequency_hz)) for table in tables]
+    if len(factors) == 3:
+        return math.hypot(*(axis * factor for axis, factor in zip(axes, factors, strict=True)))
+    return total * math.prod(factors)
 
 
 class Gauge(Protocol):
@@ -40,7 +51,7 @@ class ProbeGauge:
         self.names = path.probes
         self.floors = [context.bench.probe_range(name)[0] for name in self.names]
         self._context = context
-        self._combine = _COMBINE[path.combine or "minimum"]
+        self._combine = COMBINE[path.combine or "minimum"]
 
     def read(self, frequency_hz: float, sample: int) -> list[float]:
         return [self._read_probe(name, frequency_hz, sample) for name in self.names]
@@ -52,11 +63,7 @@ class ProbeGauge:
         probe: FieldProbe = self._context.instrument(name)
         x, y, z, total = probe.read_field()
         tables = self._context.bench.probe_calibration(name)
-        factors = [from_db(table.at(frequency_hz)) for table in tables]
-        if len(factors) == 3:
-            corrected = math.hypot(x * factors[0], y * factors[1], z * factors[2])
-        else:
-            corrected = total * math.prod(factors)
+        corrected = corrected_field((x, y, z, total), tables, frequency_hz)
         self._context.record(
             "probe_readings",
             sync=False,

@@ -1,6 +1,7 @@
 """What every test that levels a field shares: its standard, paths, conditions and prompts."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 from labemc.engine.context import Context
@@ -70,6 +71,12 @@ class LevelledTest(Procedure):
             "antenna": path.antenna,
             "drive_limit_dbm": self.bench.drive_limit(path),
             "max_forward_dbm": path.max_forward_power,
+            "combine": path.combine or "minimum",
+            "probes": {
+                probe: [asdict(table) for table in self.bench.probe_calibration(probe)]
+                for probe in (path.probes if with_probes else [])
+            },
+            "voltmeter_loss": path.stripline and asdict(self.bench.loss(path.stripline.voltmeter)),
         }
 
     def require_probes(self, name: str, field: float, preparation: Preparation) -> None:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from labemc.reports.content import (
     Block,
     Facts,
@@ -15,6 +17,7 @@ from labemc.reports.content import (
     Style,
     Table,
 )
+from labemc.results.curves import Curve
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
 from labemc.units import format_duration, format_frequency, format_range, from_db
@@ -47,6 +50,24 @@ def present(test: TestResult) -> list[Block]:
                 panels.append(_monitor_panel(monitor, current, readings))
         blocks.append(Plot(caption, panels, _highlights(test, passes, own)))
     return blocks
+
+
+def curves(test: TestResult) -> list[Curve]:
+    points, found = standing_points(test.rows), []
+    for current in stored_passes(test.method):
+        rows = [
+            row
+            for key, row in sorted(points.items())
+            if key[0] == current.number and not current.is_spot(key[1])
+        ]
+        frequencies = np.array([row["frequency_hz"] for row in rows])
+        for name, column, unit in (
+            ("field", "field_v_per_m", "V/m"),
+            ("drive", "drive_dbm", "dBm"),
+        ):
+            values = np.array([row[column] for row in rows])
+            found.append(Curve(current.label, name, frequencies, values, unit))
+    return found
 
 
 def _method(test: TestResult, points: list[Row]) -> Block:

@@ -12,6 +12,7 @@ from .levelled import LevelledTest
 FACTORS_TABLE: Columns = {
     "time_s": "s",
     "point": INTEGER,
+    "sample": INTEGER,
     "frequency_hz": "Hz",
     "field_v_per_m": "V/m",
     "voltage_v": "V",

@@ -12,6 +12,7 @@ import pytest
 
 import labemc
 from labemc.plugins import shipped
+from labemc.results.digest import digest
 from support.lab import METER, band, fault
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -26,6 +27,7 @@ def test_any_hdf5_tool_can_read_a_result(lab):
     ).run()
     with h5py.File(lab.out) as file:
         assert dict(file.attrs) == {
+            "digest": digest(outcome.result.record),
             "format": "labemc result",
             "format_version": 1,
             "simulated": True,
@@ -78,7 +80,7 @@ def test_the_verdict_comes_from_the_data_and_not_from_the_stored_one(lab, column
     with h5py.File(lab.out, "r+") as file:
         file[f"tests/1/{column}"][3] = value
     findings = labemc.open_result(lab.out).tests[0].evaluation.findings
-    assert [finding.code for finding in findings] == [code]
+    assert [finding.code for finding in findings] == [code, "altered"]
 
 
 @pytest.mark.parametrize("damage", ["missing", "text", "cut", "foreign", "newer", "folder"])

@@ -47,7 +47,7 @@ def test_the_tree_leaves_out_what_a_higher_detector_has_settled(lab):
         mains(2.5, 58, kind="pulses", rate="2 Hz", width="2 %"),
     ]
     finals = write(lab, NARROW | {"margin": "4 dB"}, sources).run().test.table("finals")
-    tops = finals.loc[finals.groupby((finals.frequency_hz / 1e5).round()).level.idxmax()]
+    tops = finals.loc[finals.groupby((finals.frequency_hz / 1e5).round())["level"].idxmax()]
     finals = finals.merge(tops[["group", "peak_hz"]])
     detectors = finals.groupby((finals.frequency_hz / 1e5).round()).detector.agg(set)
     assert detectors.to_dict() == {12: {"peak"}, 18: {"peak", "av"}, 25: {"peak", "qp"}}
@@ -120,7 +120,9 @@ def test_a_declared_ism_band_is_listed_and_not_judged_or_tuned_near(lab):
     lab.out.unlink()
     outcome = write(lab, ISM | {"ism_bands": ["27.12 MHz"]}, [mains(27.12, 90)]).run()
     assert outcome.result.verdict == "pass"
-    assert any("is not judged" in n and "at 27.12" in n for n in outcome.test.evaluation.notes)
+    assert any(
+        "is not judged" in n and "26.957–27.283 MHz" in n for n in outcome.test.evaluation.notes
+    )
     ends = outcome.test.table("sweeps").query("band > 0")[["start_hz", "stop_hz"]].stack()
     assert not ends.between(26.957e6 - 9e3, 27.283e6 + 9e3).any()
 

@@ -7,7 +7,6 @@ import pytest
 from labemc import InputError, write_report
 from labemc.engine.events import Recorded
 from labemc.procedures.in_situ_emission import has_square, without_broadcast
-from labemc.procedures.microwave_emission import least_distance_m
 from support.emission import ANTENNA, RADIATED, emission, write
 from support.lab import Person, decibels, fault, instrument
 from support.processes import live_bench, run_arguments, started, wait_for
@@ -274,7 +273,6 @@ def test_a_dipole_lost_in_the_noise_calibrates_nothing(lab):
     ],
 )
 def test_annex_d_is_checked_before_anything_runs(lab, aperture, size, keys, message):
-    assert least_distance_m(0.3, 12e9) == pytest.approx(7.20, abs=0.01)
     bench = HORN | {
         "paths": HORN["paths"] | {"horn": HORN["paths"]["horn"] | {"aperture": aperture}}
     }

@@ -1,0 +1,1 @@
+"""Work on data with no instrument attached: judging files, series, comparing, exporting."""

@@ -1,0 +1,170 @@
+"""An emission test's clauses and curves, worked out again from its raw readings."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from labemc.evaluation.clauses import Clause, by_findings, consistent_unless, met_unless
+from labemc.evaluation.emission import DETECTOR_NAMES
+from labemc.results.curves import Curve
+from labemc.results.result import TestResult
+from labemc.units import format_frequency, format_range
+
+from .judging import assess
+from .survey import Survey
+from .tables import AMBIENT, PRESCAN
+
+_SAME_DB = 1e-3
+_LEAST_FINAL_S = 1.0
+
+
+def audit(test: TestResult) -> list[Clause]:
+    method, evaluation = test.method, test.evaluation
+    survey = Survey(method, test.rows)
+    sweeps, finals = test.rows("sweeps"), test.rows("finals")
+    narrower = " ".join(
+        t for t in method["deviations"] if t.startswith(("The scan", "Not measured"))
+    )
+    margin = evaluation.figures.get("ambient_margin_db", math.nan)
+    high = (
+        f"It is only {margin:g} dB under the limit." if margin < method["ambient_margin_db"] else ""
+    )
+    clauses = [
+        met_unless("6", "The limit's whole range, on every line", narrower),
+        by_findings(evaluation, "9", "Every planned sweep made", "not-covered"),
+        consistent_unless(
+            "8.2.1",
+            "Range, bandwidth, step and dwell of each sweep",
+            _wrong_sweeps(test, survey),
+            recorded=bool(sweeps),
+        ),
+        by_findings(evaluation, "Annex B", "No overload or invalid point", "overload", "invalid"),
+        met_unless("8.1", "Ambient", high, recorded=any(row["stage"] == AMBIENT for row in sweeps)),
+        by_findings(evaluation, "6.1", "A deciding final at every peak", "no-final", "undecided"),
+        consistent_unless("", "Finals follow from the raw readings", _wrong_finals(test, survey)),
+        consistent_unless(
+            "8.2.1",
+            "Measuring time of the finals, from the time stamps",
+            _hurried(test),
+            recorded=bool(finals),
+        ),
+        met_unless(
+            "", "Climate", "", recorded=any(v is not None for v in method["climate"].values())
+        ),
+    ]
+    if survey.criterion.limit.kind != "conducted":
+        turned = [
+            {
+                row["polarisation"]
+                for row in sweeps
+                if (row["group"], row["stage"]) == (group.name, PRESCAN)
+            }
+            for group in survey.groups
+        ]
+        one = "" if all(len(found) == 2 for found in turned) else "Only one was scanned."
+        clauses.append(met_unless("9.1.3", "Both polarisations", one))
+        clauses.append(
+            by_findings(evaluation, "8.2.4.3, 11", "Heights, angles and directions", "method")
+        )
+    return clauses
+
+
+def _wrong_sweeps(test: TestResult, survey: Survey) -> Iterator[str]:
+    groups = {group.name: group for group in survey.groups}
+    spans = survey.criterion.limit.spans()
+    for row in test.rows("sweeps"):
+        if row["band"] < 0:
+            continue
+        band = groups[row["group"]].bands[row["band"]]
+        where = f"the sweep of {format_range(row['start_hz'], row['stop_hz'])} ({row['group']})"
+        required = [
+            width for low, high, width in spans if low <= band.low_hz and band.high_hz <= high
+        ]
+        step = (row["stop_hz"] - row["start_hz"]) / max(len(row["readings_dbuv"]) - 1, 1)
+        if (row["start_hz"], row["stop_hz"]) != (band.low_hz, band.high_hz):
+            yield f"{where} should cover {band}"
+        elif row["bandwidth_hz"] not in required:
+            yield f"{where} has a bandwidth of {format_frequency(row['bandwidth_hz'])}"
+        elif step > row["bandwidth_hz"] / 2 * 1.001:
+            yield f"{where} has steps of {format_frequency(step)}"
+        elif row["stage"] in (AMBIENT, PRESCAN) and row["dwell_s"] < band.dwell_s:
+            yield f"{where} dwells for only {row['dwell_s']:g} s"
+
+
+def _wrong_finals(test: TestResult, survey: Survey) -> Iterator[str]:
+    groups = {group.name: group for group in survey.groups}
+    keys = ("group", "frequency_hz", "detector", "reading_dbuv")
+    raw = {
+        tuple(row[key] for key in keys)
+        for row in test.rows("readings")
+        if row["purpose"] == "final" and not row["overloaded"]
+    }
+    for row in test.rows("finals"):
+        frequency = row["frequency_hz"]
+        level = row["reading_dbuv"] + survey.correction_db(
+            groups[row["group"]], row["polarisation"], frequency
+        )
+        where = f"the final at {format_frequency(frequency)} ({row['group']})"
+        if tuple(row[key] for key in keys) not in raw:
+            yield f"{where} has no such raw reading"
+        elif not abs(level - row["level"]) <= _SAME_DB:
+            yield f"{where} is stored as {row['level']:.2f}, and comes to {level:.2f}"
+
+
+def _hurried(test: TestResult) -> Iterator[str]:
+    # The detectors of one measurement are recorded together, so look back to the one before.
+    previous_s = -math.inf
+    for before, row in pairwise(test.rows("readings")):
+        if before["purpose"] != "final" or before["detector"] == "peak":
+            previous_s = before["time_s"]
+        least_s = max(row["dwell_s"], _LEAST_FINAL_S)
+        if (
+            row["purpose"] == "final"
+            and min(row["dwell_s"], row["time_s"] - previous_s) < least_s - 1e-3
+        ):
+            yield f"the final at {format_frequency(row['frequency_hz'])} took under {least_s:g} s"
+
+
+def curves(test: TestResult) -> list[Curve]:
+    assessment = assess(test)
+    survey, found = assessment.survey, []
+    unit = survey.criterion.limit.unit
+    for group in survey.groups:
+        for index, band in enumerate(group.bands):
+            spectrum = survey.spectrum(group, index) if band.judged else None
+            if spectrum is None:
+                continue
+            for detector, levels in spectrum.levels.items():
+                name = f"{DETECTOR_NAMES[detector]}, {band}"
+                found.append(
+                    Curve(group.name, name, spectrum.frequencies_hz, levels, unit, detector)
+                )
+        peaks = {peak.frequency_hz: peak for _, peak in survey.peaks(group)}
+        for detector, words in DETECTOR_NAMES.items():
+            own = sorted(
+                (final.level, final.frequency_hz, row["peak_hz"])
+                for final, row in assessment.rows.items()
+                if (row["group"], final.detector) == (group.name, detector)
+            )
+            highest = sorted({peak_hz: (f, level, peak_hz) for level, f, peak_hz in own}.values())
+            if highest:
+                frequencies, values, _ = np.array(highest).T
+                reach = [
+                    (min(peaks[p].low_hz, f), max(peaks[p].high_hz, f)) if p in peaks else (f, f)
+                    for f, _, p in highest
+                ]
+                found.append(
+                    Curve(
+                        group.name,
+                        f"final {words}",
+                        frequencies,
+                        values,
+                        unit,
+                        detector,
+                        True,
+                        reach,
+                    )
+                )
+    return found

@@ -1,0 +1,145 @@
+"""An immunity test's clauses, worked out again from its raw readings and time stamps."""
+
+import bisect
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from labemc.evaluation.clauses import Clause, by_findings, consistent_unless, met_unless
+from labemc.readers.corrections import Correction
+from labemc.results.result import TestResult
+from labemc.results.schema import Row
+from labemc.units import dbm_to_volts, format_frequency, from_db, to_db
+
+from ..conditions import condition_clauses
+from .gauges import COMBINE, corrected_field
+from .ledger import point_key, standing_points
+from .passes import stored_passes
+
+_SAME = 1e-6
+
+
+def raw_field(path: dict[str, Any], frequency_hz: float, readings: list[Row]) -> float:
+    """The combined field of one sample's probe readings. NaN if a probe's is missing."""
+    by_probe = {row["probe"]: row for row in readings}
+    if by_probe.keys() != path["probes"].keys():
+        return math.nan
+    fields = [
+        corrected_field(
+            [by_probe[name][f"{axis}_v_per_m"] for axis in ("x", "y", "z", "total")],
+            [Correction(**table) for table in tables],
+            frequency_hz,
+        )
+        for name, tables in path["probes"].items()
+    ]
+    return COMBINE[path["combine"]](fields)
+
+
+def raw_voltage(path: dict[str, Any], frequency_hz: float, readings: list[Row]) -> float:
+    loss = Correction(**path["voltmeter_loss"]).at(frequency_hz)
+    return dbm_to_volts(readings[0]["reading_dbm"] + loss) if readings else math.nan
+
+
+def by_sample(test: TestResult, table: str) -> dict[int, list[Row]]:
+    found: dict[int, list[Row]] = {}
+    for row in test.rows(table):
+        found.setdefault(row["sample"], []).append(row)
+    return found
+
+
+def audit(test: TestResult) -> list[Clause]:
+    method, evaluation = test.method, test.evaluation
+    points = list(standing_points(test.rows).values())
+    passes = stored_passes(method)
+    in_line = "voltmeter_readings" in test.table_names
+    clause = "7.3" if in_line else "7.2"
+
+    def deviation(*words: str) -> str:
+        return " ".join(t for t in method["deviations"] if any(word in t for word in words))
+
+    misplaced = (
+        f"{_at(row)} is not the planned frequency"
+        for row in points
+        if row["frequency_hz"] != passes[row["pass_number"] - 1].frequencies_hz[row["point"]]
+    )
+    return [
+        met_unless("3", "The standard's range", deviation("scan covers", "Spot frequencies")),
+        by_findings(evaluation, clause, "Every planned point exposed", "not-covered", "step"),
+        consistent_unless(clause, "Points at their planned frequencies", misplaced),
+        consistent_unless(
+            clause,
+            "Fields follow from the raw readings",
+            _wrong_fields(test, points, in_line),
+            recorded=bool(points),
+        ),
+        by_findings(
+            evaluation,
+            "3",
+            "The level at every point",
+            "level-not-reached",
+            "calibration",
+            recorded=bool(points),
+        ),
+        consistent_unless(
+            "5 c", "Scan rate, from the time stamps", _hurried(test, points), recorded=bool(points)
+        ),
+        met_unless("6.2", "Three orientations", deviation("orientation"))
+        if in_line
+        else met_unless("7.2", "Both polarisations", deviation("polaris")),
+        by_findings(
+            evaluation, "7.4", "The EUT watched and its events graded", "unwatched", "ungraded"
+        ),
+        consistent_unless("7.4", "Events follow from the monitors' readings", _hidden_events(test)),
+        *condition_clauses(test),
+    ]
+
+
+def _at(row: Row) -> str:
+    return f"{format_frequency(row['frequency_hz'])} in pass {row['pass_number']}"
+
+
+def _wrong_fields(test: TestResult, points: list[Row], in_line: bool) -> Iterator[str]:
+    readings = by_sample(test, "voltmeter_readings" if in_line else "probe_readings")
+    factors = test.rows("factors") if in_line else []
+    factor = Correction(
+        "the factor",
+        tuple(row["frequency_hz"] for row in factors),
+        tuple(to_db(row["factor_per_m"]) for row in factors),
+    )
+    for row in points:
+        path, frequency = test.method["paths"][row["path"]], row["frequency_hz"]
+        own = readings.get(row["sample"], [])
+        if in_line:
+            field = raw_voltage(path, frequency, own) * from_db(factor.at(frequency))
+        else:
+            field = raw_field(path, frequency, own)
+        if not math.isclose(field, row["field_v_per_m"], rel_tol=_SAME):
+            yield f"{_at(row)} is stored as {row['field_v_per_m']:.4g} V/m, and reads {field:.4g}"
+
+
+def _hurried(test: TestResult, points: list[Row]) -> Iterator[str]:
+    """From the reading that showed the level, to the point's record and the next levelling."""
+    method, passes = test.method, stored_passes(test.method)
+    samples = test.rows("samples")
+    times = {row["sample"]: row["time_s"] for row in samples}
+    moves = sorted(row["time_s"] for row in samples if row["purpose"] != "dwell")
+    share_s = math.log10(1 + method["step_percent"] / 100) / method["decades_per_second"]
+    for row in points:
+        spot = passes[row["pass_number"] - 1].is_spot(row["point"])
+        least_s = max(method["spot_dwell_s" if spot else "dwell_s"], share_s)
+        began_s = times.get(row["sample"], math.inf)
+        following = moves[bisect.bisect_right(moves, began_s) :][:1]
+        held_s = min([row["time_s"], *following]) - max(began_s, row["started_s"])
+        if not min(held_s, row["dwell_s"]) >= least_s - _SAME:
+            yield f"{_at(row)} was held for {min(held_s, row['dwell_s']):.3f} s of {least_s:.3f}"
+
+
+def _hidden_events(test: TestResult) -> Iterator[str]:
+    windows = {monitor["name"]: monitor.get("window") for monitor in test.method["monitors"]}
+    events = {(point_key(row), row["monitor"]) for row in test.rows("events")}
+    for row in test.rows("monitor_readings"):
+        window = windows[row["monitor"]]
+        normal = window[0] <= row["value"] <= window[1] if window else row["normal"]
+        if row["rf_on"] and not normal and (point_key(row), row["monitor"]) not in events:
+            place = f"point {row['point']} of pass {row['pass_number']}"
+            yield f"'{row['monitor']}' was not normal at {place}"
