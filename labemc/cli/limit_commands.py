@@ -7,6 +7,7 @@ import typer
 
 from ..errors import InputError, describe_os_error
 from .options import JsonOption
+from .read_options import ColumnOption, DetectorOption, FrequencyUnitOption, UnitOption
 
 if TYPE_CHECKING:
     from ..limits import ExposureLimit, Limit
@@ -48,7 +49,9 @@ def list_limits(
 
 @app.command()
 def show(
-    name: Annotated[str, typer.Argument(metavar="ID_OR_FILE", help="An id, or a TOML file.")],
+    name: Annotated[
+        str, typer.Argument(metavar="ID_OR_FILE", help="An id, or a TOML, CSV or xlsx file.")
+    ],
     at: Annotated[
         str | None,
         typer.Option(metavar="FREQUENCY", help='Give the values at one, such as "300 kHz".'),
@@ -56,16 +59,21 @@ def show(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the limit into an SVG or PNG file.")
     ] = None,
+    unit: UnitOption = None,
+    frequency_unit: FrequencyUnitOption = None,
+    column: ColumnOption = None,
+    detector: DetectorOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Show a limit's table, source, confidence mark and plot."""
     from ..limits import ExposureLimit, describe, find_any
     from ..limits.curves import sketch
+    from ..readers import ReadOptions
     from ..units import format_frequency
     from .output import print_json, say
 
     try:
-        limit = find_any(name)
+        limit = find_any(name, options=ReadOptions(unit, frequency_unit, column, detector))
     except ValueError as error:
         raise InputError(str(error)) from error
     frequency_hz = None if at is None else _frequency(at)

@@ -6,9 +6,8 @@ from typing import Any
 
 from .. import plugins, units
 from ..clock import RealClock
-from ..errors import suggest
-from ..readers.corrections import Correction, TableOptions, read_corrections
-from ..readers.text import decode
+from ..errors import InputError, suggest
+from ..readers import Correction, ReadOptions, read_correction, read_probe_calibration
 from ..roles import Connection
 from .bench_model import (
     ENTRY_FOR_ROLE,
@@ -95,6 +94,11 @@ class Bench:
     def table(self, source: TableSource) -> Correction:
         return self._tables[source][0]
 
+    def table_notes(self) -> list[str]:
+        """What was inferred or converted in reading the tables."""
+        notes = (note for found in self._tables.values() for note in found[0].notes)
+        return [_in_bench_words(note) for note in dict.fromkeys(notes)]
+
     def loss(self, tap: MeterTap) -> Correction:
         return self.table(tap.loss)
 
@@ -163,7 +167,7 @@ class Bench:
             self.drivers[name] = driver(self.connection(name), RealClock(), lambda text: None)
         if isinstance(entry, ProbeEntry) and entry.calibration:
             with self.document.at(*place, "calibration"):
-                self._load_table(entry.calibration, by_axis=True)
+                self._load_table(entry.calibration)
 
     def _check_path(self, name: str, path: PathEntry) -> None:
         at = self.document.at
@@ -178,7 +182,7 @@ class Bench:
         self._check_switches(name, path.switches)
         if path.substitute:
             with at("paths", name, "substitute"):
-                self._load_unsigned(path.substitute.loss, "loss")
+                self._load_table(path.substitute.loss)
                 if path.amplifier:
                     raise ValueError("the dipole's power is known only without an amplifier")
         channels: set[tuple[str, int]] = set()
@@ -206,10 +210,7 @@ class Bench:
         self._check_switches(name, path.switches)
         for place, source in path.tables().items():
             with at("paths", name, *place):
-                if place[0] == "factor":
-                    self._load_table(source)
-                else:
-                    self._load_unsigned(source, "loss" if place[0] == "losses" else "gain")
+                self._load_table(source)
 
     def _check_switches(self, name: str, switches: dict[str, str]) -> None:
         for switch, position in switches.items():
@@ -224,18 +225,37 @@ class Bench:
         if (tap.meter, tap.channel) in taken:
             raise ValueError(f"this path already uses channel {tap.channel} of '{tap.meter}'")
         taken.add((tap.meter, tap.channel))
-        self._load_unsigned(tap.loss, "loss")
+        self._load_table(tap.loss)
 
-    def _load_unsigned(self, source: TableSource, role: str) -> None:
-        self._load_table(source)
-        # The wrong sign would understate a level. A short cable may measure just under zero.
-        if min(self.table(source).decibels) < -_SIGN_TOLERANCE_DB:
-            raise ValueError(f"a {role} is positive, but {source.file} has a negative value")
-
-    def _load_table(self, source: TableSource, *, by_axis: bool = False) -> None:
-        if _CONSTANT.fullmatch(units.normalise(source.file)):
-            self._tables[source] = [Correction.constant(units.parse(source.file, "ratio"))]
+    def _load_table(self, source: TableSource) -> None:
+        role, name = source.role, source.file
+        if _CONSTANT.fullmatch(units.normalise(name)):
+            decibels = units.parse(name, "ratio")
+            # The wrong sign would understate a level.
+            if role in ("loss", "gain") and decibels < -_SIGN_TOLERANCE_DB:
+                raise ValueError(f"a {role} is positive, but {name} has a negative value")
+            self._tables[source] = [Correction.constant(decibels)]
             return
-        text = decode(self.document.attach(source.file), source.file)
-        options = TableOptions(source.frequency_unit, source.unit, source.column)
-        self._tables[source] = read_corrections(text, source.file, options, by_axis=by_axis)
+        content = self.document.attach(name)
+        options = ReadOptions(source.unit, source.frequency_unit, source.column)
+        try:
+            if role == "calibration":
+                self._tables[source] = read_probe_calibration(content, name, options)
+            else:
+                self._tables[source] = [read_correction(content, name, role, options)]
+        except InputError as error:
+            raise InputError(_in_bench_words(str(error))) from error
+
+
+def _in_bench_words(message: str) -> str:
+    """The readers name options of the command line. A bench has keys beside the file's name."""
+
+    def key(found: re.Match[str]) -> str:
+        name, value = found[1].replace("-", "_"), found[2]
+        if value is None:
+            return f"the table's key {name}"
+        written = value if value.isdigit() else f'"{value}"'
+        return f'{{ file = "...", {name} = {written} }}'
+
+    option = r"--(unit|frequency-unit|column)(?: ([0-9]+|[kMG]?Hz|dB[\w/]*|linear|Ohm))?"
+    return re.sub(option, key, message)

@@ -1,9 +1,9 @@
 """The keys of a bench file."""
 
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, PlainValidator, model_validator
 
 from .fields import (
     AngleRange,
@@ -26,13 +26,33 @@ from .fields import (
 from .simulation import Simulation
 
 
+def _column(value: Any) -> int | str:
+    if (type(value) is int and value > 0) or (isinstance(value, str) and value.strip()):
+        return value
+    raise ValueError("give a column's number from 1, or its name in quotes")
+
+
 class TableSource(Section):
     """A file name or a constant such as "40 dB", with what its titles leave open."""
 
     file: Name
     frequency_unit: Literal["Hz", "kHz", "MHz", "GHz"] | None = None
-    unit: Literal["dB", "linear"] | None = None
-    column: Count | None = None
+    unit: Literal["dB", "linear", "dB/m", "dBS/m", "dBOhm", "Ohm"] | None = None
+    column: Annotated[int | str, PlainValidator(_column)] | None = None
+    # The key that names a table is its role. One file may serve in two roles, with two signs.
+    role: ClassVar[Literal["calibration", "factor", "loss", "gain"]] = "calibration"
+
+
+class FactorSource(TableSource):
+    role = "factor"
+
+
+class LossSource(TableSource):
+    role = "loss"
+
+
+class GainSource(TableSource):
+    role = "gain"
 
 
 def _bare_file_name(value: Any) -> Any:
@@ -48,6 +68,9 @@ def _written_date(value: Any) -> Any:
 
 
 Table = Annotated[TableSource, BeforeValidator(_bare_file_name)]
+Factor = Annotated[FactorSource, BeforeValidator(_bare_file_name)]
+Loss = Annotated[LossSource, BeforeValidator(_bare_file_name)]
+Gain = Annotated[GainSource, BeforeValidator(_bare_file_name)]
 Date = Annotated[date, BeforeValidator(_written_date)]
 
 
@@ -114,7 +137,7 @@ class MeterTap(Section):
 
     meter: str
     channel: Count = 1
-    loss: Table
+    loss: Loss
 
 
 class Stripline(Section):
@@ -125,7 +148,7 @@ class Stripline(Section):
 class Substitute(Section):
     """A dipole that stands in for the EUT, fed straight from the generator."""
 
-    loss: Table
+    loss: Loss
 
 
 class PathEntry(Section):
@@ -186,10 +209,9 @@ class ReceivePath(Section):
     transducer: Literal["lisn", "voltage-probe", "antenna", "loop"]
     description: str = ""
     switches: dict[str, str] = {}
-    # The key that names a table is its role, and fixes its sign.
-    factor: Table | None = None
-    losses: dict[Name, Table] = {}
-    gains: dict[Name, Table] = {}
+    factor: Factor | None = None
+    losses: dict[Name, Loss] = {}
+    gains: dict[Name, Gain] = {}
     measures: Literal["dBuV", "dBuA", "dBuV/m", "dBuA/m"] | None = None
     attenuation: Annotated[Decibels, between(0, 70, "dB")] = 10.0
     max_reading: Level | None = None

@@ -26,7 +26,7 @@ from .schema import (
 Keys = TypeVar("Keys", bound=Described)
 
 # CISPR 16-1-1 bands A, B, C with D, and E.
-_CISPR_BANDWIDTHS = (
+CISPR_BANDWIDTHS = (
     (9e3, 150e3, 200.0),
     (150e3, 30e6, 9e3),
     (30e6, 1e9, 120e3),
@@ -34,7 +34,7 @@ _CISPR_BANDWIDTHS = (
 )
 _SELECTORS = ("group", "class", "variant")
 # Beyond this, a level in µV/m has almost surely been entered as decibels.
-_HIGHEST_DB = 200.0
+HIGHEST_DB = 200.0
 
 
 def read_limits(document: Document, shipped: Mapping[str, Limit]) -> dict[str, Limit]:
@@ -155,7 +155,7 @@ def _levels(band: BandKeys, unit: str) -> dict[str, tuple[float, float]]:
             if min(start, end) <= 0:
                 raise ValueError(f"{name} must be above zero, since the unit is {unit}")
             levels[name] = (20 * math.log10(start), 20 * math.log10(end))
-        elif abs(worst := max(start, end, key=abs)) >= _HIGHEST_DB:
+        elif abs(worst := max(start, end, key=abs)) >= HIGHEST_DB:
             raise ValueError(f"{worst:g} {unit} is not a possible {name} limit. Check the unit")
     return levels
 
@@ -164,7 +164,7 @@ def _bandwidths(keys: LimitKeys, bands: list[Band]) -> tuple[tuple[float, float,
     given = sorted((*row.range, row.bandwidth) for row in keys.bandwidths)
     if any(first[1] > second[0] for first, second in pairwise(given)):
         raise ValueError("two ranges overlap")
-    table = given or _CISPR_BANDWIDTHS
+    table = given or CISPR_BANDWIDTHS
     covered = join_ranges(row[:2] for row in table)
     for band in bands:
         if not any(low <= band.low_hz and band.high_hz <= high for low, high in covered):

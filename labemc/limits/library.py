@@ -7,18 +7,21 @@ from functools import cache
 from pathlib import Path
 
 from ..config.document import Document, parse_toml
+from ..errors import InputError
 from ..plugins import shipped
 from ..readers import ReadOptions
-from ..readers.text import decode
+from ..readers.text import decode, read_bytes
 from ..units import normalise
 from .emission import Limit
 from .exposure import ExposureLimit
 from .files import read_exposure_limits, read_limits
 from .selection import select, spelling
+from .tables import read_limit_table
 
 AnyLimit = Limit | ExposureLimit
 
 _FILE_NAME = re.compile(r"(.*\.toml)(?:#(.+))?", re.I | re.S)
+_TABLE_NAME = re.compile(r"(.*\.(?:csv|tsv|txt|dat|xlsx))(?:#(.*))?", re.I | re.S)
 
 
 class _Attachment(Document):
@@ -64,10 +67,10 @@ def find_limit(
     in_situ: bool = False,
     options: ReadOptions | None = None,
 ) -> Limit:
-    """`in_situ` only narrows a choice by standard, group and class."""
+    """`in_situ` only narrows a choice by standard, group and class. `options` are for tables."""
     if isinstance(name, Mapping):
         return select(all_limits(), name, kind, in_situ)
-    limit = find_any(name, document)
+    limit = find_any(name, document, options)
     if not isinstance(limit, Limit):
         raise ValueError(f"{limit.id} is an exposure limit, but an emission limit is needed")
     if kind is not None and limit.kind != kind:
@@ -88,12 +91,16 @@ def find_exposure_limit(name: str, document: Document | None = None) -> Exposure
     return limit
 
 
-def find_any(name: str, document: Document | None = None) -> AnyLimit:
+def find_any(
+    name: str, document: Document | None = None, options: ReadOptions | None = None
+) -> AnyLimit:
     """By id, or by the name of a file, which is relative to the document if there is one."""
     if not isinstance(name, str):
-        raise ValueError(f"{name!r} names no limit. Give an id or a .toml file, in quotes")
+        raise ValueError(f"{name!r} names no limit. Give an id or a file's name, in quotes")
     if found := _FILE_NAME.fullmatch(name.strip()):
         return _from_file(found[1], found[2], document)
+    if found := _TABLE_NAME.fullmatch(name.strip()):
+        return _from_table(found[1], found[2] or "", document, options)
     wanted = normalise(name).lower()
     known: dict[str, AnyLimit] = {**_emission(), **_exposure()}
     if wanted in known:
@@ -106,6 +113,17 @@ def find_any(name: str, document: Document | None = None) -> AnyLimit:
     nearest = difflib.get_close_matches(wanted, known, n=3)
     advice = f" Did you mean {' or '.join(map(repr, nearest))}?" if nearest else ""
     raise ValueError(f"there is no limit '{name}'.{advice} To see them all: labemc limits list")
+
+
+def _from_table(
+    name: str, choices: str, plan: Document | None, options: ReadOptions | None
+) -> Limit:
+    content = plan.attach(name) if plan else read_bytes(Path(name))
+    limit = read_limit_table(content, name, choices, options)
+    # A run places the antenna, so it must know the distance.
+    if plan and limit.kind == "radiated" and limit.distance_m is None:
+        raise InputError(f'{name} states no distance. Name the limit as "{name}#3 m"')
+    return limit
 
 
 def _from_file(name: str, wanted: str | None, parent: Document | None) -> AnyLimit:

@@ -1,7 +1,6 @@
 """Correction tables: decibels against frequency, never extrapolated."""
 
 import bisect
-import math
 import re
 from dataclasses import dataclass
 from typing import Literal
@@ -10,17 +9,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..units import find_unit, format_frequency, format_range, to_base, to_db
-from .model import NO_OPTIONS, ReadOptions
-from .tables import TextTable, read_table
-from .text import decode
+from ..units import format_frequency, format_range
+from .makers import AMPLITUDE_CORRECTION
+from .model import NO_OPTIONS, Floats, ReadOptions, Trace, TraceFile
+from .tables import LOG_INTERPOLATION
+from .traces import read_traces
 
-ValueUnit = Literal["dB", "linear"]
+Role = Literal["factor", "loss", "gain"]
 
-_FREQUENCY_TITLE = re.compile(r"freq|频率|^f\b|(?<![a-z])[kmg]?hz\b", re.I)
-_FREQUENCY_UNIT = re.compile(r"(?<![a-z])[kmg]?hz(?![a-z])", re.I)
-_DECIBELS = re.compile(r"(?<![a-z])db", re.I)
-_LINEAR = re.compile(r"linear|线性|multiplier", re.I)
+# A short cable may measure just under zero.
+_NOISE_DB = 0.5
+_LARGEST_DB = 300.0
+# A linear factor is near 1. Beyond this, numbers without a unit are decibels.
+_LARGEST_LINEAR = 5.0
+_RATIOS = ("dB", "linear")
+_FACTORS = (*_RATIOS, "dB/m", "dBS/m", "dBS", "dBOhm", "Ohm")
+_REFLECTION = re.compile(r"(?<![a-z])s(11|22)(?![0-9])|return loss", re.I)
+_GAIN = re.compile(r"gain|增益", re.I)
+_LOSS = re.compile(r"loss|attenuation|损耗|插损|衰减", re.I)
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,7 @@ class Correction:
     name: str
     frequencies_hz: tuple[float, ...]
     decibels: tuple[float, ...]
+    # What was inferred or converted in reading it.
     notes: tuple[str, ...] = ()
 
     @classmethod
@@ -58,114 +65,132 @@ class Correction:
             )
 
 
-@dataclass(frozen=True)
-class TableOptions:
-    """What the bench says about a table whose titles leave it open."""
-
-    frequency_unit: str | None = None
-    unit: ValueUnit | None = None
-    column: int | None = None
-
-
 def read_correction(
-    content: bytes,
-    name: str,
-    role: Literal["factor", "loss", "gain"],
-    options: ReadOptions = NO_OPTIONS,
+    content: bytes, name: str, role: Role, options: ReadOptions = NO_OPTIONS
 ) -> Correction:
-    column = options.column if isinstance(options.column, int) else None
-    given = TableOptions(options.frequency_unit, None, column)
-    return read_corrections(decode(content, name), name, given)[0]
+    """In the role's own sign: a factor is added, and a loss and a gain are positive."""
+    file = _read(content, name, options)
+    trace = _only(file.traces, name)
+    notes = _notes(file)
+    unit = trace.unit
+    if unit is None and (trace.values.min() <= 0 or trace.values.max() > _LARGEST_LINEAR):
+        unit = "dB"
+        notes = [note for note in notes if not note.startswith("The unit is not stated")]
+        notes.append("The unit is not stated. It is taken as dB, which the values fit")
+    decibels = _decibels(trace, unit, _FACTORS if role == "factor" else _RATIOS, role)
+    if _REFLECTION.search(trace.name):
+        raise InputError(f"{name}: '{trace.name}' is a reflection, which is not a {role}")
+    if reason := _reason_to_turn(trace, decibels, role, file.format):
+        decibels = 0.0 - decibels
+        notes.append(f"{reason}, so its sign is turned to give a {role}")
+    if role != "factor":
+        _require_positive(trace, decibels, role, turned=bool(reason))
+    return _correction(trace, decibels, notes, file)
 
 
-def read_corrections(
-    text: str, name: str, options: TableOptions, *, by_axis: bool = False
+def read_probe_calibration(
+    content: bytes, name: str, options: ReadOptions = NO_OPTIONS
 ) -> list[Correction]:
-    """One correction, or with `by_axis` three if the table has X, Y and Z columns."""
-    table = read_table(text, name)
-    frequency_column = next(
-        (index for index, title in enumerate(table.titles) if _FREQUENCY_TITLE.search(title)),
-        _filled_columns(table)[0],
-    )
-    frequencies = _frequencies(table, frequency_column, options)
-    columns = _value_columns(table, frequency_column, options, by_axis)
-    return [Correction(name, frequencies, _decibels(table, column, options)) for column in columns]
-
-
-def _filled_columns(table: TextTable) -> list[int]:
-    width = max(len(row) for row in table.rows)
-    return [
-        column
-        for column in range(width)
-        if any(re.match(r"[-+.,]*[0-9]", "".join(row[column : column + 1])) for row in table.rows)
-    ]
-
-
-def _title(table: TextTable, column: int) -> str:
-    return "".join(table.titles[column : column + 1])
-
-
-def _frequencies(table: TextTable, column: int, options: TableOptions) -> tuple[float, ...]:
-    stated = _FREQUENCY_UNIT.search(_title(table, column))
-    unit = _settle(
-        table,
-        find_unit(stated.group(), "frequency") if stated else None,
-        options.frequency_unit,
-        'the frequency unit. Title the column "Frequency (MHz)", or give frequency_unit = "MHz"',
-    )
-    frequencies = [to_base(value, unit, "frequency") for value in table.numbers(column)]
-    for line, before, after in zip(table.lines, [-1.0, *frequencies], frequencies, strict=False):
-        if after <= before or after < 0 or not math.isfinite(after):
-            raise InputError(
-                f"{table.name}, line {line}: {format_frequency(after)} is out of order. "
-                "Frequencies must rise from row to row"
-            )
-    return tuple(frequencies)
-
-
-def _value_columns(
-    table: TextTable, frequency_column: int, options: TableOptions, by_axis: bool
-) -> list[int]:
-    columns = [column for column in _filled_columns(table) if column != frequency_column]
-    if options.column is not None:
-        if options.column - 1 not in columns:
-            raise InputError(f"{table.name}: column {options.column} holds no correction values")
-        return [options.column - 1]
-    if len(columns) == 1:
-        return columns
+    """True field over reading: one table, or three if the file has X, Y and Z columns."""
+    file = _read(content, name, options)
     axes = [
-        [c for c in columns if re.search(rf"(?<![a-z]){axis}(?![a-z])", _title(table, c), re.I)]
+        [t for t in file.traces if re.search(rf"(?<![a-z]){axis}(?![a-z])", t.name, re.I)]
         for axis in "xyz"
     ]
-    if by_axis and all(len(found) == 1 for found in axes):
-        return [found[0] for found in axes]
-    listed = ", ".join(f"{column + 1} '{_title(table, column)}'" for column in columns)
-    raise InputError(
-        f"{table.name} has several columns of values ({listed}). "
-        'Name one in the bench, as { file = "...", column = 2 }'
-    )
+    by_axis = all(len(found) == 1 for found in axes)
+    traces = [found[0] for found in axes] if by_axis else [_only(file.traces, name)]
+    return [
+        _correction(trace, _decibels(trace, trace.unit, _RATIOS, "calibration"), _notes(file), file)
+        for trace in traces
+    ]
 
 
-def _decibels(table: TextTable, column: int, options: TableOptions) -> tuple[float, ...]:
-    title = _title(table, column)
-    unit = _settle(
-        table,
-        "dB" if _DECIBELS.search(title) else "linear" if _LINEAR.search(title) else None,
-        options.unit,
-        'whether its values are dB or linear factors. Put "(dB)" or "(linear)" in the column\'s '
-        'title, or give unit = "dB" or unit = "linear"',
-    )
-    values = table.numbers(column)
-    for line, value in zip(table.lines, values, strict=True):
-        if abs(value) > 1000 or (unit == "linear" and value <= 0):
-            raise InputError(f"{table.name}, line {line}: {value:g} is not a possible correction")
-    return tuple(values if unit == "dB" else map(to_db, values))
+def _read(content: bytes, name: str, options: ReadOptions) -> TraceFile:
+    file = read_traces(content, name, options, purpose="correction")
+    if file.damage:
+        raise InputError(f"{name}{',' if file.damage[0][:4] == 'line' else ':'} {file.damage[0]}")
+    for trace in file.traces:
+        trace.require(unit=False)
+        if trace.stops_hz is not None or trace.is_list:
+            raise InputError(f"{name} lists bands or signals, and is not a correction table")
+    return file
 
 
-def _settle(table: TextTable, in_file: str | None, given: str | None, advice: str) -> str:
-    if in_file and given and in_file != given:
-        raise InputError(f"{table.name} says {in_file}, but the bench says {given}")
-    unit = in_file or given
+def _notes(file: TraceFile) -> list[str]:
+    return [warning for warning in file.warnings if not warning.startswith("Left out unless")]
+
+
+def _only(traces: list[Trace], name: str) -> Trace:
+    transmissions = [trace for trace in traces if not _REFLECTION.search(trace.name)]
+    traces = transmissions or traces
+    if len({trace.name for trace in traces}) == 1:
+        # A certificate may give one quantity both in decibels and as a ratio.
+        traces = [trace for trace in traces if (trace.unit or "").startswith("dB")] or traces
+    if len(traces) > 1:
+        listed = ", ".join(f"{trace.column} '{trace.name}'" for trace in traces)
+        raise InputError(
+            f"{name} has several columns of values ({listed}). "
+            f"Name one, as in --column {traces[0].column}"
+        )
+    return traces[0]
+
+
+def _decibels(trace: Trace, unit: str | None, allowed: tuple[str, ...], role: str) -> Floats:
     if unit is None:
-        raise InputError(f"{table.name} does not state {advice} beside the file's name")
-    return unit
+        raise InputError(
+            f"{trace.file} does not state whether its values are dB or linear factors. Put "
+            '"(dB)" or "(linear)" in the column\'s title, or give --unit dB or --unit linear'
+        )
+    if unit not in allowed:
+        raise InputError(f"{trace.file} is in {unit}, but a {role} is in {' or '.join(allowed)}")
+    linear = not unit.startswith("dB")
+    wrong = trace.values <= 0 if linear else np.abs(trace.values) > _LARGEST_DB
+    if wrong.any():
+        raise InputError(f"{_value(trace, int(wrong.argmax()))} is not a possible correction")
+    return 20 * np.log10(trace.values) if linear else trace.values
+
+
+def _reason_to_turn(trace: Trace, decibels: Floats, role: Role, form: str) -> str | None:
+    if trace.unit in ("dBOhm", "Ohm"):
+        return "The table is a transfer impedance"
+    if form.startswith(AMPLITUDE_CORRECTION):
+        return "The table holds decibels to add" if role == "gain" else None
+    if trace.transmission:
+        return None if role == "gain" else "The table is a transmission"
+    if role == "loss" and decibels.max() <= _NOISE_DB and decibels.mean() < 0:
+        return "The table is negative throughout, as a transmission is"
+    return None
+
+
+def _require_positive(trace: Trace, decibels: Floats, role: Role, *, turned: bool) -> None:
+    """The wrong sign would misstate a level by twice the table's value."""
+    opposite, own = (_GAIN, _LOSS) if role == "loss" else (_LOSS, _GAIN)
+    if not turned and opposite.search(trace.name) and not own.search(trace.name):
+        raise InputError(f"{trace.file} holds '{trace.name}', but is used as a {role}")
+    # An amplifier may be measured beyond its band.
+    measured_gain = role == "gain" and trace.transmission and np.median(decibels) > 0
+    if decibels.min() < -_NOISE_DB and not measured_gain:
+        raise InputError(
+            f"{_value(trace, int(decibels.argmin()))} gives a negative {role}, "
+            f"but a {role} is positive"
+        )
+
+
+def _value(trace: Trace, row: int) -> str:
+    frequency = format_frequency(float(trace.frequencies_hz[row]))
+    return f"{trace.file}: {trace.values[row]:g} at {frequency}"
+
+
+def _correction(trace: Trace, decibels: Floats, notes: list[str], file: TraceFile) -> Correction:
+    frequencies = trace.frequencies_hz
+    if LOG_INTERPOLATION in file.warnings and frequencies[0] > 0 and len(frequencies) > 1:
+        # At steps of 1 %, straight lines against either axis are the same.
+        steps = int(np.log(frequencies[-1] / frequencies[0]) * 100) + 2
+        dense = np.union1d(frequencies, np.geomspace(frequencies[0], frequencies[-1], steps))
+        frequencies, decibels = dense, np.interp(np.log(dense), np.log(frequencies), decibels)
+    return Correction(
+        trace.file,
+        tuple(frequencies.tolist()),
+        tuple(decibels.tolist()),
+        tuple(f"{trace.file}: {note}" for note in notes),
+    )

@@ -1,6 +1,6 @@
 """What a file gives, and what a user may say about a file that leaves something open."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,6 +65,10 @@ class Trace:
     column: int = 0
     # In a table of bands, where each one ends. `frequencies_hz` then holds their starts.
     stops_hz: Floats | None = None
+    # (low_hz, high_hz, rbw_hz) of each range of a scan. `rbw_hz` is None if they differ.
+    bandwidths: tuple[tuple[float, float, float], ...] = ()
+    # A network analyser's S21, in which a loss is negative.
+    transmission: bool = False
 
     def require(self, *, unit: bool = True, detector: bool = False) -> None:
         """Refuses a trace that leaves open something that the caller needs."""
@@ -90,3 +94,47 @@ class TraceFile:
     traces: list[Trace]
     # Blank and filler traces, which `traces` leaves out.
     empty_traces: int = 0
+
+
+@dataclass
+class Report:
+    warnings: list[str] = field(default_factory=list)
+    damage: list[str] = field(default_factory=list)
+    empty_traces: int = 0
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def harm(self, text: str) -> None:
+        self.warn(text)
+        if text not in self.damage:
+            self.damage.append(text)
+
+
+@dataclass(eq=False)
+class Series:
+    """A column as the file has it, before options and checks make it a trace."""
+
+    name: str
+    column: int
+    lines: NDArray[np.intp]
+    frequencies: Floats
+    values: Floats
+    stops: Floats | None = None
+    frequency_unit: str | None = None
+    unit: str | None = None
+    # A unit that the file does not state, and the reason to believe it.
+    likely_frequency_unit: tuple[str, str] | None = None
+    likely_unit: tuple[str, str] | None = None
+    detector: str | None = None
+    rbw_hz: float | None = None
+    bandwidths: tuple[tuple[float, float, float], ...] = ()
+    is_list: bool = False
+    corrected: bool = False
+    processed: str | None = None
+    transmission: bool = False
+    # A phase, a margin or the like, which is read only when it is asked for.
+    auxiliary: bool = False
+    # What is wrong with this column alone, and matters only if it is used.
+    faults: list[str] = field(default_factory=list)

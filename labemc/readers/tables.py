@@ -1,123 +1,137 @@
-"""Splits a CSV or TSV file into column titles and rows of numbers."""
+"""Reads a text table, plain or an instrument's, into columns with their meanings."""
 
-import csv
-import math
 import re
-from dataclasses import dataclass
+
+import numpy as np
 
 from ..errors import InputError
-from ..units import normalise
+from ..units import format_frequency
+from . import completeness, makers, vocabulary
+from .blocks import Block, find_blocks
+from .columns import Columns
+from .grid import Grid, usual_width
+from .inference import infer_units
+from .model import Report, Series
+from .settings import Settings, is_on
+from .sheet import Sheet
+from .titles import find_titles
 
-_NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
-_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_COMMENT_SIGNS = ("#", "!")
-
-
-@dataclass(frozen=True)
-class TextTable:
-    """Cells stay text until a column is asked for, so a column of remarks does no harm."""
-
-    name: str
-    titles: list[str]
-    lines: list[int]
-    rows: list[list[str]]
-    separator: str
-
-    def numbers(self, column: int) -> list[float]:
-        cells = [row[column] if column < len(row) else "" for row in self.rows]
-        values = []
-        for line, cell in zip(self.lines, cells, strict=True):
-            value = float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else math.nan
-            if not math.isfinite(value):
-                raise InputError(
-                    f"{self.name}, line {line}: column {column + 1} should hold a number, "
-                    f"but holds '{cell}'"
-                )
-            if _GROUPED.fullmatch(cell) and self._may_group_thousands(cell[-4]):
-                raise InputError(
-                    f"{self.name}, line {line}: '{cell}' may have a decimal sign or a thousands "
-                    "separator. Write numbers without thousands separators"
-                )
-            values.append(value)
-        return values
-
-    def _may_group_thousands(self, sign: str) -> bool:
-        numbers = [cell for row in self.rows for cell in row if _NUMBER.fullmatch(cell)]
-        other = "." if sign == "," else ","
-        return any(other in cell for cell in numbers) or sign == self.separator
+LOG_INTERPOLATION = "The table is interpolated against log frequency, as the file asks"
 
 
-def read_table(text: str, name: str) -> TextTable:
-    lines = [
-        (number, line)
-        for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip(' \t,;"')
-    ]
-    candidates = [_split(lines, separator, name) for separator in ("\t", ";", "|", ",", " ")]
-    counts = [sum(_is_data(cells) for _, cells in rows) for rows, _ in candidates]
-    if not max(counts):
-        raise InputError(f"{name}: found no rows with a frequency and a value")
-    rows, separator = candidates[counts.index(max(counts))]
-    data = [index for index, (_, cells) in enumerate(rows) if _is_data(cells)]
-    last = data[-1]
-    # A row with one number is damaged data, not a title or a footer: keep it, to be reported.
-    while last + 1 < len(rows) and _starts_with_number(rows[last + 1][1]):
-        last += 1
-    first = data[0]
-    while first and _starts_with_number(rows[first - 1][1]) and len(rows[first - 1][1]) > 1:
-        first -= 1
-    body = [row for row in rows[first : last + 1] if not row[1][0].startswith(_COMMENT_SIGNS)]
-    titles = _titles([cells for _, cells in rows[:first]])
-    widest = max(len(titles), min(len(_trimmed(cells)) for _, cells in body))
-    for line, cells in body:
-        if titles and separator == "," and len(_trimmed(cells)) > len(titles):
+def read_table(sheet: Sheet, report: Report) -> tuple[str, list[Series]]:
+    """The file's format, and its columns of values."""
+    blocks = find_blocks(sheet, report)
+    top = blocks[0].heading
+    form = makers.family(top)
+    settings = Settings()
+    found: list[Series] = []
+    for block in blocks:
+        settings = makers.own_settings(form, block, top, settings.updated(block.heading))
+        numbered = _drop_column_numbers(sheet, block, report)
+        columns = _columns(sheet, block, report)
+        series = columns.series(settings)
+        _apply_settings(series, settings, sheet.name, report)
+        series = makers.interpret(form, series, columns, settings, block)
+        if numbered and (positions := makers.field_calibration(series, report)):
+            form, series = makers.FIELD_CALIBRATION, positions
+        infer_units(series, settings, block.heading)
+        completeness.check_block(sheet, block, settings, report)
+        if series:
+            completeness.check_band(series[0], settings, report)
+        found += series
+    if form != makers.PLAIN:
+        completeness.check_ending(blocks[-1], report)
+    elif blocks[-1].after:
+        report.warn(f"The text after the table is left out: '{blocks[-1].after[0][0][:40]}'")
+    if any(series.stops is not None for series in found):
+        form = makers.BANDS
+    _count_blank_traces(blocks, report)
+    return form, found
+
+
+def _drop_column_numbers(sheet: Sheet, block: Block, report: Report) -> bool:
+    row = sheet.cells(int(block.lines[0]))
+    # With two columns, "0,1" is as likely a frequency and a value.
+    if len(row) < 3 or len(block.lines) < 2 or row != [str(n) for n in range(len(row))]:
+        return False
+    report.warn("The first row numbers the columns, and is left out")
+    block.lines = block.lines[1:]
+    return True
+
+
+def _columns(sheet: Sheet, block: Block, report: Report) -> Columns:
+    width = usual_width(sheet, block.lines)
+    titles = [] if block.announced else find_titles(block.heading, sheet.separator, width)
+    # Under commas, a cell too many is most likely half of a number.
+    strict = sheet.separator == "," and len(titles) > 1
+    grid = Grid(sheet, block.lines, len(titles) if strict else max(width, len(titles)))
+    if grid.too_wide:
+        line, count = grid.too_wide[0]
+        if strict:
             raise InputError(
-                f"{name}, line {line}: {len(_trimmed(cells))} cells under {len(titles)} titles. "
+                f"{sheet.name}, line {line}: {count} cells under {len(titles)} titles. "
                 "Use decimal points, or semicolons between the columns"
             )
-    titles += [""] * (widest - len(titles))
-    return TextTable(name, titles, [line for line, _ in body], [c for _, c in body], separator)
+        report.harm(f"line {line}: {count} cells, where the other rows have {width}")
+    if grid.overloads:
+        report.harm(f"line {grid.overloads[0]}: the file flags an overload")
+    if grid.doubt:
+        report.warn(grid.doubt)
+    return Columns(sheet.name, grid, titles, block.lines, report)
 
 
-def _split(
-    lines: list[tuple[int, str]], separator: str, name: str
-) -> tuple[list[tuple[int, list[str]]], str]:
-    rows = []
-    for number, line in lines:
-        if separator == " ":
-            cells = re.split(r"\s+(?![\s(\[])", line.strip())
-        else:
-            try:
-                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            except csv.Error as error:
-                raise InputError(f"{name}, line {number}: {error}") from error
-        rows.append((number, [normalise(cell) for cell in cells] or [""]))
-    return rows, separator
+def _apply_settings(found: list[Series], settings: Settings, name: str, report: Report) -> None:
+    axis = settings.text("x unit")
+    if re.fullmatch(r"[mun]?s(ec(onds?)?)?", axis, re.I):
+        raise InputError(f"{name} holds levels against time (zero span), which is not a spectrum")
+    transducers = [*settings.cells("transducer"), *settings.cells("second transducer")]
+    transducer = next(filter(is_on, transducers), None)
+    if transducer:
+        report.warn(f"The levels already include the transducer or correction '{transducer}'")
+    if offset := settings.number("offset"):
+        report.warn(f"The levels already include an offset of {offset:g} dB")
+    if settings.text("interpolation").lower().startswith("log"):
+        report.warn(LOG_INTERPOLATION)
+    names = settings.cells("names")
+    for index, series in enumerate(found):
+        place = (index, len(found))
+        if not series.name and (len(names) > 1 or len(found) == 1):
+            series.name = settings.text("names", *place)
+        series.frequency_unit = series.frequency_unit or vocabulary.frequency_unit(axis)
+        unit = settings.text("unit", *place).rstrip(")")
+        # A unit that labemc does not know must not leave room for a guess.
+        unknown = unit if unit.lower().startswith("db") else None
+        series.unit = series.unit or vocabulary.level_unit(unit) or unknown
+        detector = settings.text("detector", *place)
+        if series.detector is None and re.search(r"[^\W\d_]", detector) and is_on(detector):
+            series.detector = vocabulary.detector(detector) or detector.lower()
+        series.processed = series.processed or vocabulary.processing(settings.text("mode", *place))
+        if series.detector == "av" and re.match("log", settings.text("average type"), re.I):
+            series.processed = series.processed or "averaged in decibels"
+        series.corrected |= transducer is not None
+        series.transmission |= bool(re.search(r"(?<![a-z])s(21|12)\b", series.name, re.I))
+        _apply_bandwidths(series, settings, report)
 
 
-def _is_data(cells: list[str]) -> bool:
-    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-    return numbers >= 2 and not cells[0].startswith(_COMMENT_SIGNS)
+def _apply_bandwidths(series: Series, settings: Settings, report: Report) -> None:
+    widths = [width for width in settings.hertz("rbw") if width > 0]
+    if len(set(widths)) == 1:
+        # Without a unit, 9 and 120 are as likely kHz, unless an instrument wrote them.
+        if widths[0] >= 200 or settings.states_unit("rbw") or settings.band():
+            series.rbw_hz = series.rbw_hz or widths[0]
+    elif widths:
+        # The first band may be the whole scan's, before those of its ranges.
+        starts, stops = (settings.hertz(key)[-len(widths) :] for key in ("start", "stop"))
+        if len(starts) == len(stops) == len(widths):
+            series.bandwidths = tuple(zip(starts, stops, widths, strict=True))
+        listed = ", ".join(format_frequency(width) for width in np.unique(widths).tolist())
+        report.warn(f"The scan has several bandwidths ({listed}), so it has no one RBW")
 
 
-def _starts_with_number(cells: list[str]) -> bool:
-    return bool(re.fullmatch(r"[-+]?[0-9][-+0-9eE.,' ]*", next(filter(None, cells), "")))
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    while cells and not cells[-1]:
-        cells = cells[:-1]
-    return cells
-
-
-def _titles(above: list[list[str]]) -> list[str]:
-    """The last row with two cells or more, joined with the one above if it holds only units."""
-    wide = [_trimmed(cells) for cells in above if sum(map(bool, cells)) >= 2]
-    if not wide:
-        return []
-    titles = wide[-1]
-    only_units = any(re.fullmatch(r"[(\[]?[kmg]?hz[)\]]?", cell, re.I) for cell in titles)
-    only_units |= set(titles) == {"-"}
-    if only_units and len(wide) > 1 and len(wide[-2]) == len(titles):
-        titles = [f"{name} {unit}" for name, unit in zip(wide[-2], titles, strict=True)]
-    return [title.lstrip("#! ") for title in titles]
+def _count_blank_traces(blocks: list[Block], report: Report) -> None:
+    rows = blocks[0].heading + [row for block in blocks for row in block.after]
+    modes = Settings().updated(rows).found.get("mode", [])
+    if count := sum([cell.lower() for cell in mode] == ["blank"] for mode in modes):
+        report.empty_traces += count
+        report.warn(f"{count} blank trace(s) are left out")

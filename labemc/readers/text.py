@@ -18,12 +18,16 @@ _BYTE_ORDER_MARKS = (
 )
 
 
+def require_size(size: int, name: str) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"{name} is larger than the limit of {MAX_BYTES // 10**6} MB")
+
+
 def read_bytes(path: Path) -> bytes:
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder, not a file")
-        if path.stat().st_size > MAX_BYTES:
-            raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB")
+        require_size(path.stat().st_size, str(path))
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {describe_os_error(error)}") from error
@@ -33,13 +37,29 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(content: bytes, name: str) -> str:
     """The text, with every line end as LF."""
+    text = _decoded(content, _encoding(content), name).lstrip("\ufeff").rstrip("\x1a")
+    return re.sub(r"\r+\n?", _line_ends, text)
+
+
+def as_utf8(content: bytes, name: str) -> bytes:
+    """The same text with its line ends as they are. A large UTF-8 file is not copied."""
+    encoding = _encoding(content)
+    if encoding != "utf-8":
+        content = _decoded(content, encoding, name).lstrip("\ufeff").encode()
+    return content.rstrip(b"\x1a")
+
+
+def _line_ends(found: re.Match[str]) -> str:
+    return "\n" if found.group().endswith("\n") else "\n" * len(found.group())
+
+
+def _decoded(content: bytes, encoding: str, name: str) -> str:
     try:
-        text = content.decode(_encoding(content))
+        return content.decode(encoding)
     except UnicodeDecodeError as error:
         raise InputError(
             f"{name} is not a text file, or is damaged at byte {error.start}. Save it as UTF-8"
         ) from error
-    return re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
 def _encoding(content: bytes) -> str:
@@ -50,14 +70,19 @@ def _encoding(content: bytes) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
+    if content.isascii():
+        return "utf-8"
     # GB 2312 needs two high bytes in a row, which Western text such as "°C" does not have.
     for encoding in ("utf-8", "gb2312"):
         with suppress(UnicodeDecodeError):
             content.decode(encoding)
             return encoding
-    if not re.search(rb"[\x80-\xff]{4}", content):
+    # Titles decide, and they stand at the top.
+    head = content[:65536]
+    head = head[: head.rfind(b"\n") + 1] or head
+    if not re.search(rb"[\x80-\xff]{4}", head):
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(content, cp_isolation=["gb18030", "cp1252"]).best()
+    best = from_bytes(head, cp_isolation=["gb18030", "cp1252"]).best()
     return best.encoding if best else "gb18030"

@@ -16,6 +16,7 @@ _UNITS = {unit.lower(): unit for unit in UNITS} | {
     "db1/m": "dB/m",
     "dbm-1": "dB/m",
     "dbm^-1": "dB/m",
+    "dbmw": "dBm",
     "线性": "linear",
     "multiplier": "linear",
 }
@@ -27,9 +28,9 @@ _HERTZ = {unit.lower(): unit for unit in HERTZ} | {
 }
 _HERTZ_WORD = re.compile(r"(?<![a-z])[kmg]?hz(?![a-z])|[千兆吉]赫|赫兹", re.I)
 # Takes the whole spelling, so that neither dBm/Hz nor a garbled dB?V passes for a shorter unit.
-_DECIBEL_WORD = re.compile(
-    r"(?<![a-z])db(?: ?\([^()]{1,8}\)| (?:u[va]|ohms?|m)(?![a-z]))?[^\s()\[\],;:_]*", re.I
-)
+_DECIBEL_WORD = re.compile(r"(?<![a-z])db(?: (?:u[va]|ohms?|m)(?![a-z]))?[^\s()\[\],;:_]*", re.I)
+_REFERENCE_IN_BRACKETS = re.compile(r"db ?[(\[]([ump][vawt](?:/\w+)?|ohms?|[s1v]/m)[)\]]", re.I)
+_LINEAR_WORD = re.compile(r"linear|线性|multiplier|\bV/m\b", re.I)
 _DETECTOR_WORDS = (
     ("rms-average", r"rms ?(av|avg|average)|crms|ravg"),
     ("qp", r"q ?p[kd]?|q(uasi)? ?peak|准峰值"),
@@ -61,6 +62,7 @@ def level_unit(text: str) -> str | None:
 
 def split_unit(title: str) -> tuple[str, str | None]:
     """A column's name and unit. Decibels of an unknown kind are kept as they are written."""
+    title = _REFERENCE_IN_BRACKETS.sub(r"dB\1", title)
     if unit := level_unit(title):
         # A lone V or W is as likely a polarisation or a phase.
         return ("", unit) if len(unit) > 1 or len(title) > 1 else (title, None)
@@ -68,11 +70,8 @@ def split_unit(title: str) -> tuple[str, str | None]:
         unit = level_unit(found[1] or found[2] or "")
         if unit and (len(unit) > 1 or not _DECIBEL_WORD.search(title)):
             return _without(title, found), unit
-    if word := _DECIBEL_WORD.search(title) or re.search(r"linear|线性|multiplier|\bV/m\b", title):
-        spelt = re.sub(r"[\u4e00-\u9fff]+$", "", word.group()) if word.group() != "线性" else "线性"
-        unit = level_unit(spelt) or level_unit(word.group().replace("渭", "u").replace("碌", "u"))
-        garbled = spelt != word.group() and unit == "dB"
-        return _without(title, word), word.group() if garbled else unit or word.group()
+    if word := _DECIBEL_WORD.search(title) or _LINEAR_WORD.search(title):
+        return _without(title, word), level_unit(word.group()) or word.group()
     return title, None
 
 
@@ -104,3 +103,14 @@ def processing(mode: str) -> str | None:
     if re.search(r"min(imum)?[ _-]?hold|最小保持", mode, re.I):
         return "min hold"
     return "averaged" if re.search(r"aver|avg|平均", mode, re.I) else None
+
+
+def without_detector(title: str) -> str:
+    """What is left of "class 5 QP" and the like."""
+    words = title.split()
+    for count in (2, 1):
+        if detector(" ".join(words[-count:])):
+            return " ".join(words[:-count])
+        if detector(" ".join(words[:count])):
+            return " ".join(words[count:])
+    return title

@@ -303,3 +303,46 @@ def test_bad_input_exits_2(arguments):
     done = cli("limits", "show", *arguments)
     assert done.returncode == 2
     assert "Traceback" not in done.stderr
+
+
+def table_limit(folder, text, choices=""):
+    (folder / "own.csv").write_text(text, encoding="utf-8")
+    return find_limit(f"{folder / 'own.csv'}{choices}")
+
+
+def test_corner_points_keep_slopes_steps_and_gaps(tmp_path):
+    rows = "0.1,70,60\n1,50,40\n5,50,40\n5,60,-\n30,60,50\n"
+    limit = table_limit(tmp_path, "MHz,QP (dBµV),AV (dBµV)\n" + rows)
+    assert limit.at(10**5.5) == pytest.approx({"qp": 60, "av": 50})
+    assert limit.at(5e6) == {"qp": 50, "av": 40}
+    assert limit.at(10e6) == {"qp": 60}
+    assert Limit.from_data(limit.to_data()) == limit
+
+
+def test_bands_are_chosen_by_class(tmp_path):
+    text = ",,A,,B,\nStart,Stop,QP,AV,QP,AV\n30 MHz,230 MHz,40,30,30,20\n1 MHz,2 MHz,9,8,7,6\n"
+    limit = table_limit(tmp_path, text, "#B,dBuV/m,10 m")
+    assert (limit.at(1e8), limit.at(1e7), limit.distance_m) == ({"qp": 30, "av": 20}, {}, 10)
+    with pytest.raises(InputError, match=r"several limits.*own\.csv#A"):
+        table_limit(tmp_path, text)
+
+
+def test_a_table_without_a_detector_says_what_it_assumes(tmp_path):
+    text = "MHz,Limit (dBuV)\n1,50\n2,50\n"
+    assert "peak limit" in table_limit(tmp_path, text).unconfirmed(1e6, 2e6)[0]
+    assert table_limit(tmp_path, text, "#qp").at(1e6) == {"qp": 50}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Start (MHz),Stop (MHz),QP (dBuV)\n1,2,50\n5,3,50\n", "line 3: the band is reversed"),
+        ("MHz,QP (dBuV)\n1,50\n3,50\n2,50\n", "line 4: 2 MHz is out of order"),
+        ("MHz,QP (dBuV)\n1,50\n2,5O\n3,50\n", "line 3"),
+        ("MHz,QP\n1,50\n2,50\n", "does not state its unit"),
+        ("MHz,QP (dBuV)\n1,50\n", "two frequencies"),
+    ],
+)
+def test_a_doubtful_limit_table_is_refused(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        table_limit(tmp_path, text)

@@ -1,0 +1,181 @@
+"""Decides which of a block's columns are frequencies, and pairs each value with its own."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from . import titles as words
+from . import vocabulary
+from .grid import Grid
+from .model import Floats, Report, Series
+from .settings import Settings, is_on
+
+# A table of final measurements is short. A sweep with a column of margins is not.
+_LONGEST_LIST = 200
+
+
+class Columns:
+    def __init__(
+        self, name: str, grid: Grid, titles: list[str], lines: NDArray[np.intp], report: Report
+    ) -> None:
+        self.name, self.grid, self.lines, self.report = name, grid, lines + 1, report
+        self.titles = titles + [""] * (len(grid.columns) - len(titles))
+        self.numeric = [n for n in range(len(grid.columns)) if self._holds_numbers(n)]
+        if len(self.numeric) < 2:
+            raise InputError(f"{name}: found no rows with a frequency and a value")
+
+    def series(self, settings: Settings) -> list[Series]:
+        axes = self._axes(settings)
+        # The column in which a band ends, by the column in which it starts.
+        stops = {
+            first: second
+            for first, second in zip(self.numeric, self.numeric[1:], strict=False)
+            if words.are_band_edges(self.titles[first], self.titles[second])
+            and (first in axes or first == self.numeric[0])
+            and not any(vocabulary.split_unit(self.titles[n])[1] for n in (first, second))
+        }
+        axes = sorted({*axes, *stops} - set(stops.values()))
+        found = []
+        for column in self.numeric:
+            if column not in axes and column not in stops.values():
+                axis = max((axis for axis in axes if axis < column), default=axes[0])
+                found.append(self._series(column, axis, stops.get(axis)))
+        self._read_side_columns(found)
+        return found
+
+    def titled(self, rule: str) -> list[int]:
+        return [n for n, title in enumerate(self.titles) if re.search(rule, title, re.I)]
+
+    def flags(self, column: int) -> bool:
+        """Whether any cell of the column says yes."""
+        said = any(map(is_on, self.grid.words[column] - {"ok"}))
+        return said or bool(np.nan_to_num(self.grid.columns[column]).any())
+
+    def _holds_numbers(self, column: int) -> bool:
+        count = len(self.lines) - np.count_nonzero(np.isnan(self.grid.columns[column]))
+        title = self.titles[column]
+        expected = words.is_frequency(title) or vocabulary.split_unit(title)[1]
+        return bool(count and (expected or count >= self.grid.word_counts[column]))
+
+    def _axes(self, settings: Settings) -> list[int]:
+        named = [
+            n
+            for n in self.numeric
+            if words.is_frequency(self.titles[n])
+            or (self.grid.units.get(n) == "Hz" and not words.is_bandwidth(self.titles[n]))
+        ]
+        if named:
+            return named
+        first = self.titles[self.numeric[0]]
+        if re.search(r"^(time|t)\b|时间|[(\[][mun]?s[)\]]", first, re.I):
+            raise InputError(f"{self.name} holds levels against time, which is not a spectrum")
+        axis = self._untitled_axis(settings)
+        # Tables that stand side by side repeat their frequencies.
+        values = self.grid.columns
+        return [
+            n
+            for n in self.numeric
+            if n == axis
+            or (len(self.numeric) > 3 and np.array_equal(values[n], values[axis], equal_nan=True))
+        ]
+
+    def _untitled_axis(self, settings: Settings) -> int:
+        values = self.grid.columns
+        free = [
+            n
+            for n in self.numeric
+            if not words.is_auxiliary(self.titles[n])
+            and not vocabulary.split_unit(self.titles[n])[1]
+            and n not in self.grid.units
+        ]
+        if not free:
+            raise InputError(
+                f'{self.name} has no column of frequencies. Title one "Frequency (Hz)"'
+            )
+        if band := settings.band():
+            for column in free:
+                if band[0] > 0 and np.isclose(values[column][0], band[0], rtol=1e-6, atol=0):
+                    return column
+        axis = free[0]
+        if len(self.lines) >= 10:
+            first = values[axis]
+            counts = len(free) > 2 and first[0] in (0, 1) and (np.diff(first) == 1).all()
+            wanders = 0.3 < _rising(first) < 0.7 or first[0] == first[-1]
+            if counts or wanders or np.fmin.reduce(first) < 0:
+                axis = next((n for n in free[1:] if _rising(values[n]) == 1), axis)
+        if not band and not settings.text("x unit"):
+            self.report.warn(f"No title names the frequency. Column {axis + 1} is taken for it")
+        return axis
+
+    def _series(self, column: int, axis: int, stop: int | None) -> Series:
+        grid, title = self.grid, self.titles[column]
+        name, unit = vocabulary.split_unit(title)
+        name = re.sub(r"\s*\((view|write|blank)\)$", "", name, flags=re.I)
+        hertz = grid.units.get(axis) or vocabulary.frequency_unit_in(self.titles[axis])
+        series = Series(
+            name,
+            column + 1,
+            self.lines,
+            grid.columns[axis],
+            grid.columns[column],
+            frequency_unit=hertz if hertz in vocabulary.HERTZ else None,
+            unit=grid.units.get(column, unit),
+            auxiliary=words.is_auxiliary(title) or grid.units.get(column) == "Hz",
+            transmission=bool(words.TRANSMISSION.search(title)),
+        )
+        if unit and series.unit != unit:
+            raise InputError(f"{self.name}: column {column + 1} says both {unit} and {series.unit}")
+        if re.search(r"hold|保持|(trace|video|sweep)[ _]av", title, re.I):
+            series.processed = vocabulary.processing(title)
+        if series.processed != "averaged":
+            series.detector = vocabulary.detector_in(name)
+        if stop is not None:
+            other = grid.units.get(stop) or vocabulary.frequency_unit_in(self.titles[stop])
+            series.frequency_unit = series.frequency_unit or other
+            scale = vocabulary.HERTZ.get(other or "", 0) / vocabulary.HERTZ.get(hertz or "", np.inf)
+            series.stops = grid.columns[stop] * (scale or 1)
+        for place in (axis, stop, column):
+            if place in grid.first_word:
+                line, text = grid.first_word[place]
+                series.faults.append(
+                    f"line {line}: column {place + 1} should hold a number, but holds '{text}'"
+                )
+        return series
+
+    def _read_side_columns(self, found: list[Series]) -> None:
+        """Bandwidths, corrections and flags that stand beside the levels."""
+        levels = [s for s in found if not s.auxiliary and (s.detector or _is_level(s.unit))]
+        is_list = any(map(words.MARGIN.search, self.titles)) and len(self.lines) <= _LONGEST_LIST
+        rbw_hz, corrected = None, False
+        for series in found:
+            title = self.titles[series.column - 1]
+            if series.auxiliary and words.is_bandwidth(title):
+                rbw_hz = self._bandwidth(series, title)
+            elif levels and series not in levels and words.CORRECTION.search(title):
+                series.auxiliary = True
+                corrected |= self.flags(series.column - 1)
+        for series in found:
+            series.rbw_hz, series.corrected, series.is_list = rbw_hz, corrected, is_list
+        if any(map(self.flags, self.titled(r"overload|ovld|过载"))):
+            self.report.harm("The file flags an overload")
+
+    def _bandwidth(self, series: Series, title: str) -> float | None:
+        widths = np.unique(series.values[np.isfinite(series.values)])
+        if len(widths) != 1:
+            self.report.warn("The rows have different bandwidths, so the RBW is given as unknown")
+            return None
+        unit = "Hz" if series.unit == "Hz" else vocabulary.frequency_unit_in(title)
+        # Without a unit, 9 and 120 are as likely kHz.
+        if unit is None and widths[0] < 200:
+            return None
+        return round(float(widths[0]) * vocabulary.HERTZ[unit or "Hz"], 4)
+
+
+def _is_level(unit: str | None) -> bool:
+    return unit is not None and unit.startswith(("dBu", "dBm", "dBp"))
+
+
+def _rising(values: Floats) -> float:
+    return float(np.mean(values[1:] > values[:-1]))

@@ -1,0 +1,83 @@
+"""Compares a block's rows with what its file promises."""
+
+import re
+
+import numpy as np
+
+from ..units import format_frequency
+from . import vocabulary
+from .blocks import Block
+from .cells import NUMBER
+from .model import Report, Series
+from .settings import Settings, is_on
+from .sheet import Sheet
+
+_ROWS_COMPARED = 10
+
+
+def check_block(sheet: Sheet, block: Block, settings: Settings, report: Report) -> None:
+    declared, rows = settings.number("points"), len(block.lines)
+    if declared is not None and declared != rows:
+        cause = ". It may be cut off" if rows < declared else ""
+        report.harm(f"The file declares {declared:.0f} points, but has {rows} rows{cause}")
+    opened = block.heading[-1][0].lower() if block.heading else ""
+    if opened == "begin" and not any(row[0].lower() == "end" for row in block.after):
+        report.harm("The file is cut off: BEGIN has no END")
+    if any(map(is_on, settings.cells("overload")[:1])):
+        report.harm("The file flags an overload")
+    for start, stop in zip(settings.hertz("start"), settings.hertz("stop"), strict=False):
+        if start > stop:
+            report.harm(
+                f"The band is reversed: it starts at {format_frequency(start)} and stops at "
+                f"{format_frequency(stop)}"
+            )
+    if _ends_within_a_row(sheet, block):
+        report.harm(f"The file is cut off within line {len(sheet)}")
+
+
+def check_ending(block: Block, report: Report) -> None:
+    """A file may be cut off between its traces, or in the heading of one."""
+    promised = Settings().updated(block.after)
+    modes = promised.found.get("mode", [])
+    if promised.number("points") or not all("blank" in "".join(mode).lower() for mode in modes):
+        report.harm("The file is cut off: its last trace has a heading but no rows")
+
+
+def check_band(series: Series, settings: Settings, report: Report) -> None:
+    """For files that declare their band but not their size."""
+    band = settings.band()
+    unit = series.frequency_unit or (series.likely_frequency_unit or [None])[0]
+    if band is None or unit is None or series.is_list or settings.number("points") is not None:
+        return
+    hertz = np.sort(series.frequencies[np.isfinite(series.frequencies)]) * vocabulary.HERTZ[unit]
+    if not len(hertz):
+        return
+    # Rows may be the centres of bins, and a scan may end short of a whole step.
+    first, last = np.diff(hertz[:3]).max(initial=0), np.diff(hertz[-3:]).max(initial=0)
+    if band[1] - hertz[-1] > 0.98 * last:
+        report.harm(
+            f"The file is cut off: its rows end at {format_frequency(hertz[-1])}, but it declares "
+            f"{format_frequency(band[1])}"
+        )
+    if hertz[0] - band[0] > 0.98 * first:
+        report.harm(
+            f"The rows begin at {format_frequency(hertz[0])}, but the file declares "
+            f"{format_frequency(band[0])}"
+        )
+
+
+def _ends_within_a_row(sheet: Sheet, block: Block) -> bool:
+    """The last line has no line end, and lacks an ending that all the rows before it have."""
+    unfinished = block.lines[-1] == len(sheet) - 1 and not sheet.data.endswith(b"\n")
+    if not unfinished or len(block.lines) <= _ROWS_COMPARED:
+        return False
+    lines = block.lines[-_ROWS_COMPARED - 1 :].tolist()
+    *counts, count = [sheet.text(line).count(sheet.separator) for line in lines]
+    if sheet.separator != " " and count < min(counts):
+        return True
+    *cells, cell = [sheet.cells(line)[-1] for line in lines]
+    if not all(map(NUMBER.fullmatch, cells)):
+        return False
+    *lengths, length = [len(re.sub(r"^[-+]?[0-9]*", "", text)) for text in (*cells, cell)]
+    # Full precision varies by a digit or two. A fixed format does not vary at all.
+    return length < min(lengths) - (0 if len(set(lengths)) == 1 else 3)

@@ -1,0 +1,262 @@
+import io
+import json
+import zipfile
+from contextlib import suppress
+
+import numpy as np
+import openpyxl
+import pytest
+import typer
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from typer.testing import CliRunner
+
+from labemc import InputError
+from labemc.cli.inspect_command import inspect, summary
+from labemc.limits.tables import read_limit_table
+from labemc.readers import ReadOptions, read_correction, read_traces, text, workbook
+
+PLAIN = "Frequency (MHz),Peak (dBµV)\n0.15,40.5\n1.001,-2\n30,50\n"
+SCAN = (
+    "Type;ESRP;\nStart;9000;Hz\nStop;300000;Hz\nTransducer;ENV216;\nx-Unit;Hz;\ny-Unit;dBµV;\n"
+    "Scan 1:\nStart;9000;Hz\nStop;150000;Hz\nRBW;200;Hz\n"
+    "Scan 2:\nStart;150000;Hz\nStop;300000;Hz\nRBW;9000;Hz\n"
+    "TRACE 1:\nTrace Mode;CLR/WRITE;\nDetector;QUASI PEAK;\nValues;2;\n9000;5,5;\n300000;6;\n"
+    "TRACE 2:\nTrace Mode;BLANK;\n"
+    "TRACE 3:\nTrace Mode;MIN HOLD;\nDetector;AVERAGE;\nValues;2;\n9000;1;\n300000;2;\n"
+)
+X_SERIES = (
+    "AllTrace\nNumber of Points,2\nRBW,9000\nRBW Filter BW,6dB\n"
+    "Trace Type,Maxhold,Average,Maxhold\n"
+    "Detector,Quasi Peak,Sample,Peak\nTrace Name,A,B,C\nX Axis Units,Hz\nY Axis Units,dBm\nDATA\n"
+    "1000,-50,-60,-893.01\n2000,-51,-61,-893.01\n"
+)
+FIELDFOX = "! DATA Freq,SA Average\n! FREQ UNIT Hz\n! DATA UNIT dBm\nBEGIN\n1,-5\n2,-6\nEND\n"
+TEK = (
+    "[Parameters]\nResolution Bandwidth,9000,Hz\n[Trace Parameters]\nTrace 1\nDetection,CISPRPk,\n"
+    "[Trace Parameters]\nTrace 2\nDetection,CISPRAvg,\n[Traces]\n"
+    "[Trace]\nTrace 1,,dBuV,-1,-1\nNumberPoints,2\nXStart,1000,Hz\nXStop,2000,Hz\n5,1000\n6,2000\n"
+    "[Trace]\nTrace 2,,dBuV,-1,-1\nNumberPoints,2\nXStart,1000,Hz\nXStop,2000,Hz\n1,1000\n2,2000\n"
+)
+S2P = "! note\n  # MHz S MA R 50\n1 0 0 0.1 0 0 0 0 0\n2 0 0 0.1 0 0 0 0 0\n"
+
+
+def read(content, **options):
+    data = content.encode() if isinstance(content, str) else content
+    return read_traces(data, "t.csv", ReadOptions(**options))
+
+
+def xlsx(**sheets):
+    book = openpyxl.Workbook()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(saved := io.BytesIO())
+    return saved.getvalue()
+
+
+WORKBOOK = xlsx(
+    Cover=[["Report"]],
+    Scan=[
+        [],
+        [None, "f (MHz)", "PK (dBμV)"],
+        [None, 0.15, 40.5],
+        [None, "1.001", -2],
+        [None, 30, 50],
+    ],
+)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(PLAIN.encode(code) for code in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
+        *(PLAIN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n", ",,\n,,\n")),
+        *(PLAIN.replace(",", sign).replace(".", ",") for sign in (";", "\t", "   ")),
+        PLAIN.replace("µ", "u").upper(),
+        PLAIN.lower().rstrip(),
+        "EUT 7, run 2\n2024-05-01\n\n" + PLAIN + "End of report\n",
+        "序号,频率（MHz）,峰值(dBμV)\n1,0.15,40.5\n2,1.001,-2\n3,30,50\n".encode("gbk"),
+        "Line,Peak,Freq,Limit\n,dB(uV),kHz,dBuV\nL1,40.5,150,66\nN,−2,1001,56\nN,50,30000,60\n",
+        "Freq,Peak\n150 kHz,40.5 dBuV\n1.001 MHz,-2 dBuV\n30 MHz,50 dBuV\n",
+        WORKBOOK,
+    ],
+    ids=lambda content: "",
+)
+def test_a_file_as_people_save_it(content):
+    file = read(content)
+    (trace,) = file.traces
+    assert trace.frequencies_hz.tolist() == [150e3, 1001e3, 30e6]
+    assert trace.values.tolist() == [40.5, -2, 50]
+    assert (trace.unit, trace.unit_stated, trace.detector, file.damage) == (
+        "dBuV",
+        True,
+        "peak",
+        [],
+    )
+
+
+def test_what_is_open_stays_unknown_until_an_option_settles_it():
+    table = "Freq,Level\n30,40\n40,50\n"
+    options = {}
+    for option, value in (("frequency-unit", "mhz"), ("unit", "DBµV"), ("detector", "Quasi-Peak")):
+        file = read(table, **options)
+        assert any(f"--{option}" in warning for warning in file.warnings)
+        with pytest.raises(InputError, match=f"t.csv does not state .* --{option}"):
+            file.traces[0].require(detector=True)
+        options[option.replace("-", "_")] = value
+    (trace,) = read(table, **options).traces
+    assert (trace.frequencies_hz[0], trace.unit, trace.detector) == (30e6, "dBuV", "qp")
+
+
+def test_an_option_overrides_only_what_was_inferred():
+    assert read("3e7,1\n4e7,2\n", frequency_unit="kHz").traces[0].frequencies_hz[0] == 3e10
+    for key, value in (("unit", "dBm"), ("frequency_unit", "Hz"), ("detector", "av")):
+        with pytest.raises(InputError, match="contradicts"):
+            read(PLAIN, **{key: value})
+
+
+@pytest.mark.parametrize("unit", ["dBm/Hz", "dB?V", "dBuV/MHz"])
+def test_a_strange_unit_is_not_taken_for_a_known_one(unit):
+    assert read(f"MHz,Level ({unit})\n1,2\n3,4\n").traces[0].unit is None
+
+
+@pytest.mark.parametrize("key", ["unit", "frequency_unit", "detector", "column"])
+@pytest.mark.parametrize("value", ["0", "nonsense"])
+def test_a_bad_option_is_named(key, value):
+    with pytest.raises(InputError, match="--" + key.replace("_", "-")):
+        read(PLAIN, **{key: value})
+
+
+def test_a_receiver_scan_with_several_traces_and_ranges():
+    file = read(SCAN.encode("cp1252"))
+    first, third = file.traces
+    assert (first.name, first.detector, first.values.tolist()) == ("Trace 1", "qp", [5.5, 6])
+    assert (third.name, third.detector, third.processed) == ("Trace 3", "av", "min hold")
+    assert first.bandwidths == ((9e3, 150e3, 200), (150e3, 300e3, 9e3))
+    assert (first.rbw_hz, first.corrected, file.empty_traces, file.damage) == (None, True, 1, [])
+
+
+def test_settings_follow_their_own_trace():
+    found = [(t.name, t.detector, t.processed, t.rbw_hz) for t in read(X_SERIES).traces]
+    assert found == [("A", "qp", None, 9000), ("B", "sample", "averaged", 9000)]
+    assert [read(X_SERIES, column=column).traces[0].name for column in ("b", 3, "3")] == ["B"] * 3
+    assert [(t.detector, t.values[0]) for t in read(TEK).traces] == [("peak", 5), ("av", 1)]
+    both = read(FIELDFOX + FIELDFOX.replace("Average", "Max Hold")).traces
+    assert [(t.detector, t.processed) for t in both] == [(None, "averaged"), (None, None)]
+
+
+@pytest.mark.parametrize(
+    "row", ["ri R 50\n1 0 0 .06 .08 0 0 0 0", "MA\n1 0 0 .1 9 1 0 0 0", "DB\n1 0 0 -20 9 0 0 0 0"]
+)
+def test_touchstone_formats(row):
+    (trace,) = read(f"! a cable\n  # kHz S {row} ! remark\n").traces
+    assert (trace.name, trace.frequencies_hz[0]) == ("S21", 1e3)
+    assert trace.values[0] == pytest.approx(-20)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (PLAIN + "20,1\n", "line 5: 20 MHz is out of order"),
+        ("MHz,dBm\n3,1\n2,1\n1,1\n", "band is reversed"),
+        (PLAIN + "40", "line 5"),
+        (PLAIN + "40,9.9e37\n", "overload code"),
+        (PLAIN + "40,OVLD\n", "overload"),
+        (PLAIN + "40,-999\n", "filler"),
+        (PLAIN + "oops\n40,1\n", "line 5"),
+        (PLAIN.replace("0.15", "O.15"), "line 2"),
+        (PLAIN.replace("0.15", "#REF!"), "line 2"),
+        ("MHz,dBm,Overload\n1,1,no\n2,1,yes\n", "overload"),
+        ("Overload,ON\n" + PLAIN, "overload"),
+        ("Stop frequency,100 MHz\nStart frequency,150 kHz\n" + PLAIN, "cut off"),
+        ("MHz,dBm\n" + "".join(f"{n},55.25\n" for n in range(20)) + "20,5", "cut off"),
+        (SCAN[: SCAN.rindex("300000")], "declares 2 points"),
+        (SCAN[: SCAN.rindex("9000")], "cut off"),
+        (FIELDFOX.removesuffix("END\n"), "no END"),
+        (S2P + "3 0 0 0.1", "line 5"),
+        (S2P + "1.5 0 0 0.1 0 0 0 0 0\n", "line 5: 1.5 MHz is out of order"),
+    ],
+)
+def test_damage_is_reported(content, message):
+    file = read(content)
+    assert message in " ".join(file.damage)
+    assert set(file.damage) <= set(file.warnings)
+    assert not (np.abs(file.traces[0].values) > 300).any()
+
+
+def test_a_list_of_finals_may_be_unsorted_and_incomplete():
+    file = read("MHz,QP (dBuV),AV (dBuV),QP margin (dB)\n5,50,---,6\n1,40,30,16\n")
+    assert [(t.detector, t.is_list) for t in file.traces] == [("qp", True), ("av", True)]
+    assert not file.damage
+
+
+def test_zero_span_is_no_spectrum():
+    with pytest.raises(InputError, match="not a spectrum"):
+        read(X_SERIES.replace("Units,Hz", "Units,s"))
+
+
+@pytest.mark.parametrize("row", ["{},{}.5\n", "{};{},5;\r\n", " {}\t{}.5\tok\n"])
+def test_a_long_file_is_read_like_a_short_one(row):
+    lines = [row.format(n + 1, n % 50) for n in range(21_000)]
+    title = "Hz" + next(sign for sign in ";\t," if sign in row) + "dBuV\n"
+    file = read(title + "".join(lines))
+    assert not file.damage
+    assert np.array_equal(file.traces[0].values, np.arange(21_000) % 50 + 0.5)
+    lines[15_000] = row.format(15_001, "1x")
+    assert "line 15002" in read(title + "".join(lines)).damage[0]
+
+
+def test_size_limits(monkeypatch):
+    monkeypatch.setattr(workbook, "MAX_UNPACKED_BYTES", 10**6)
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", bytes(10**6 + 1))
+    with pytest.raises(InputError, match="unpacks to more than the limit of 1 MB"):
+        read(packed.getvalue())
+    monkeypatch.setattr(text, "MAX_BYTES", 10**6)
+    with pytest.raises(InputError, match="larger than the limit of 1 MB"):
+        read(bytes(10**6 + 1))
+
+
+def test_inspect(tmp_path):
+    (tmp_path / "t.csv").write_text(PLAIN, encoding="utf-8")
+    app = typer.Typer()
+    app.command()(inspect)
+    data = json.loads(CliRunner().invoke(app, [str(tmp_path / "t.csv"), "--json"]).stdout)
+    expected = {"name": "Peak", "unit": "dBuV", "detector": "peak", "rbw_hz": None, "points": 3}
+    expected |= {"first_hz": 150e3, "last_hz": 30e6, "max_value": 50, "max_at_hz": 30e6}
+    assert (data["format"], data["warnings"]) == ("plain table", [])
+    assert data["traces"][0].items() >= expected.items()
+    assert "3 points from 150 kHz" in CliRunner().invoke(app, [str(tmp_path / "t.csv")]).stdout
+
+
+@st.composite
+def spoiled(draw):
+    bands = "Start (MHz),Stop (MHz),QP (dBuV)\n1,2,50\n2,3,40\n"
+    texts = [PLAIN, SCAN, X_SERIES, FIELDFOX, TEK, S2P, bands]
+    content = draw(st.sampled_from([*map(str.encode, texts), WORKBOOK]))
+    pieces = st.sampled_from([*map(str.encode, ',;"\n\r\t #-0'), b"e999", b"nan", b""])
+    for _ in range(draw(st.integers(1, 4))):
+        at = draw(st.integers(0, len(content)))
+        cut = draw(st.sampled_from([0, 1, 2, 9, 10_000]))
+        content = content[:at] + draw(pieces | st.binary(max_size=3)) + content[at + cut :]
+    return content
+
+
+@settings(deadline=None, max_examples=300)
+@given(st.binary(max_size=200) | spoiled())
+def test_any_bytes_give_a_result_or_a_clear_error(content):
+    with suppress(InputError):
+        read_correction(content, "t.csv", "loss")
+    with suppress(InputError):
+        read_limit_table(content, "t.csv", "", None)
+    try:
+        traces = read(content).traces
+    except InputError as error:
+        assert "t.csv" in str(error)
+        return
+    assert traces
+    for trace in traces:
+        assert (np.diff(trace.frequencies_hz) >= 0).all()
+        json.dumps(summary(trace), allow_nan=False)
