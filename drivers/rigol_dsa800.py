@@ -12,6 +12,7 @@ from .link import Dialect, parse_number
 from .receiver import Levels
 
 _SWEEPING = 8
+_SETTLING_S = 0.5
 
 
 class Dsa800(Analyser):
@@ -92,9 +93,18 @@ class Dsa800(Analyser):
         meter_s = 0.16 if frequency_hz <= 30e6 else 0.1
         share = 1 - math.exp(-time_s / len(levels) / meter_s)
         volts = np.power(10, levels / 20)
-        first = second = highest = float(volts.mean())
-        for value in volts:
-            first += (value - first) * share
-            second += (first - second) * share
-            highest = max(highest, second)
-        return 20 * math.log10(highest)
+        # Where the meter stood is not known. From the mean, it is right once it has settled;
+        # from zero, it never reads too high.
+        settled = int(len(volts) * min(1 / 3, _SETTLING_S / time_s))
+        from_mean = _meter(volts, float(volts.mean()), share)[settled:]
+        return 20 * math.log10(max(*from_mean, *_meter(volts, 0.0, share)))
+
+
+def _meter(volts: Levels, start: float, share: float) -> list[float]:
+    first = second = start
+    shown = []
+    for value in volts:
+        first += (value - first) * share
+        second += (first - second) * share
+        shown.append(second)
+    return shown

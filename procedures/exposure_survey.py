@@ -220,6 +220,7 @@ class ExposureSurvey(Procedure):
             evaluation.deviations.append(
                 f"The heights do not span {lowest:g}–{highest:g} m (12.2)."
             )
+            evaluation.doubt("heights", evaluation.deviations[-1])
         totals = {row["total_v_per_m"] for row in test.rows("probe_readings")}
         if totals and (len(totals) == 1 or max(totals) < method["probe_range"][0]):
             evaluation.doubt(

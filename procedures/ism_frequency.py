@@ -12,6 +12,7 @@ from labemc.engine.procedure import Preparation, Procedure, Settings
 from labemc.engine.steps import Step
 from labemc.errors import suggest
 from labemc.evaluation.clauses import Clause, by_findings, consistent_unless
+from labemc.evaluation.peaks import Array
 from labemc.evaluation.verdicts import Evaluation
 from labemc.limits.ism import ism_band
 from labemc.reports.content import Block, Facts, Table
@@ -22,7 +23,7 @@ from labemc.units import format_frequency, format_range
 
 from .emission.base import EUT_OFF, EUT_ON
 from .emission.layout import wiring_step
-from .emission.meter import Meter
+from .emission.meter import Meter, offers
 from .emission.standard import gb4824
 from .emission.survey import frequencies_of
 from .emission.tables import RECEIVER_TABLES
@@ -30,6 +31,8 @@ from .emission.tables import RECEIVER_TABLES
 _BANDWIDTHS_HZ = (200, 9e3, 120e3, 1e6)
 # The fundamental is looked for this far from the band's centre.
 _SEARCH_SHARE = 0.05
+# It must be the strongest from below a third of the centre to short of its second harmonic.
+_WIDE_SHARES = (0.3, 1.9)
 _OVER_AMBIENT_DB = 20.0
 _SAME_CARRIER_DB = 6.0
 # One period of full-wave rectified mains, on which such equipment often runs.
@@ -78,7 +81,7 @@ class IsmFrequency(Procedure):
             )
         self._allowed_error_hz = gb4824().frequency_error_share * (high - low) / 2
         reference_hz = entry.frequency_accuracy * 1e-6 * high
-        offered = [width for width in _BANDWIDTHS_HZ if _offers(receiver, width, high)]
+        offered = [width for width in _BANDWIDTHS_HZ if offers(receiver, width, "peak", high)]
         fine = [width for width in offered if reference_hz + width <= self._allowed_error_hz]
         if not fine:
             raise self.bench.document.error(
@@ -97,10 +100,20 @@ class IsmFrequency(Procedure):
             coarse_hz / 2,
             _DWELL_S,
         )
+        top_hz = min(settings.band * _WIDE_SHARES[1], path.range[1])
+        widest_hz = max(width for width in offered if width <= max(settings.band / 100, coarse_hz))
+        self._wide = Sweep(
+            max(settings.band * _WIDE_SHARES[0], path.range[0]),
+            top_hz if offers(receiver, widest_hz, "peak", top_hz) else self._search.stop_hz,
+            widest_hz,
+            widest_hz / 2,
+            _DWELL_S,
+        )
         each_s = receiver.sweep_time_s(self._search) + receiver.sweep_time_s(
             self._zoom(settings.band)
         )
         self.duration_s = len(settings.loads) * settings.readings * max(each_s, settings.interval)
+        self.duration_s += (len(settings.loads) + 1) * receiver.sweep_time_s(self._wide)
         if len(settings.loads) < 2:
             self.warnings.append("With one load, the test cannot pass.")
 
@@ -129,9 +142,10 @@ class IsmFrequency(Procedure):
     def run(self, context: Context) -> None:
         settings, wiring = self.settings, wiring_step(self.bench, self._path)
         meter = Meter(context, self._path, self._path, 1.0)
-        if not _ambient(context):
-            context.arrange([wiring, EUT_OFF])
-            meter.sweep(self._search, band=0, stage="ambient", pose=0)
+        for band, sweep in enumerate((self._search, self._wide)):
+            if not _ambient(context, band):
+                context.arrange([wiring, EUT_OFF])
+                meter.sweep(sweep, band=band, stage="ambient", pose=0)
         for number, load in enumerate(settings.loads):
             done = sum(row["load"] == load for row in context.rows("frequencies"))
             for count in range(done, settings.readings):
@@ -144,22 +158,28 @@ class IsmFrequency(Procedure):
                 )
                 context.progress((number + count / settings.readings) / len(settings.loads), load)
                 next_s = context.clock.now() + settings.interval
-                frequency, reading = self._measure(context, meter)
+                if count == done:
+                    rival_dbuv = self._strongest_elsewhere(context, meter)
+                frequency, reading = self._measure(context, meter, rival_dbuv)
                 context.record(
                     "frequencies", load=load, frequency_hz=frequency, reading_dbuv=reading
                 )
                 if count + 1 < settings.readings:
                     context.wait_until(next_s)
 
-    def _measure(self, context: Context, meter: Meter) -> tuple[float, float]:
+    def _strongest_elsewhere(self, context: Context, meter: Meter) -> float:
+        """So that a spur or a harmonic in the band is not taken for the fundamental."""
+        own = _own_levels(context, meter, self._wide, 1)
+        if own is None:
+            return math.inf
+        frequencies = np.linspace(self._wide.start_hz, self._wide.stop_hz, len(own))
+        outside = (frequencies < self._search.start_hz) | (frequencies > self._search.stop_hz)
+        return float(own[outside].max(initial=-np.inf))
+
+    def _measure(self, context: Context, meter: Meter, rival_dbuv: float) -> tuple[float, float]:
         """NaN unless the strongest signal is the EUT's, and a narrow sweep finds it again."""
-        ambient = _ambient(context)
-        coarse = meter.sweep(self._search, band=0, stage="search", pose=0)
-        if coarse is None or not ambient or np.isnan(coarse.levels["peak"]).any():
-            return math.nan, math.nan
-        levels = coarse.levels["peak"]
-        own = np.where(levels >= ambient[-1]["readings_dbuv"] + _OVER_AMBIENT_DB, levels, -np.inf)
-        if not np.isfinite(own.max()):
+        own = _own_levels(context, meter, self._search, 0)
+        if own is None or not own.max() > rival_dbuv:
             return math.nan, math.nan
         zoom = self._zoom(_top(self._search, own))
         fine = meter.sweep(zoom, band=0, stage="zoom", pose=0)
@@ -183,8 +203,8 @@ class IsmFrequency(Procedure):
                 evaluation.doubt(
                     "not-measured",
                     f"At '{load}', {len(found)} of {method['readings']} readings found one narrow "
-                    f"carrier within {_SEARCH_SHARE:.0%} of the band and {_OVER_AMBIENT_DB:g} dB "
-                    "over the ambient.",
+                    f"carrier within {_SEARCH_SHARE:.0%} of the band, {_OVER_AMBIENT_DB:g} dB "
+                    "over the ambient, and stronger than the EUT's other emissions.",
                 )
             if found:
                 margin, frequency = min((min(f - low, high - f), f) for f in found)
@@ -245,16 +265,17 @@ class IsmFrequency(Procedure):
         return [Facts("Method", facts), Table("The fundamental", headers, rows, flagged)]
 
 
-def _offers(receiver: Receiver, bandwidth_hz: float, frequency_hz: float) -> bool:
-    try:
-        receiver.check(bandwidth_hz, ["peak"], frequency_hz)
-    except ValueError:
-        return False
-    return True
+def _ambient(context: Context, band: int) -> list[dict[str, Any]]:
+    rows = context.rows("sweeps")
+    return [r for r in rows if (r["stage"], r["band"]) == ("ambient", band) and not r["overloaded"]]
 
 
-def _ambient(context: Context) -> list[dict[str, Any]]:
-    return [r for r in context.rows("sweeps") if r["stage"] == "ambient" and not r["overloaded"]]
+def _own_levels(context: Context, meter: Meter, sweep: Sweep, band: int) -> Array | None:
+    """Minus infinity where the EUT does not stand out. None if the sweep is not valid."""
+    ambient, trace = _ambient(context, band), meter.sweep(sweep, band=band, stage="search", pose=0)
+    if trace is None or not ambient or np.isnan(levels := trace.levels["peak"]).any():
+        return None
+    return np.where(levels >= ambient[-1]["readings_dbuv"] + _OVER_AMBIENT_DB, levels, -np.inf)
 
 
 def _top(sweep: Sweep, levels: Any) -> float:

@@ -217,7 +217,9 @@ class MicrowaveEmission(AntennaTest):
         )
         self.go(context, group, meter, Pose(polarisation))
         source, bandwidth = context.source(self._source), group.bands[0].bandwidth_hz
+        meter.pausable = False
         for frequency in todo:
+            context.obey_keys()
             drives = [source.drive_limit_dbm - _SECOND_LEVEL_DB] * (place == _CENTRE)
             factors = []
             for drive in (*drives, source.drive_limit_dbm):

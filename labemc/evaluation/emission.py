@@ -27,7 +27,7 @@ class Final:
     frequency_hz: float
     detector: str
     level: float
-    # How much higher the emission was seen before, and so how much this may read too low.
+    # How much nearer to its limit the emission was seen before.
     deficit_db: float = 0.0
     # An upper bound on the ambient here. NaN if it was not measured.
     ambient: float = math.nan
@@ -138,7 +138,8 @@ def judge(
     if text := having(Outcome.UNDECIDED):
         evaluation.doubt(
             "undecided",
-            f"The emission was higher before, or the deciding detector is missing, at {text}.",
+            "The emission was higher or under a stricter limit before, or the deciding detector "
+            f"is missing, at {text}.",
         )
     if unmeasured:
         places = listed(

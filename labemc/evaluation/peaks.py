@@ -1,7 +1,7 @@
 """From a corrected spectrum to the list of frequencies that need a final measurement."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -94,8 +94,12 @@ def find_peaks(
     *,
     limit: Array | None = None,
     most: int = MOST_PEAKS,
+    one_source: Callable[[Peak], bool] = lambda peak: True,
 ) -> list[Peak]:
-    """Most urgent first. The average trace adds carriers that broadband peaks would hide."""
+    """Most urgent first. The average trace adds carriers that broadband peaks would hide.
+
+    Where both traces peak at one frequency, `one_source` says whether one entry serves.
+    """
     limit = criterion.lowest(spectrum.frequencies_hz) if limit is None else limit
     peaks = list(
         islice(_peaks_of(spectrum, "peak", limit, criterion.allowance_db, margin_db), most)
@@ -108,6 +112,7 @@ def find_peaks(
                 _peaks_of(spectrum, "av", limit, criterion.allowance_db, margin_db), most
             )
             if not np.any(np.abs(known - peak.frequency_hz) <= spectrum.bandwidth_hz * 0.6)
+            or not one_source(peak)
         ]
     return sorted(peaks, key=urgency)
 

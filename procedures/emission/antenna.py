@@ -190,7 +190,7 @@ class AntennaTest(EmissionTest):
 
         # A carrier that drifts stood at another frequency in each sweep of the prescan.
         reach = finals.band.bandwidth_hz * (10 if tuner.behaviour == DRIFTING else 0)
-        by_pose = survey.by_pose(group, band, peak.frequency_hz, reach)
+        by_pose = survey.by_pose(group, band, peak.frequency_hz, reach, tuner.guide)
         prescan = {group.poses[index]: level for index, level in by_pose.items()}
         trusted = tuner.behaviour in (STEADY, DRIFTING) and len(prescan) == len(group.poses)
         freedom = self._freedoms[group.path]

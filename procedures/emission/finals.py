@@ -31,7 +31,7 @@ class Finals:
     tuner: Tuner
     time_s: float
     term_names: list[str]
-    # The highest corrected peak level at which this emission has been seen.
+    # The highest corrected level at which the tuner's guide has seen this emission.
     highest: float
 
     def measure(self, *, all_detectors: bool) -> None:
@@ -76,7 +76,7 @@ class Finals:
         return next(found, Outcome.UNDECIDED)
 
     def _take(self, detector: str, time_s: float) -> Final:
-        """With a peak reading beside it, which shows that the emission was there meanwhile."""
+        """With a second reading beside it, which shows that the emission was there meanwhile."""
         if self.tuner.behaviour != INTERMITTENT:
             before_hz = self.tuner.frequency_hz
             self.tuner.tune()
@@ -84,14 +84,15 @@ class Finals:
             if moved and self.tuner.behaviour == STEADY:
                 self.tuner.behaviour = DRIFTING
         frequency, bandwidth = self.tuner.frequency_hz, self.band.bandwidth_hz
-        detectors = list(dict.fromkeys([detector, "peak"]))
+        witness = "peak" if self.tuner.behaviour == INTERMITTENT else self.tuner.guide
+        detectors = list(dict.fromkeys([detector, witness]))
         readings = self.meter.measure("final", frequency, bandwidth, detectors, time_s)
         pose = self.meter.pose
         terms = {t.name: t.at(frequency) for t in self.survey.terms(self.group, pose.polarisation)}
-        level, peak = (readings[name] + sum(terms.values()) for name in (detector, "peak"))
-        if math.isnan(level + peak):
+        level, seen = (readings[name] + sum(terms.values()) for name in (detector, witness))
+        if math.isnan(level + seen):
             return Final(frequency, detector, math.nan)
-        deficit_db = max(self.highest - peak - _SCATTER_DB, 0.0)
+        deficit_db = max(self.highest - seen - _SCATTER_DB, 0.0) + self._relaxation_db(frequency)
         limit = self.survey.criterion.at(frequency).get(detector, math.nan)
         columns: dict[str, Any] = {f"{name}_db": terms.get(name, 0.0) for name in self.term_names}
         self.context.record(
@@ -111,3 +112,16 @@ class Finals:
             deficit_db=deficit_db,
         )
         return Final(frequency, detector, level, deficit_db)
+
+    def _relaxation_db(self, frequency_hz: float) -> float:
+        """How much looser the limit is here than where a wandering emission has been."""
+        if self.tuner.behaviour == STEADY:
+            return 0.0
+        criterion = self.survey.criterion
+        low, high = sorted((self.meter.peak_hz, frequency_hz))
+        passed = [low, high, *(edge for edge in criterion.limit.edges_hz() if low < edge < high)]
+        here = criterion.at(frequency_hz)
+        return max(
+            (here[name] - criterion.at(f).get(name, math.inf) for f in passed for name in here),
+            default=0.0,
+        )

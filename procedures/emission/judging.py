@@ -6,7 +6,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from labemc.evaluation.emission import Comparison, Final, compare, decide, judge, listed
+from labemc.evaluation.emission import (
+    Comparison,
+    Final,
+    Outcome,
+    bounds,
+    compare,
+    decide,
+    judge,
+    listed,
+)
 from labemc.evaluation.peaks import Peak, Spectrum
 from labemc.evaluation.uncertainty import note_uncertainty
 from labemc.evaluation.verdicts import Evaluation
@@ -15,8 +24,12 @@ from labemc.results.schema import Row
 from labemc.units import format_frequency, format_range, format_unit
 
 from .layout import Group
-from .survey import Survey
+from .survey import Rows, Survey
 from .tables import AMBIENT, HOLD, PRESCAN
+from .tuning import INTERMITTENT, LOST
+
+# The guard of 8.2.1 is one bandwidth. Within half a bandwidth more, a filter may reject too little.
+_SKIRT_BANDWIDTHS, _SKIRT_DB = 1.5, 20.0
 
 # Lets a method replace a final, as Annex C does. It is given the final's row too.
 Adjust = Callable[[Row, Final], Final]
@@ -27,6 +40,8 @@ class Assessment:
     survey: Survey
     comparisons: list[Comparison] = field(default_factory=list)
     unmeasured: list[tuple[str, Peak]] = field(default_factory=list)
+    # Excesses that a declared ISM carrier may have caused in the receiver's filter.
+    skirts: list[Comparison] = field(default_factory=list)
     # The row that each final came from.
     rows: dict[Final, Row] = field(default_factory=dict)
 
@@ -47,6 +62,10 @@ def assess(test: TestResult, adjust: Adjust | None = None) -> Assessment:
     rows: dict[tuple[str, float], list[Row]] = {}
     for row in test.rows("finals"):
         rows.setdefault((row["group"], row["peak_hz"]), []).append(row)
+    readings: dict[tuple[str, float], list[Row]] = {}
+    for row in test.rows("readings"):
+        if row["purpose"] in ("final", AMBIENT) and not row["overloaded"]:
+            readings.setdefault((row["group"], row["peak_hz"]), []).append(row)
     for group in survey.groups:
         peaks = {peak.frequency_hz: peak for _, peak in survey.peaks(group)}
         # Finals count even if their peak has left the list, so that no excess is ever dropped.
@@ -54,26 +73,62 @@ def assess(test: TestResult, adjust: Adjust | None = None) -> Assessment:
             key = (group.name, frequency)
             finals = []
             for row in rows.get(key, []):
-                final = _final(survey, group, row)
+                final = _final(survey, group, row, readings.get(key, []))
                 finals.append(adjust(row, final) if adjust else final)
                 assessment.rows[finals[-1]] = row
             comparisons = decide(group.name, finals, survey.criterion)
-            assessment.comparisons += comparisons
+            for comparison in comparisons:
+                over = comparison.outcome is Outcome.EXCEEDS
+                skirt = over and _may_be_skirt(survey, group, comparison.final)
+                (assessment.skirts if skirt else assessment.comparisons).append(comparison)
             peak = peaks.get(frequency)
             if peak and peak.decisive and not (comparisons and key in finished):
                 assessment.unmeasured.append((group.name, peak))
     return assessment
 
 
-def _final(survey: Survey, group: Group, row: Row) -> Final:
-    frequency = row["frequency_hz"]
-    level = row["reading_dbuv"] + survey.correction_db(group, row["polarisation"], frequency)
+def _final(survey: Survey, group: Group, row: Row, readings: list[Row]) -> Final:
+    """`readings` are all those taken at this final's peak."""
+    frequency, detector = row["frequency_hz"], row["detector"]
+    correction = survey.correction_db(group, row["polarisation"], frequency)
+    index = group.band_of(frequency, row["bandwidth_hz"])
     ambient = math.nan
+    sweeps = survey.sweeps(group, index, "peak", ambient=True)
+    if sweeps and (spectrum := survey.spectrum(group, index)):
+        # The receiver's noise rises with any attenuation that was added after the ambient scan.
+        used = max((r["attenuation_db"] for r in readings if r["purpose"] == "final"), default=0)
+        added = max(used - min(sweep["attenuation_db"] for sweep in sweeps), 0)
+        again = [
+            r["reading_dbuv"] + correction
+            for r in readings
+            if r["purpose"] == AMBIENT and bounds(r["detector"], detector)
+        ]
+        ambient = max([spectrum.ambient_near(frequency, detector) + added, *sorted(again)[:1]])
+    return Final(frequency, detector, row["reading_dbuv"] + correction, row["deficit_db"], ambient)
+
+
+def _may_be_skirt(survey: Survey, group: Group, final: Final) -> bool:
+    """Whether the filter's flank, on a far stronger carrier in a declared band, may read this."""
     for index, band in enumerate(group.bands):
-        here = band.low_hz <= frequency <= band.high_hz and band.bandwidth_hz == row["bandwidth_hz"]
-        if here and (spectrum := survey.spectrum(group, index)):
-            ambient = spectrum.ambient_near(frequency, row["detector"])
-    return Final(frequency, row["detector"], level, row["deficit_db"], ambient)
+        away = max(band.low_hz - final.frequency_hz, final.frequency_hz - band.high_hz)
+        near = not band.judged and away <= _SKIRT_BANDWIDTHS * band.bandwidth_hz
+        spectrum = survey.spectrum(group, index) if near else None
+        if spectrum and np.any(spectrum.levels["peak"] >= final.level + _SKIRT_DB):
+            return True
+    return False
+
+
+def passing_excesses(rows: Rows, group: Group) -> list[Row]:
+    """Finals over the limit at emissions that come and go, not yet tried with the EUT off."""
+
+    def own(table: str) -> list[Row]:
+        return [row for row in rows(table) if row["group"] == group.name]
+
+    passing = {row["peak_hz"] for row in own("peaks") if row["behaviour"] in (INTERMITTENT, LOST)}
+    tried = {(r["peak_hz"], r["detector"]) for r in own("readings") if r["purpose"] == AMBIENT}
+    over = [row for row in own("finals") if row["peak_hz"] in passing and row["margin_db"] < 0]
+    by_key = {(row["peak_hz"], row["detector"]): row for row in over}
+    return [row for key, row in by_key.items() if key not in tried]
 
 
 def evaluate(test: TestResult, adjust: Adjust | None = None) -> Evaluation:
@@ -96,6 +151,15 @@ def evaluate(test: TestResult, adjust: Adjust | None = None) -> Evaluation:
         )
     comparisons = assessment.comparisons or _nearest_in_prescan(survey)
     judge(evaluation, comparisons, assessment.unmeasured, survey.criterion)
+    if assessment.skirts:
+        places = listed(
+            dict.fromkeys(format_frequency(c.final.frequency_hz) for c in assessment.skirts)
+        )
+        evaluation.doubt(
+            "ism-skirt",
+            f"Over the limit at {places}, but that may be the receiver's filter passing the "
+            "carrier of the declared ISM band. Measure again through a notch filter (8.2.1).",
+        )
     for text in method["shortcomings"]:
         evaluation.doubt("method", text)
     _judge_coverage(test, survey, evaluation)

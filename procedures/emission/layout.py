@@ -24,6 +24,11 @@ class Pose(NamedTuple):
     angle: float | None = None
     height: float | None = None
 
+    @classmethod
+    def from_columns(cls, row: dict[str, Any]) -> "Pose":
+        axes = (None if math.isnan(row[key]) else row[key] for key in ("angle_deg", "height_m"))
+        return cls(row["polarisation"], *axes)
+
     def columns(self) -> dict[str, Any]:
         return {
             "polarisation": self.polarisation,
@@ -60,6 +65,19 @@ class Group:
     ambient_poses: list[Pose]
     # The LISN's line, or the direction's name.
     place: str = ""
+
+    def band_of(self, frequency_hz: float, bandwidth_hz: float) -> int:
+        """The index of the band in which a reading was taken."""
+        return min(
+            range(len(self.bands)),
+            key=lambda index: (
+                self.bands[index].bandwidth_hz != bandwidth_hz,
+                max(
+                    self.bands[index].low_hz - frequency_hz,
+                    frequency_hz - self.bands[index].high_hz,
+                ),
+            ),
+        )
 
     def to_data(self) -> dict[str, Any]:
         return asdict(self)

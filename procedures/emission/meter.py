@@ -21,6 +21,14 @@ _RECHECK_DB = 3.0
 _CLEAR_OF_NOISE_DB = 15.0
 
 
+def offers(receiver: Receiver, bandwidth_hz: float, detector: str, frequency_hz: float) -> bool:
+    try:
+        receiver.check(bandwidth_hz, [detector], frequency_hz)
+    except ValueError:
+        return False
+    return True
+
+
 class Meter:
     def __init__(self, context: Context, path_name: str, group: str, cycle_s: float) -> None:
         self._context = context
@@ -30,6 +38,8 @@ class Meter:
         self._cycle_s = cycle_s
         self.pose = Pose()
         self.peak_hz = math.nan
+        # A pause switches RF off, so a reading of our own signal must not be paused.
+        self.pausable = True
         self._range = 0
         # By range: the attenuation, and the strongest reading known to be linear with it.
         self._attenuations: dict[int, float] = {}
@@ -202,4 +212,5 @@ class Meter:
 
     def _checkpoint(self) -> None:
         self._context.checkpoint()
-        self._context.obey_keys()
+        if self.pausable:
+            self._context.obey_keys()

@@ -181,7 +181,7 @@ def _patterns(test: TestResult, assessment: Assessment) -> list[Block]:
         )
         turns: dict[str, dict[float, float]] = {}
         for index, level in survey.by_pose(
-            group, band, peak_hz, group.bands[band].bandwidth_hz
+            group, band, peak_hz, group.bands[band].bandwidth_hz, own[0]["detector"]
         ).items():
             pose = group.poses[index]
             if pose.angle is not None:

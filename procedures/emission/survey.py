@@ -1,6 +1,8 @@
 """What the recorded sweeps add up to. Measuring and judging both read them through here."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,13 @@ from labemc.limits import Limit
 from labemc.readers.corrections import Correction
 from labemc.results.schema import Row
 
-from .layout import Group
+from .layout import Band, Group
 from .tables import AMBIENT
 
 Rows = Callable[[str], list[Row]]
 SUBSTITUTION_TERM = "substitution"
+# A carrier alone reads this nearly the same with peak and average, wherever it is strong.
+_CARRIER_WITHIN_DB, _STRONG_WITHIN_DB = 3.0, 4.0
 
 
 def frequencies_of(row: Row) -> Array:
@@ -59,23 +63,35 @@ class Survey:
         return self._spectra[key]
 
     def peaks(self, group: Group) -> list[tuple[int, Peak]]:
-        """With the index of each one's band. Most urgent first."""
+        """With the index of each one's band. Most urgent first, and each at its own frequency."""
         found = []
         for index, band in enumerate(group.bands):
             if band.judged and (spectrum := self.spectrum(group, index)):
-                found += [(index, p) for p in find_peaks(spectrum, self.criterion, self._margin_db)]
-        # Two bands may share an end, where one measurement serves both.
-        unique = {
-            peak.frequency_hz: (index, peak) for index, peak in sorted(found, key=_rank)[::-1]
-        }
-        return sorted(unique.values(), key=_rank)
+                same = partial(self._one_source, group, index)
+                peaks = find_peaks(spectrum, self.criterion, self._margin_db, one_source=same)
+                found += [(index, peak) for peak in peaks]
+        unique: dict[float, tuple[int, Peak]] = {}
+        for index, peak in sorted(found, key=_rank):
+            low, high = self.tunable(group.bands[index])
+            frequency = min(max(peak.frequency_hz, low), high)
+            # The frequency names an entry, so a second one there stands a hertz aside.
+            while frequency in unique and unique[frequency][1].detector != peak.detector:
+                frequency += 1 if peak.frequency_hz < (low + high) / 2 else -1
+            unique.setdefault(frequency, (index, replace(peak, frequency_hz=frequency)))
+        return list(unique.values())
+
+    def tunable(self, band: Band) -> tuple[float, float]:
+        """Short of an end at which another bandwidth, with its own limits, takes over."""
+        spans = self.criterion.limit.spans()
+        others = {end for *ends, width in spans if width != band.bandwidth_hz for end in ends}
+        return band.low_hz + (band.low_hz in others), band.high_hz - (band.high_hz in others)
 
     def by_pose(
-        self, group: Group, band: int, frequency_hz: float, within_hz: float
+        self, group: Group, band: int, frequency_hz: float, within_hz: float, detector: str
     ) -> dict[int, float]:
-        """The prescan's corrected peak level near one frequency, at each position."""
+        """The prescan's corrected level near one frequency, at each position."""
         levels: dict[int, float] = {}
-        for row in self.sweeps(group, band, "peak", ambient=False):
+        for row in self.sweeps(group, band, detector, ambient=False):
             readings = row["readings_dbuv"]
             step = (row["stop_hz"] - row["start_hz"]) / (len(readings) - 1)
             index, reach = round((frequency_hz - row["start_hz"]) / step), int(within_hz / step)
@@ -83,6 +99,20 @@ class Survey:
             level = float(reading) + self.correction_db(group, row["polarisation"], frequency_hz)
             levels[row["pose"]] = float(np.fmax(levels.get(row["pose"], -np.inf), level))
         return levels
+
+    def _one_source(self, group: Group, band: int, peak: Peak) -> bool:
+        """False if a search with the peak detector could follow pulses, away from a carrier."""
+        if len(group.poses) == 1 or not peak.decisive:
+            return True
+        peaks, averages = (
+            self.by_pose(group, band, peak.frequency_hz, 0, detector) for detector in ("peak", "av")
+        )
+        top = max(peaks.values())
+        return all(
+            level - averages.get(pose, -np.inf) <= _CARRIER_WITHIN_DB
+            for pose, level in peaks.items()
+            if level >= top - _STRONG_WITHIN_DB
+        )
 
     def _build(self, group: Group, band: int) -> Spectrum | None:
         peak_rows = self.sweeps(group, band, "peak", ambient=False)

@@ -1,15 +1,17 @@
 """Keeps the receiver on one emission, be it steady, intermittent or drifting (Annex B)."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from labemc.engine.context import Context
-from labemc.evaluation.peaks import Criterion, Peak
+from labemc.evaluation.peaks import Peak
 from labemc.roles import Sweep
 
 from .layout import Band
 from .meter import Meter
+from .survey import Survey
 
 STEADY, INTERMITTENT, DRIFTING, LOST = "steady", "intermittent", "drifting", "not found again"
 
@@ -28,17 +30,21 @@ class Tuner:
         meter: Meter,
         band: Band,
         peak: Peak,
-        criterion: Criterion,
+        survey: Survey,
         short_s: float,
         cycle_s: float,
+        guide: str,
     ) -> None:
+        """`guide` is the detector with which the emission is followed."""
+        self.guide = guide
+        self._low_hz, self._high_hz = survey.tunable(band)
         self.frequency_hz = peak.frequency_hz
         self.behaviour = STEADY
         self._context = context
         self._meter = meter
         self._band = band
         self._detector = peak.detector
-        self._criterion = criterion
+        self._criterion = survey.criterion
         self._time_s = short_s
         self._cycle_s = cycle_s
         self._tuned_at = -math.inf
@@ -49,20 +55,23 @@ class Tuner:
         readings = []
         for quarter in range(4):
             self._context.wait_until(self._context.clock.now() + bool(quarter) * self._cycle_s / 4)
-            readings.append(self._peak(self.frequency_hz, self._time_s))
+            readings.append(self._level(self.frequency_hz, self._time_s))
         if min(readings) >= least and max(readings) - min(readings) <= _STEADY_WITHIN_DB:
             return
-        if self._peak(self.frequency_hz, self._cycle_s) >= least:
+        if self._level(self.frequency_hz, self._cycle_s) >= least:
             self.behaviour, self._time_s = INTERMITTENT, max(self._cycle_s, self._time_s)
         else:
             self.behaviour = DRIFTING if self._search(least) else LOST
+        if self.behaviour == LOST and self.guide == "av":
+            # Short bursts read lower in a long average than they did in the prescan.
+            self.behaviour, self._time_s = INTERMITTENT, max(self._cycle_s, self._time_s)
 
     def read(self) -> float:
-        """The peak reading where the antenna now stands."""
+        """The reading where the antenna now stands."""
         waited_s = self._context.clock.now() - self._tuned_at
         if self.behaviour != INTERMITTENT and waited_s > _RETUNE_AFTER_S:
             self.tune()
-        return self._peak(self.frequency_hz, self._time_s, "maximising")
+        return self._level(self.frequency_hz, self._time_s, "maximising")
 
     def tune(self) -> None:
         """A carrier through the filter is a parabola in dB, so three readings give its top.
@@ -82,8 +91,8 @@ class Tuner:
         if not 0.15 * _QUARTER_DB <= bend <= 2 * _QUARTER_DB:
             return
         reach = band.bandwidth_hz * (1 if bend > _QUARTER_DB / 2 else 0.25)
-        low = max(self.frequency_hz - reach, band.low_hz)
-        high = min(self.frequency_hz + reach, band.high_hz)
+        low = max(self.frequency_hz - reach, self._low_hz)
+        high = min(self.frequency_hz + reach, self._high_hz)
         edges = [edge for edge in self._criterion.limit.edges_hz() if low <= edge <= high]
         choices = np.array([*np.round(np.linspace(low, high, 65)).clip(low, high), *edges])
         steps = (choices - self.frequency_hz) / quarter
@@ -94,13 +103,14 @@ class Tuner:
         """Goes to the nearest place nearby that is as strong as the emission was."""
         band = self._band
         reach = max(_SEARCH_BANDWIDTHS * band.bandwidth_hz, _SEARCH_SHARE * self.frequency_hz)
-        low = max(self.frequency_hz - reach, band.low_hz)
-        high = min(self.frequency_hz + reach, band.high_hz)
+        low = max(self.frequency_hz - reach, self._low_hz)
+        high = min(self.frequency_hz + reach, self._high_hz)
         sweep = Sweep(low, high, band.bandwidth_hz, band.bandwidth_hz / 2, self._time_s)
+        sweep = replace(sweep, detectors=tuple(dict.fromkeys(["peak", self.guide])))
         trace = self._meter.sweep(sweep, band=-1, stage="search", pose=-1)
         if trace is None:
             return False
-        levels = trace.levels["peak"]
+        levels = trace.levels[self.guide]
         padded = np.pad(levels, 1, constant_values=-np.inf)
         tops = (levels >= least_dbuv) & (levels >= padded[:-2]) & (levels >= padded[2:])
         found = np.linspace(low, high, len(levels))[tops]
@@ -108,6 +118,8 @@ class Tuner:
             self.frequency_hz = float(found[np.argmin(np.abs(found - self.frequency_hz))])
         return bool(len(found))
 
-    def _peak(self, frequency_hz: float, time_s: float, purpose: str = "tuning") -> float:
+    def _level(self, frequency_hz: float, time_s: float, purpose: str = "tuning") -> float:
         bandwidth = self._band.bandwidth_hz
-        return self._meter.measure(purpose, frequency_hz, bandwidth, ["peak"], time_s)["peak"]
+        return self._meter.measure(purpose, frequency_hz, bandwidth, [self.guide], time_s)[
+            self.guide
+        ]

@@ -93,6 +93,12 @@ def field_eut(seed, offset_db):
         yield emission("field", mhz, level, **keys), mhz * 1e6, level, excess
 
 
+def covering_pulses(sources):
+    """Higher than the first carrier on the peak detector, and 11 dB lower on quasi-peak."""
+    _, hertz, level, _ = next(source for source in sources if len(source[0]) == 3)
+    return emission("field", hertz / 1e6, level + 1, kind="pulses", width="0.5 %")
+
+
 def radiated(seed):
     distance_m, offset_db = ((10.0, 0), (3.0, 10))[seed % 2]
     sources = list(field_eut(seed, offset_db))
@@ -101,11 +107,12 @@ def radiated(seed):
         "range": ["30 MHz", "1 GHz"],
     }
     with tempfile.TemporaryDirectory() as folder:
-        outcome = write(Lab(folder), test, [s[0] for s in sources], seed=seed).run()
+        covered = [covering_pulses(sources)] if seed % 4 < 2 else []
+        outcome = write(Lab(folder), test, [s[0] for s in sources] + covered, seed=seed).run()
     assert outcome.test.finished, outcome.stop_reason
     finals, world = outcome.test.table("finals"), outcome.bench.world
     misses = []
-    for source in world.reception.sources:
+    for source in world.reception.sources[: len(sources)]:
         own = finals[(finals.frequency_hz / source.frequency_hz - 1).abs() < 0.01]
         gains = [
             source.pattern(distance_m).gain(

@@ -6,7 +6,7 @@ from support.emission import CONDUCTED, RECEIVERS, emission, instrument_seconds,
 from support.lab import Person, fault
 
 NARROW = CONDUCTED | {"range": ["1 MHz", "3 MHz"]}
-ISM = CONDUCTED | {"range": ["26 MHz", "28 MHz"]}
+ISM = CONDUCTED | {"limit": "gb4824-1996/mains/group2-b", "range": ["26 MHz", "28 MHz"]}
 REMOTE_LISN = {"paths": {"lisn": {"lisn_control": "ENV432", "lines": ["L1", "L2", "L3", "N"]}}}
 
 

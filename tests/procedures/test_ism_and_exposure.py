@@ -83,8 +83,17 @@ def test_in_the_near_field_the_magnetic_field_must_comply_too(lab, magnetic, ver
     assert write(lab, NEAR_FIELD, **leak(5)).run(person).result.verdict == verdict
 
 
+def test_heights_that_miss_the_body_cannot_pass(lab):
+    assert write(lab, SURVEY | {"heights": ["3 m"]}, **leak(5)).run().codes == {"heights"}
+
+
 def test_readings_by_hand(lab):
     by_hand = {key: value for key, value in SURVEY.items() if key != "probe"}
     assert write(lab, by_hand).run().result.verdict == "inconclusive"
     lab.out.unlink()
     assert lab.run(Person(field="13 V/m")).result.verdict == "fail"
+
+
+def test_a_spur_in_the_band_is_not_the_fundamental(lab):
+    sources = [emission("mains", 14.4, 100), emission("mains", 13.56, 55)]
+    assert write(lab, FREQUENCY, sources).run().codes == {"not-measured"}

@@ -6,6 +6,7 @@ import pytest
 
 from labemc import InputError, write_report
 from labemc.engine.events import Recorded
+from labemc.engine.operator import Key
 from labemc.procedures.in_situ_emission import has_square, without_broadcast
 from support.emission import ANTENNA, RADIATED, emission, write
 from support.lab import Person, decibels, fault, instrument
@@ -136,9 +137,8 @@ def test_a_stopped_prescan_resumes(lab):
 
     write(lab, NARROW, [field(604, 38)]).run(listener=listener)
     result = lab.resume()
-    assert list(result.tests[0].table("sweeps").query("stage == 'prescan'").pose) == list(
-        range(192)
-    )
+    sweeps = result.tests[0].table("sweeps").query("stage == 'prescan' and detector == 'peak'")
+    assert list(sweeps.pose) == list(range(192))
     assert result.verdict == "fail"
 
 
@@ -278,3 +278,18 @@ def test_annex_d_is_checked_before_anything_runs(lab, aperture, size, keys, mess
     }
     with pytest.raises(InputError, match=message):
         write(lab, MICROWAVE | keys, bench=bench, eut={"size": [size] * 3}).job()
+
+
+@pytest.mark.parametrize("moment", [2, 5])
+def test_a_pause_does_not_spoil_the_site_check(lab, moment):
+    class Pausing(Person):
+        polls = 0
+
+        def take_keys(self):
+            self.polls += 1
+            return [Key.PAUSE] * (self.polls == moment)
+
+    person = Pausing()
+    outcome = write(lab, MICROWAVE, [emission("erp", 12010, 56)], bench=HORN).run(person)
+    assert "Paused." in person.prompts
+    assert worst(outcome)["level"] == pytest.approx(56, abs=0.4)

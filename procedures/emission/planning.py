@@ -1,0 +1,246 @@
+"""What an emission test will measure, worked out before any instrument is touched."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from labemc.engine.procedure import Preparation, Procedure
+from labemc.errors import suggest
+from labemc.evaluation.uncertainty import load_uncertainty, require_range
+from labemc.limits import find_limit
+from labemc.limits.ism import exempt_band, reservations
+from labemc.readers.corrections import Correction
+from labemc.roles import Receiver, Sweep
+from labemc.units import format_frequency, format_range, format_unit
+
+from .layout import (
+    UNCERTAINTY_TERM,
+    VOLTAGE_PROBE_TERM,
+    Band,
+    Group,
+    Pose,
+    correction_terms,
+    cut_out_ism_bands,
+)
+from .meter import offers
+from .settings import EmissionSettings
+from .standard import gb4824
+from .survey import SUBSTITUTION_TERM
+from .tables import HOLD, PRESCAN, emission_tables
+
+_LEAST_FINAL_S = 1.0
+# For the expected duration: so many peaks in each group.
+_TYPICAL_PEAKS = 6
+
+
+class EmissionPlan(Procedure):
+    """A subclass works out its groups, then calls `adopt`."""
+
+    settings: EmissionSettings
+    main_table = "finals"
+    limit_kind: ClassVar[str]
+    in_situ: ClassVar[bool] = False
+    substitution: ClassVar[bool] = False
+    allowance_db: float
+    seconds_per_pose = 0.0
+    seconds_per_peak = 5.0
+
+    def __init__(self, settings: EmissionSettings, preparation: Preparation) -> None:
+        super().__init__(settings, preparation)
+        self.standard = gb4824()
+        self._climate = preparation.plan.climate.model_dump(exclude={"agreement"})
+        with preparation.at("limit"):
+            self.limit = find_limit(
+                settings.limit,
+                preparation.plan.document,
+                kind=self.limit_kind,
+                in_situ=self.in_situ,
+            )
+            if self.limit.in_situ != self.in_situ:
+                site = "the place of use" if self.limit.in_situ else "a test site"
+                raise ValueError(f"{self.limit.id} is for {site}, so this procedure cannot use it")
+        with preparation.at("ism_bands"):
+            self._declared = [exempt_band(f, self.limit) for f in settings.ism_bands]
+        spans = self.limit.spans()
+        whole = (spans[0][0], spans[-1][1])
+        low, high = settings.range or whole
+        self._spans = [
+            (max(a, low), min(b, high), w) for a, b, w in spans if max(a, low) < min(b, high)
+        ]
+        if not self._spans:
+            raise preparation.error(
+                "range", f"{self.limit.id} has no limit there. It covers {format_range(*whole)}"
+            )
+        self.range_hz = (self._spans[0][0], self._spans[-1][1])
+        self._uncertainty = None
+        if settings.uncertainty:
+            with preparation.at("uncertainty"):
+                self._uncertainty = load_uncertainty(
+                    settings.uncertainty, preparation.plan.document
+                )
+                require_range(self._uncertainty, *self.range_hz)
+        self.groups: list[Group] = []
+        self.deviations = reservations(self._declared)
+        # Departures from the method that rule out a pass.
+        self.shortcomings: list[str] = []
+        self.facts: list[tuple[str, str]] = []
+        self.unconfirmed = self.limit.unconfirmed(*self.range_hz)
+        self.limit_offset_db = 0.0
+        self.ambient_margin_db = self.standard.ambient_margin
+        self.final_time_s = max(_LEAST_FINAL_S, 1.5 * settings.cycle)
+        if self.range_hz != whole:
+            self.deviations.append(
+                f"The scan covers {format_range(*self.range_hz)}; the limit covers "
+                f"{format_range(*whole)}."
+            )
+        if not settings.ambient:
+            self.deviations.append("The ambient was not measured (8.1), so no excess can fail.")
+
+    def prescan_dwell_s(self, receiver: Receiver, high_hz: float) -> float:
+        return self.settings.dwell or self.standard.scan_band(high_hz).dwell
+
+    def hold_sweeps(self, receiver: Receiver) -> int:
+        return self.settings.hold_sweeps
+
+    def share_range(self, preparation: Preparation, *, conducted: bool) -> dict[str, list[Band]]:
+        """By path. Where two overlap, the first listed serves."""
+        paths = {n: p for n, p in self.bench.receive_paths.items() if p.conducted == conducted}
+        kind = "a LISN or voltage probe" if conducted else "an antenna"
+        with preparation.at("paths"):
+            for name in self.settings.paths or []:
+                if name not in paths:
+                    raise ValueError(
+                        f"the bench has no path '{name}' from {kind}. {suggest(name, paths)}"
+                    )
+        ranges = {name: paths[name].range for name in self.settings.paths or paths}
+        shares: dict[str, list[Band]] = {}
+        for low, high, bandwidth in self._spans:
+            while low < high:
+                name = next((n for n, (first, last) in ranges.items() if first <= low < last), "")
+                if not name:
+                    end = min([first for first, _ in ranges.values() if first > low] + [high])
+                    offer = ", ".join(f"{n} {format_range(*ends)}" for n, ends in ranges.items())
+                    raise preparation.error(
+                        "range",
+                        f"no path from {kind} covers {format_range(low, end)}, where "
+                        f"{self.limit.id} has a limit. The bench has: {offer or 'none'}",
+                    )
+                end = min(high, ranges[name][1])
+                shares.setdefault(name, []).extend(self._bands(name, low, end, bandwidth))
+                low = end
+        if not any(band.judged for bands in shares.values() for band in bands):
+            raise preparation.error("range", "all of it lies in a declared ISM band")
+        return {name: bands for name, bands in shares.items() if bands}
+
+    def _bands(self, name: str, low: float, high: float, bandwidth: float) -> list[Band]:
+        path = self.bench.receive_paths[name]
+        receiver: Receiver = self.bench.drivers[path.receiver]
+        self.bench.require_receive_coverage(name, low, high)
+        inside = [edge for edge in self.limit.edges_hz() if low < edge < high]
+        limited = {d for f in (low + 1, high - 1, *inside) for d in self.limit.at(f)}
+        with self.bench.document.at("paths", name, "receiver"):
+            receiver.check(bandwidth, sorted(limited), high)
+        # Each way that the EUT faces may favour another source, and average tells them apart.
+        wanted = "av" in limited or (not path.conducted and limited != {"peak"})
+        detectors = (
+            ["peak", "av"] if wanted and offers(receiver, bandwidth, "av", high) else ["peak"]
+        )
+        band = Band(low, high, bandwidth, self.prescan_dwell_s(receiver, high), detectors)
+        return cut_out_ism_bands(band, self._declared)
+
+    def make_group(self, name: str, path_name: str, bands: list[Band], **more: Any) -> Group:
+        path = self.bench.receive_paths[path_name]
+        terms = correction_terms(self.bench, path_name, self.limit.unit)
+        convertible = path.transducer == "loop" and self.limit.unit.endswith("/m")
+        if not self.substitution and path.unit != self.limit.unit and not convertible:
+            raise self.bench.document.error(
+                ["paths", path_name],
+                f"it measures {format_unit(path.unit)}, but {self.limit.id} is in "
+                f"{format_unit(self.limit.unit)}",
+            )
+        if not (self.substitution or path.factor or path.transducer == "voltage-probe"):
+            raise self.bench.document.error(
+                ["paths", path_name],
+                "the key 'factor' is required: a table from the transducer's certificate, or a "
+                'constant such as "10 dB"',
+            )
+        sentence = "The voltage probe's factor, 1500 Ω / 50 Ω, is unconfirmed (8.2.3)."
+        if any(t.name == VOLTAGE_PROBE_TERM for t in terms) and sentence not in self.unconfirmed:
+            self.unconfirmed.append(sentence)
+        if self._uncertainty and self._uncertainty["added_db"]:
+            added = Correction.constant(self._uncertainty["added_db"])
+            terms.append(replace(added, name=UNCERTAINTY_TERM))
+        keys: dict[str, Any] = {"poses": [Pose()], "ambient_poses": [Pose()]} | more
+        if not self.settings.ambient:
+            keys["ambient_poses"] = []
+        return Group(name, path_name, bands, terms, **keys)
+
+    def adopt(self, groups: Sequence[Group]) -> None:
+        self.groups = list(groups)
+        used = (self.bench.receive_paths[group.path].instruments() for group in groups)
+        self.instruments = list(dict.fromkeys(name for names in used for name in names))
+        names = [term.name for group in groups for term in group.terms]
+        self._term_names = list(dict.fromkeys(names + [SUBSTITUTION_TERM] * self.substitution))
+        self.tables = emission_tables(self.limit.unit, self._term_names)
+        self.warnings += [f"{text} The test cannot pass." for text in self.shortcomings]
+        self._shares_s = {group.name: self._expected_s(group) for group in groups}
+        self.duration_s = sum(sum(shares) for shares in self._shares_s.values())
+
+    def _receiver(self, group: Group) -> Receiver:
+        receiver: Receiver = self.bench.drivers[self.bench.receive_paths[group.path].receiver]
+        return receiver
+
+    def _sweep(self, band: Band, stage: str) -> Sweep:
+        step = band.bandwidth_hz / 2
+        sweep = Sweep(band.low_hz, band.high_hz, band.bandwidth_hz, step, band.dwell_s)
+        if stage != HOLD:
+            return replace(sweep, detectors=tuple(band.detectors))
+        return replace(
+            sweep, dwell_s=self.standard.scan_band(band.high_hz).seconds_per_mhz * step / 1e6
+        )
+
+    def _expected_s(self, group: Group) -> tuple[float, float, float]:
+        """Of the ambient, the prescan and the finals."""
+        receiver = self._receiver(group)
+        scan_s, hold_s = (
+            sum(receiver.sweep_time_s(self._sweep(band, stage)) for band in group.bands)
+            for stage in (PRESCAN, HOLD)
+        )
+        scan_s += self.seconds_per_pose
+        return (
+            len(group.ambient_poses) * scan_s,
+            len(group.poses) * (scan_s + hold_s * self.hold_sweeps(receiver)),
+            _TYPICAL_PEAKS * self.seconds_per_peak,
+        )
+
+    def method(self) -> dict[str, Any]:
+        return {
+            "standard": self.standard.title,
+            "limit": self.limit.to_data(),
+            "limit_offset_db": self.limit_offset_db,
+            "range_hz": self.range_hz,
+            "ambient_margin_db": self.ambient_margin_db,
+            "allowance_db": self.allowance_db,
+            "margin_db": self.settings.margin,
+            "max_finals": self.settings.max_finals,
+            "cycle_s": self.settings.cycle,
+            "final_time_s": self.final_time_s,
+            "hold_sweeps": {g.name: self.hold_sweeps(self._receiver(g)) for g in self.groups},
+            "substitution": self.substitution,
+            "in_situ": self.in_situ,
+            "groups": [group.to_data() for group in self.groups],
+            "uncertainty": self._uncertainty,
+            "climate": self._climate,
+            "facts": self.facts,
+            "deviations": self.deviations,
+            "shortcomings": self.shortcomings,
+            "unconfirmed": self.unconfirmed,
+        }
+
+    def outline(self) -> list[str]:
+        lines = [f"{self.limit.id}; the duration allows for {_TYPICAL_PEAKS} peaks in each group"]
+        for group in self.groups:
+            bands = ", ".join(f"{b} at {format_frequency(b.bandwidth_hz)}" for b in group.bands)
+            lines.append(f"{group.name}: {bands}; {len(group.poses)} position(s)")
+        lines += [f"Deviation: {text}" for text in self.deviations]
+        return lines + [f"Unconfirmed: {text}" for text in self.unconfirmed]
