@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from .cells import is_number
 from .model import Report
+from .settings import Settings
 from .sheet import MAX_TEXT_LINES, Kind, Sheet
 from .titles import is_frequency
 
@@ -21,6 +22,9 @@ MAX_BLOCKS = 200
 _OPENING = re.compile(
     r"data|begin|values|trace data|numberpoints|x ?(units?|start|stop)|# ?begin trace \w+ data",
     re.I,
+)
+_SPOILT = re.compile(
+    r"#[A-Z/0]+[!?]?|nan|[-+]?inf(inity)?|(?!marker|trace|limit)\D+ [0-9.,]+", re.I
 )
 _SECTION = re.compile(r"[#! ]*(\[.*\]|(trace|scan) ?\w{0,2}:?)", re.I)
 
@@ -101,7 +105,12 @@ def _accept_labelled_rows(sheet: Sheet, kinds: NDArray[np.int8]) -> None:
 
 
 def _is_titles(row: list[str]) -> bool:
-    return len(row) > 1 and any(map(is_frequency, row)) and not any(map(is_number, row))
+    worded = len(row) > 1 and any(map(is_frequency, row)) and not any(map(is_number, row))
+    return worded and not _is_setting(row)
+
+
+def _is_setting(row: list[str]) -> bool:
+    return bool(Settings().updated([row]).found)
 
 
 def _begins_block(rows: Rows, heading: Rows) -> bool:
@@ -120,8 +129,10 @@ def _count_damaged(rows: Rows, *, above: bool = False) -> int:
             damaged = not is_date and not (above and len(row) == 1 and _is_year(first))
         else:
             label = re.search(r"[^\W\d_]{3}|[^\x00-\x7f]|^[#!f]", first, re.I)
-            mangled = not label or re.fullmatch(r"#[A-Z/0]+[!?]?|nan", first, re.I)
-            damaged = bool(mangled) and not is_frequency(first) and any(map(is_number, row[1:2]))
+            mangled = not label or _SPOILT.fullmatch(first)
+            under_titles = above and any(map(_is_titles, rows[count + 1 : count + 4]))
+            damaged = bool(mangled or under_titles) and any(map(is_number, row[1:2]))
+            damaged = damaged and not (is_frequency(first) or first[:2] == "# " or _is_setting(row))
         if not damaged:
             return count
     return len(rows)

@@ -1,6 +1,7 @@
 """Decides which of a block's columns are frequencies, and pairs each value with its own."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from .settings import Settings, is_on
 
 # A table of final measurements is short. A sweep with a column of margins is not.
 _LONGEST_LIST = 200
+_READING = re.compile(r"read|raw|meter|uncorr|读[数值]", re.I)
 
 
 class Columns:
@@ -31,7 +33,8 @@ class Columns:
         # The column in which a band ends, by the column in which it starts.
         stops = {
             first: second
-            for first, second in zip(self.numeric, self.numeric[1:], strict=False)
+            for pair in pairwise(self.numeric)
+            for first, second in (pair, pair[::-1])
             if words.are_band_edges(self.titles[first], self.titles[second])
             and (first in axes or first == self.numeric[0])
             and not any(vocabulary.split_unit(self.titles[n])[1] for n in (first, second))
@@ -43,6 +46,7 @@ class Columns:
                 axis = max((axis for axis in axes if axis < column), default=axes[0])
                 found.append(self._series(column, axis, stops.get(axis)))
         self._read_side_columns(found)
+        self._report_empty_columns()
         return found
 
     def titled(self, rule: str) -> list[int]:
@@ -157,9 +161,22 @@ class Columns:
                 series.auxiliary = True
                 corrected |= self.flags(series.column - 1)
         for series in found:
-            series.rbw_hz, series.corrected, series.is_list = rbw_hz, corrected, is_list
+            series.rbw_hz, series.is_list = rbw_hz, is_list
+            # A report may print the bare reading beside its correction and their sum.
+            if corrected and series in levels and not _READING.search(series.name):
+                series.corrected = True
+                self.report.warn(f"'{series.name}' is taken to include the correction beside it")
         if any(map(self.flags, self.titled(r"overload|ovld|过载"))):
             self.report.harm("The file flags an overload")
+
+    def _report_empty_columns(self) -> None:
+        for column, title in enumerate(self.titles):
+            name, unit = vocabulary.split_unit(title)
+            expected = _is_level(unit) or vocabulary.detector_in(name)
+            if column in self.numeric or not expected or words.is_auxiliary(title):
+                continue
+            self.report.empty_traces += 1
+            self.report.warn(f"'{title}' holds no numbers, and is left out")
 
     def _bandwidth(self, series: Series, title: str) -> float | None:
         widths = np.unique(series.values[np.isfinite(series.values)])

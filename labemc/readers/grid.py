@@ -17,7 +17,7 @@ MAX_CELLS = 40_000_000
 _SAMPLE_ROWS = 100
 # For fewer rows, importing pandas takes longer than it saves.
 _MANY_ROWS = 20_000
-_CHUNK_ROWS = 65_536
+_CHUNK_ROWS = 131_072
 _MOST_WORDS = 20
 
 
@@ -67,16 +67,18 @@ class Grid:
         sheet, width = self._sheet, len(self.columns)
         numeric = [not np.isnan(column[:_SAMPLE_ROWS]).all() for column in self.columns]
         text = sheet.span(int(self._lines[start]), int(self._lines[stop - 1]))
+        types = {n: "float64" if numeric[n] else "category" for n in range(width)}
+        # An empty cell or a remark may follow the last column.
+        types[width] = "category"
         try:
             frame = pd.read_csv(
                 io.BytesIO(text),
                 sep=r"\s+" if sheet.separator == " " else sheet.separator,
                 decimal="," if self._decimal_signs == {","} and sheet.separator != "," else ".",
                 header=None,
-                dtype={n: "float64" if numeric[n] else "category" for n in range(width)},
+                dtype=types,
                 na_filter=False,
-                skipinitialspace=True,
-                low_memory=False,
+                skipinitialspace=b'"' in text,
             )
         except (ValueError, TypeError, OverflowError):
             return False

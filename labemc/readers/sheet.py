@@ -20,8 +20,8 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r"!|%|//|#(?!N/A|[A-Z/0]+[!?]|##+$)")
 _POINT_NUMBER = re.compile(r"P_[0-9]+", re.I)
 # Within a run of lines that begin with a digit, only this many at each end are looked at.
-_EDGE = 100
-_SCAN_BYTES = 1 << 20
+_EDGE = 40
+_SCAN_BYTES = 1 << 18
 
 
 class Kind(IntEnum):
@@ -45,14 +45,14 @@ class Sheet:
         self._index(data.replace(b"\0", b" ") if b"\0" in data else data)
         if b"\r" in self.data and self._has_lone_returns():
             self._index(decode(self.data, name).encode())
-        if np.diff(self.starts).max() > MAX_LINE_BYTES:
-            raise InputError(f"{name} is not a table: a line is over {MAX_LINE_BYTES} bytes long")
         self.separator = self._find_separator()
 
     def __len__(self) -> int:
         return len(self.starts) - 1
 
     def text(self, line: int) -> str:
+        if self.starts[line + 1] - self.starts[line] > MAX_LINE_BYTES:
+            raise InputError(f"{self.name} is not a table: line {line + 1} is too long")
         return self.span(line, line).decode(errors="replace").rstrip("\r\n")
 
     def span(self, first: int, last: int) -> bytes:
@@ -85,16 +85,17 @@ class Sheet:
     def _index(self, data: bytes) -> None:
         self.data = data
         self._bytes = np.frombuffer(data, np.uint8)
-        pieces, count = [np.zeros(1, np.intp)], 0
+        pieces, count = [np.zeros(1, np.int32)], 0
         for at in range(0, len(data), _SCAN_BYTES):
-            pieces.append(np.flatnonzero(self._bytes[at : at + _SCAN_BYTES] == 10) + (at + 1))
+            ends = np.flatnonzero(self._bytes[at : at + _SCAN_BYTES] == 10)
+            pieces.append(np.add(ends, at + 1, dtype=np.int32))
             count += len(pieces[-1])
             if count > MAX_LINES:
                 raise InputError(f"{self.name} has more than the limit of {MAX_LINES:,} lines")
         if not data:
             raise InputError(f"{self.name} is empty: it has no rows")
         if not data.endswith(b"\n"):
-            pieces.append(np.array([len(data)]))
+            pieces.append(np.array([len(data)], np.int32))
         self.starts = np.concatenate(pieces)
 
     def _has_lone_returns(self) -> bool:
@@ -108,7 +109,7 @@ class Sheet:
         return bool(returns != np.count_nonzero(self._bytes.take(ends - 2, mode="clip") == 13))
 
     def _first_characters(self) -> NDArray[np.uint8]:
-        first = self._bytes[self.starts[:-1]]
+        first = self._bytes.take(self.starts[:-1])
         for depth in range(1, 32):
             padded = np.flatnonzero((first == ord(" ")) | (first == ord('"')))
             if not len(padded):
@@ -119,7 +120,7 @@ class Sheet:
     def _find_separator(self) -> str:
         spread = np.linspace(0, len(self) - 1, min(len(self), 97)).astype(int).tolist()
         lines = [self.text(line) for line in {*spread, *range(min(len(self), 20))}]
-        kinds = [[kind_of(split(line, sign)) for line in lines] for sign in _SEPARATORS]
+        kinds = [[kind_of(split(line, s)) for line in lines if s in line] for s in _SEPARATORS]
         # A title may split into numbers by chance, but seldom into a row that begins with one.
         scores = [4 * found.count(Kind.DATA) + found.count(Kind.LABELLED) for found in kinds]
         return next(

@@ -85,7 +85,9 @@ def _apply_settings(found: list[Series], settings: Settings, name: str, report: 
     axis = settings.text("x unit")
     if re.fullmatch(r"[mun]?s(ec(onds?)?)?", axis, re.I):
         raise InputError(f"{name} holds levels against time (zero span), which is not a spectrum")
-    transducers = [*settings.cells("transducer"), *settings.cells("second transducer")]
+    transducers = [
+        next(filter(None, settings.cells(key)), "") for key in ("transducer", "second transducer")
+    ]
     transducer = next(filter(is_on, transducers), None)
     if transducer:
         report.warn(f"The levels already include the transducer or correction '{transducer}'")

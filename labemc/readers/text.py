@@ -9,6 +9,7 @@ from ..errors import InputError, describe_os_error
 
 MAX_BYTES = 200_000_000
 
+_TOP_BYTES = 65_536
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -70,19 +71,18 @@ def _encoding(content: bytes) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if content.isascii():
-        return "utf-8"
+    # Titles stand at the top. If the rest is ASCII, as it mostly is, it need not be decoded.
+    top = content.find(b"\n", _TOP_BYTES) + 1 or len(content)
+    if all(content[at : at + _TOP_BYTES].isascii() for at in range(top, len(content), _TOP_BYTES)):
+        content = content[:top]
     # GB 2312 needs two high bytes in a row, which Western text such as "°C" does not have.
     for encoding in ("utf-8", "gb2312"):
         with suppress(UnicodeDecodeError):
             content.decode(encoding)
             return encoding
-    # Titles decide, and they stand at the top.
-    head = content[:65536]
-    head = head[: head.rfind(b"\n") + 1] or head
-    if not re.search(rb"[\x80-\xff]{4}", head):
+    if not re.search(rb"[\x80-\xff]{4}", content):
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(head, cp_isolation=["gb18030", "cp1252"]).best()
+    best = from_bytes(content, cp_isolation=["gb18030", "cp1252"]).best()
     return best.encoding if best else "gb18030"

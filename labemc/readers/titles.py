@@ -10,7 +10,9 @@ _FREQUENCY = re.compile(
     r"freq|fréq|frecuencia|频率|頻率|频点|周波数|^f(?![a-z0-9])|^stimulus", re.I
 )
 _BANDWIDTH = re.compile(r"rbw|(?<![a-z])(if ?)?bw\b|(?<!video )band ?width|带宽", re.I)
-_OTHER_HERTZ = re.compile(r"vbw|video|step|span|offset|/ ?hz|步进|[0-9] ?[kmg]?hz", re.I)
+_OTHER_HERTZ = re.compile(
+    r"vbw|video|step|span|offset|db\S* ?/ ?[kmg]?hz|步进|[0-9] ?[kmg]?hz", re.I
+)
 _START = re.compile(r"(?<![a-z])f?(start|low(er)?|from|min|begin)(?![a-z])|起始|开始|下限", re.I)
 _STOP = re.compile(r"(?<![a-z])f?(stop|high(er)?|upper|to|max|end)(?![a-z])|终止|截止|上限", re.I)
 _AUXILIARY = re.compile(
@@ -20,7 +22,7 @@ _AUXILIARY = re.compile(
     r"|序号|编号|余量|裕量|相位|角度|高度|时间|备注|不确定度|过载|Δ",
     re.I,
 )
-LIMIT = re.compile(r"limit|(?<![a-z])lim(?![a-z])|grenzwert|限值", re.I)
+LIMIT = re.compile(r"limit(?!er)|(?<![a-z])lim(?![a-z])|grenzwert|限值", re.I)
 MARGIN = re.compile(r"delta|margin|余量|裕量", re.I)
 CORRECTION = re.compile(r"ampcor|corr(\b|ection)|transd|factor|修正|系数|因子", re.I)
 TRANSMISSION = re.compile(r"(?<![a-z])s(21|12)(?![0-9])|transmission", re.I)

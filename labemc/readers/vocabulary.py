@@ -55,14 +55,15 @@ def frequency_unit_in(title: str) -> str | None:
 
 def level_unit(text: str) -> str | None:
     """The unit that the text spells and nothing else."""
-    spelt = re.sub(r"[\s()\[\]]", "", normalise(text)).lower()
+    spelt = re.sub(r"[\s()\[\]]", "", normalise(text.lower()))
     spelt = re.sub("ohms|ω", "ohm", re.sub("permet(er|re)", "/m", spelt))
     return _UNITS.get(spelt)
 
 
 def split_unit(title: str) -> tuple[str, str | None]:
     """A column's name and unit. Decibels of an unknown kind are kept as they are written."""
-    title = _REFERENCE_IN_BRACKETS.sub(r"dB\1", title)
+    # A title in capitals has turned its micro sign into a capital mu.
+    title = _REFERENCE_IN_BRACKETS.sub(r"dB\1", title.replace("\u039c", "u"))
     if unit := level_unit(title):
         # A lone V or W is as likely a polarisation or a phase.
         return ("", unit) if len(unit) > 1 or len(title) > 1 else (title, None)
