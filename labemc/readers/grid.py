@@ -14,7 +14,7 @@ from .sheet import Sheet
 MAX_CELLS = 40_000_000
 
 # The first rows are read cell by cell, and show what the columns hold.
-_SAMPLE_ROWS = 100
+_SAMPLE_ROWS = 50
 # For fewer rows, importing pandas takes longer than it saves.
 _MANY_ROWS = 20_000
 _CHUNK_ROWS = 131_072
@@ -66,19 +66,25 @@ class Grid:
 
         sheet, width = self._sheet, len(self.columns)
         numeric = [not np.isnan(column[:_SAMPLE_ROWS]).all() for column in self.columns]
-        text = sheet.span(int(self._lines[start]), int(self._lines[stop - 1]))
+        begin, end = sheet.starts[self._lines[start]], sheet.starts[self._lines[stop - 1] + 1]
+        quoted = sheet.data.find(b'"', begin, end) >= 0
+        # Where each line is one row, pandas can count them off, and nothing need be copied.
+        countable = not quoted and self._lines[stop - 1] - self._lines[start] < stop - start
+        source = io.BytesIO(sheet.data if countable else sheet.data[begin:end])
+        source.seek(begin if countable else 0)
         types = {n: "float64" if numeric[n] else "category" for n in range(width)}
         # An empty cell or a remark may follow the last column.
         types[width] = "category"
         try:
             frame = pd.read_csv(
-                io.BytesIO(text),
+                source,
+                nrows=stop - start if countable else None,
                 sep=r"\s+" if sheet.separator == " " else sheet.separator,
                 decimal="," if self._decimal_signs == {","} and sheet.separator != "," else ".",
                 header=None,
                 dtype=types,
                 na_filter=False,
-                skipinitialspace=b'"' in text,
+                skipinitialspace=quoted,
             )
         except (ValueError, TypeError, OverflowError):
             return False
@@ -94,7 +100,7 @@ class Grid:
             if column < width:
                 self.columns[column, start:stop] = math.nan
                 self.words[column] |= {word.lower() for word in sorted(words)[:_MOST_WORDS]}
-        if not self._decimal_signs and b"." in text:
+        if not self._decimal_signs and sheet.data.find(b".", begin, end) >= 0:
             self._decimal_signs.add(".")
         return True
 
