@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from labemc.evaluation.clauses import Clause, by_findings, consistent_unless, me
 from labemc.evaluation.emission import DETECTOR_NAMES
 from labemc.results.curves import Curve
 from labemc.results.result import TestResult
+from labemc.results.schema import Row
 from labemc.units import format_frequency, format_range
 
 from .judging import assess
@@ -18,6 +18,9 @@ from .tables import AMBIENT, PRESCAN
 
 _SAME_DB = 1e-3
 _LEAST_FINAL_S = 1.0
+# Windows tells the time in steps of 16 ms.
+_TICK_S = 0.02
+_FINAL_KEYS = ("group", "frequency_hz", "detector", "dwell_s", "reading_dbuv")
 
 
 def audit(test: TestResult) -> list[Clause]:
@@ -43,7 +46,11 @@ def audit(test: TestResult) -> list[Clause]:
         by_findings(evaluation, "Annex B", "No overload or invalid point", "overload", "invalid"),
         met_unless("8.1", "Ambient", high, recorded=any(row["stage"] == AMBIENT for row in sweeps)),
         by_findings(evaluation, "6.1", "A deciding final at every peak", "no-final", "undecided"),
-        consistent_unless("", "Finals follow from the raw readings", _wrong_finals(test, survey)),
+        consistent_unless(
+            "",
+            "Finals follow from the raw readings",
+            [*_wrong_finals(test, survey), *_lost_finals(test)],
+        ),
         consistent_unless(
             "8.2.1",
             "Measuring time of the finals, from the time stamps",
@@ -95,9 +102,8 @@ def _wrong_sweeps(test: TestResult, survey: Survey) -> Iterator[str]:
 
 def _wrong_finals(test: TestResult, survey: Survey) -> Iterator[str]:
     groups = {group.name: group for group in survey.groups}
-    keys = ("group", "frequency_hz", "detector", "reading_dbuv")
     raw = {
-        tuple(row[key] for key in keys)
+        tuple(row[key] for key in _FINAL_KEYS)
         for row in test.rows("readings")
         if row["purpose"] == "final" and not row["overloaded"]
     }
@@ -107,24 +113,57 @@ def _wrong_finals(test: TestResult, survey: Survey) -> Iterator[str]:
             groups[row["group"]], row["polarisation"], frequency
         )
         where = f"the final at {format_frequency(frequency)} ({row['group']})"
-        if tuple(row[key] for key in keys) not in raw:
+        if tuple(row[key] for key in _FINAL_KEYS) not in raw:
             yield f"{where} has no such raw reading"
         elif not abs(level - row["level"]) <= _SAME_DB:
             yield f"{where} is stored as {row['level']:.2f}, and comes to {level:.2f}"
 
 
-def _hurried(test: TestResult) -> Iterator[str]:
-    # The detectors of one measurement are recorded together, so look back to the one before.
-    previous_s = -math.inf
-    for before, row in pairwise(test.rows("readings")):
-        if before["purpose"] != "final" or before["detector"] == "peak":
-            previous_s = before["time_s"]
-        least_s = max(row["dwell_s"], _LEAST_FINAL_S)
-        if (
-            row["purpose"] == "final"
-            and min(row["dwell_s"], row["time_s"] - previous_s) < least_s - 1e-3
+def _lost_finals(test: TestResult) -> Iterator[str]:
+    kept = {tuple(row[key] for key in _FINAL_KEYS) for row in test.rows("finals")}
+    sittings = [row["time_s"] for row in test.run.rows("sittings")]
+    measurements = _measurements(test)
+    # What follows the last one is the end of the test, if it came.
+    ends = [row["time_s"] for row in test.run.rows("finished") if row["test"] == test.number]
+    following = [rows[0]["time_s"] for rows in measurements[1:]] + ends
+    for rows, next_s in zip(measurements, following, strict=False):
+        last = rows[-1]
+        valid = not any(row["overloaded"] or math.isnan(row["reading_dbuv"]) for row in rows)
+        # A stop may come between a reading and its final.
+        stopped = any(last["time_s"] <= start <= next_s for start in sittings)
+        found = any(tuple(row[key] for key in _FINAL_KEYS) in kept for row in rows)
+        if last["purpose"] == "final" and valid and not (stopped or found):
+            yield f"the final at {format_frequency(last['frequency_hz'])} is missing"
+
+
+def _measurements(test: TestResult) -> list[list[Row]]:
+    """The detectors of one measurement are recorded together, after any check of its linearity."""
+    found: list[list[Row]] = []
+    for row in test.rows("readings"):
+        if row["purpose"] == "linearity":
+            continue
+        if found and all(
+            (other["purpose"], other["frequency_hz"]) == (row["purpose"], row["frequency_hz"])
+            and other["detector"] != row["detector"]
+            and row["time_s"] - other["time_s"] < _LEAST_FINAL_S / 2
+            for other in found[-1]
         ):
-            yield f"the final at {format_frequency(row['frequency_hz'])} took under {least_s:g} s"
+            found[-1].append(row)
+        else:
+            found.append([row])
+    return found
+
+
+def _hurried(test: TestResult) -> Iterator[str]:
+    previous_s = -math.inf
+    for rows in _measurements(test):
+        for row in (row for row in rows if row["purpose"] == "final"):
+            least_s = max(row["dwell_s"], _LEAST_FINAL_S)
+            took_s = min(row["dwell_s"], row["time_s"] - previous_s)
+            if not took_s >= least_s - _TICK_S:
+                at = format_frequency(row["frequency_hz"])
+                yield f"the final at {at} took {took_s:.2f} s of {least_s:g}"
+        previous_s = rows[-1]["time_s"]
 
 
 def curves(test: TestResult) -> list[Curve]:
