@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import InputError
+from .data_options import require_page_name
 from .options import JsonOption, ResultArgument
 from .read_options import ColumnOption, FrequencyUnitOption, UnitOption
 
@@ -91,7 +92,10 @@ def export(
     from .output import print_json, say
 
     result = open_result(file)
-    written = exporting.export(result, out or result.path.with_suffix(".xlsx"), table)
+    beside = result.path.with_suffix(".xlsx")
+    if out is None and beside.exists():
+        raise InputError(f"{beside} exists already. Name the file to write with --out")
+    written = exporting.export(result, out or beside, table)
     if as_json:
         print_json({"files": [str(path) for path in written], "simulated": result.simulated})
     else:
@@ -118,6 +122,7 @@ def compare(
 
     if len(files) < 2:
         raise InputError("give at least two files to compare")
+    require_page_name(out, files)
     sources = [comparing.load_source(p, ReadOptions(unit, frequency_unit, column)) for p in files]
     found = comparing.differences(sources)
     tables = comparing.tables(found)
@@ -148,6 +153,7 @@ def selftest(
     from ..reports.html import write_page
     from .output import print_json, say
 
+    require_page_name(out, [])
     now, outcomes = datetime.now().astimezone(), run_cases()
     out = out or Path(f"labemc-validation-{now:%Y-%m-%d-%H%M%S}.html")
     write_page("Software validation record", record_blocks(outcomes, now), out, signed=True)

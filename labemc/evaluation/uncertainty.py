@@ -20,6 +20,7 @@ Uncertainty = dict[str, Any]
 
 _DIVISORS = {"rectangular": math.sqrt(3), "triangular": math.sqrt(6), "u-shaped": math.sqrt(2)}
 _COVERAGE_FACTOR = 2
+_LARGEST_U_CISPR_DB = 10
 
 
 def _half_width(value: Any) -> float:
@@ -127,6 +128,9 @@ def load_uncertainty(name: str, parent: Document | None = None) -> Uncertainty:
 
 def _u_cispr(budget: Budget, document: Document) -> tuple[float, bool]:
     if budget.u_cispr is not None:
+        # Too large a value would switch the decision rule off.
+        if not 0 <= budget.u_cispr <= _LARGEST_U_CISPR_DB:
+            raise document.error(["u_cispr"], f"it must be from 0 to {_LARGEST_U_CISPR_DB} dB")
         return budget.u_cispr, True
     editions = Document(shipped("uncertainty", "u-cispr.toml")).data
     if budget.edition not in editions:

@@ -26,6 +26,10 @@ class Emission:
     # By unit: whether that is the limit's own detector, and not only a bound from a higher one.
     exact: list[bool]
 
+    @property
+    def complete(self) -> bool:
+        return not any(map(math.isnan, self.excesses))
+
 
 def line_up(
     units: Sequence[Sequence[Curve]], criterion: Criterion, tolerance: float

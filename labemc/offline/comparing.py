@@ -25,7 +25,10 @@ class Source:
     name: str
     curves: list[Curve]
     facts: dict[str, str]
+    # The procedures of a result; empty for an exported file.
+    kind: tuple[str, ...] = ()
     simulated: bool = False
+    damage: Sequence[str] = ()
 
 
 def load_source(path: Path, options: ReadOptions) -> Source:
@@ -51,9 +54,8 @@ def load_source(path: Path, options: ReadOptions) -> Source:
         facts = {
             "format": file.format,
             "bandwidth": ", ".join(widths),
-            "damage": " ".join(file.damage),
         }
-        return Source(str(path), curves, facts)
+        return Source(str(path), curves, facts, damage=file.damage)
     result = open_result(path)
     facts = {
         "verdict": str(result.verdict),
@@ -66,7 +68,9 @@ def load_source(path: Path, options: ReadOptions) -> Source:
         simple = {k: v for k, v in test.method.items() if isinstance(v, str | int | float)}
         facts |= {f"test {test.number}, {key}": str(value) for key, value in simple.items()}
     curves = [curve for test in result.tests for curve in test.judge.curves(test)]
-    return Source(str(path), curves, facts, result.simulated)
+    kind = tuple(test.procedure for test in result.tests)
+    damage = ["it has been altered since labemc saved it"] if result.altered else []
+    return Source(str(path), curves, facts, kind, result.simulated, damage)
 
 
 def _partner(curve: Curve, among: Sequence[Curve]) -> Curve | None:
@@ -83,25 +87,41 @@ def _partner(curve: Curve, among: Sequence[Curve]) -> Curve | None:
 
 
 def _difference(first: Curve, other: Curve) -> dict[str, Any] | None:
-    frequencies = first.frequencies_hz
     if first.is_list:
+        frequencies, ours = first.frequencies_hz, first.values
         nearest = np.abs(np.subtract.outer(frequencies, other.frequencies_hz)).argmin(axis=1)
-        near = np.abs(other.frequencies_hz[nearest] / frequencies - 1) <= _SAME_FREQUENCY
+        near = np.abs(other.frequencies_hz[nearest] - frequencies) <= _SAME_FREQUENCY * frequencies
         theirs = np.where(near, other.values[nearest], np.nan)
     else:
-        theirs = np.interp(frequencies, other.frequencies_hz, other.values, np.nan, np.nan)
-    change = theirs - first.values
-    if np.isnan(change).all():
+        # At the points of both, so that neither's narrow peaks are stepped over.
+        frequencies = np.union1d(first.frequencies_hz, other.frequencies_hz)
+        ours, theirs = (
+            np.interp(frequencies, c.frequencies_hz, c.values, np.nan, np.nan)
+            for c in (first, other)
+        )
+    shared = np.isfinite(ours) & np.isfinite(theirs)
+    if not shared.any():
         return None
-    index = int(np.nanargmax(np.abs(change)))
+    change = theirs[shared] - ours[shared]
+    index = int(np.argmax(np.abs(change)))
     return {
         "unit": "dB" if first.unit.startswith("dB") else first.unit,
-        "points": int(np.count_nonzero(~np.isnan(change))),
-        "mean": round(float(np.nanmean(change)), 3),
+        "points": len(change),
+        "mean": round(float(change.mean()), 3),
         "largest": round(float(change[index]), 3),
-        "largest_at_hz": float(frequencies[index]),
-        "of_highest": round(float(np.nanmax(other.values) - np.nanmax(first.values)), 3),
+        "largest_at_hz": float(frequencies[shared][index]),
+        "of_highest": round(float(theirs[shared].max() - ours[shared].max()), 3),
     }
+
+
+def _differing_facts(sources: Sequence[Source]) -> dict[str, list[str]]:
+    """A setting that only one kind of file has is no difference from another kind."""
+    found = {}
+    for key in dict.fromkeys(key for source in sources for key in source.facts):
+        kinds = {source.kind for source in sources if key in source.facts}
+        if len({source.facts.get(key) for source in sources if source.kind in kinds}) > 1:
+            found[key] = [source.facts.get(key, "") for source in sources]
+    return found
 
 
 def differences(sources: Sequence[Source]) -> dict[str, Any]:
@@ -117,35 +137,48 @@ def differences(sources: Sequence[Source]) -> dict[str, Any]:
                 )
             else:
                 unmatched.append({"file": other.name, "curve": curve.title})
-    keys = dict.fromkeys(key for source in sources for key in source.facts)
-    facts = {key: [source.facts.get(key, "") for source in sources] for key in keys}
+        unmatched += [
+            {"file": first.name, "curve": curve.title, "missing_from": other.name}
+            for curve in first.curves
+            if not _partner(curve, other.curves)
+        ]
     return {
         "files": [source.name for source in sources],
         "simulated": any(source.simulated for source in sources),
         "curves": curves,
         "unmatched": unmatched,
-        "facts": {key: values for key, values in facts.items() if len(set(values)) > 1},
+        "damage": [f"{source.name}: {text}" for source in sources for text in source.damage],
+        "facts": _differing_facts(sources),
     }
 
 
 def tables(found: dict[str, Any]) -> list[Table]:
+    number = {name: str(n) for n, name in reversed(list(enumerate(found["files"], start=1)))}
     rows = [
         [
-            f"{row['file']}: {row['curve']}",
+            number[row["file"]],
+            row["curve"],
+            row["against"],
             f"{row['mean']:+.2f} {row['unit']}",
             f"{row['largest']:+.2f} at {units.format_frequency(row['largest_at_hz'])}",
             f"{row['of_highest']:+.2f}",
         ]
         for row in found["curves"]
     ]
-    rows += [
-        [f"{row['file']}: {row['curve']}", "nothing like it in the first", "", ""]
+    alone = [
+        [number[row["file"]], row["curve"], number.get(row.get("missing_from"), "1")]
         for row in found["unmatched"]
     ]
     facts = [[key, *values] for key, values in found["facts"].items()]
+    numbers = [str(n + 1) for n in range(len(found["files"]))]
     made = [
-        Table(f"Against {found['files'][0]}", ["Curve", "Mean", "Largest", "Of the highest"], rows),
-        Table("Settings that differ", ["", *found["files"]], facts),
+        Table("Files", ["File", "Name"], list(zip(numbers, found["files"], strict=True))),
+        Table("Warnings", ["Damage"], [[text] for text in found["damage"]]),
+        Table(
+            "Minus file 1", ["File", "Curve", "Against", "Mean", "Largest", "Of the highest"], rows
+        ),
+        Table("Curves with no counterpart", ["File", "Curve", "Not in file"], alone),
+        Table("Settings that differ", ["", *numbers], facts),
     ]
     return [table for table in made if table.rows]
 

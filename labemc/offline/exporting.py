@@ -97,6 +97,12 @@ def export(result: Result, out: Path, table: str | None = None) -> list[Path]:
         raise InputError(f"{out}: name an .xlsx file, a .csv file or a folder")
     else:
         contents = {out / f"{n.replace(' ', '-')}.csv": _csv(s) for n, s in everything.items()}
+    sources = {Path(name).name.rstrip("+").lower() for name in result.files}
+    for path in contents:
+        if path.name.lower() in sources and path.exists():
+            raise InputError(
+                f"{path} is a file that this result was made from. Choose another --out"
+            )
     for path, content in contents.items():
         write_atomically(path, [content])
     return list(contents)

@@ -1,9 +1,10 @@
 """Turns other tools' files into a result, with all that judging them needs."""
 
 import platform
+import re
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
@@ -30,9 +31,11 @@ _TO_DBUV = {"dBuV": 0.0, "dBm": units.DBUV_ABOVE_DBM, "dBmV": 60.0, "dBV": 120.0
 _LEVEL_UNITS = (*_TO_DBUV, "dBuV/m", "dBuA/m", "dBuA", "dBpW")
 # The option that takes a receiver's voltage to each unit of a limit.
 _TRANSDUCERS = {"dBuV": "lisn", "dBuV/m": "antenna-factor", "dBuA": "current-probe"}
+_CONSTANT = re.compile(r"[-+]?[\d.,]+\s*(db(/m)?)?", re.IGNORECASE)
 _TRACES = {
     "time_s": "s",
     "file": TEXT,
+    "copy": TEXT,
     "name": TEXT,
     "ambient": BOOLEAN,
     "unit": TEXT,
@@ -119,18 +122,24 @@ class Importer:
         self, paths: Sequence[Path], files: dict[str, bytes]
     ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         request = self._request
-        rows, warnings, damage = [], list(self._notes), []
-        for path in (*paths, *filter(None, [request.ambient])):
+        rows: list[dict[str, Any]] = []
+        warnings, damage = list(self._notes), []
+        sources = [(path, False) for path in paths]
+        sources += [(request.ambient, True)] if request.ambient else []
+        for path, ambient in sources:
             content = read_bytes(path)
-            files[_free_name(files, f"data/{path.name}", content)] = content
+            if same := [row["file"] for row in rows if files[row["copy"]] == content]:
+                raise InputError(f"{path} is the same scan as {same[0]}, and cannot count twice")
+            copy = _free_name(files, f"data/{path.name}", content)
+            files[copy] = content
             file = read_traces(content, str(path), request.options)
             damage += [f"{path.name}: {text}" for text in file.damage]
             warnings += [f"{path.name}: {t}" for t in file.warnings if t not in file.damage]
-            levels = [t for t in file.traces if t.unit is None or t.unit in _LEVEL_UNITS]
+            levels = list(level_traces(file.traces))
             if not levels:
                 found = ", ".join(dict.fromkeys(str(trace.unit) for trace in file.traces))
                 raise InputError(f"{path} holds no emission level, only values in {found}")
-            rows += [self._row(trace, path, ambient=path not in paths) for trace in levels]
+            rows += [self._row(t, path) | {"copy": copy, "ambient": ambient} for t in levels]
         method = {
             "limit": request.limit.to_data(),
             "limit_offset_db": self._offset_db,
@@ -139,12 +148,14 @@ class Importer:
             "terms": [asdict(term) for term in self._terms],
             "exempt_hz": [list(band) for band in request.exempt_hz],
             "uncertainty": request.uncertainty,
+            "copies": list(dict.fromkeys(row["copy"] for row in rows)),
+            "read_options": asdict(request.options),
             "warnings": warnings,
             "damage": damage,
         }
         return method, rows
 
-    def _row(self, trace: Trace, path: Path, *, ambient: bool) -> dict[str, Any]:
+    def _row(self, trace: Trace, path: Path) -> dict[str, Any]:
         trace.require(unit=True, detector=True)
         request, spans = self._request, self._request.limit.spans()
         if trace.rbw_hz and request.rbw_hz and trace.rbw_hz != request.rbw_hz:
@@ -160,7 +171,6 @@ class Importer:
         return {
             "file": path.name,
             "name": trace.name,
-            "ambient": ambient,
             "unit": trace.unit,
             "offset_db": self._to_limit_unit(trace, path),
             "detector": trace.detector,
@@ -192,9 +202,7 @@ class Importer:
             return units.FREE_SPACE_DB if unit == "dBuA/m" else -units.FREE_SPACE_DB
         if unit in _TO_DBUV and (limit.unit == "dBuV" or wanted in options):
             return _TO_DBUV[unit]
-        advice = (
-            f" Give --{wanted}, or --unit if that is wrong" if unit in _TO_DBUV and wanted else ""
-        )
+        advice = f" Give --{wanted} with its table" if unit in _TO_DBUV and wanted else ""
         raise InputError(
             f"{path} is in {units.format_unit(unit)}, but {limit.id} is in "
             f"{units.format_unit(limit.unit)}.{advice}"
@@ -202,9 +210,9 @@ class Importer:
 
     def _read_term(self, term: Term) -> Correction:
         path = Path(term.source)
-        if units.normalise(term.source).lower().endswith("db") and not path.is_file():
+        if _CONSTANT.fullmatch(units.normalise(term.source)) and not path.is_file():
             try:
-                decibels = units.parse(term.source, "ratio")
+                decibels = units.parse(term.source.strip().removesuffix("/m"), "ratio")
             except ValueError as error:
                 raise InputError(f"--{term.option}: {error}") from error
             if decibels < 0 and term.role != "factor":
@@ -218,7 +226,32 @@ class Importer:
             self._notes += table.notes
         sign = -1 if term.role == "gain" else 1
         decibels_added = tuple(sign * value for value in table.decibels)
-        return Correction(f"{term.option} {path.name}", table.frequencies_hz, decibels_added)
+        name = path.name if path.is_file() else term.source
+        return Correction(f"{term.option} {name}", table.frequencies_hz, decibels_added)
+
+
+def level_traces(traces: Sequence[Trace]) -> Iterator[Trace]:
+    """The emission levels. A scan whose ranges differ in bandwidth gives a trace for each."""
+    for trace in traces:
+        if trace.unit is not None and trace.unit not in _LEVEL_UNITS:
+            continue
+        if trace.stops_hz is not None:
+            raise InputError(f"{trace.file} is a table of bands, and not a measurement")
+        if trace.rbw_hz or not trace.bandwidths:
+            yield trace
+            continue
+        frequencies, left = trace.frequencies_hz, np.ones(len(trace.values), bool)
+        pieces: list[tuple[Any, float | None]] = []
+        for low, high, bandwidth in trace.bandwidths:
+            inside = (frequencies >= low) & (frequencies <= high)
+            pieces.append((inside, bandwidth))
+            left &= ~inside
+        for points, rbw_hz in (*pieces, (left, None)):
+            if points.any():
+                values = trace.values[points]
+                yield replace(
+                    trace, frequencies_hz=frequencies[points], values=values, rbw_hz=rbw_hz
+                )
 
 
 def _free_name(files: dict[str, bytes], name: str, content: bytes) -> str:

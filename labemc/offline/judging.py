@@ -16,249 +16,215 @@ from ..evaluation.emission import (
     judge,
     listed,
 )
-from ..evaluation.peaks import MOST_PEAKS, Criterion, Peak, Spectrum, find_peaks
+from ..evaluation.peaks import MOST_PEAKS, Array, Criterion, Peak, Spectrum, find_peaks
 from ..evaluation.uncertainty import note_uncertainty
 from ..evaluation.verdicts import Evaluation
 from ..limits import Limit
 from ..units import format_frequency, format_range
-from .traces import CorrectedTrace
+from .quality import judge_coverage, judge_quality, note_ambient
+from .traces import EQUAL_DB, CorrectedTrace
 
 if TYPE_CHECKING:
     from ..results.result import TestResult
 
-Ranges = list[tuple[float, float]]
-
 _MOST_EXCESSES = 30
-
-
-def joined(ranges: Ranges) -> Ranges:
-    result: Ranges = []
-    for low, high in sorted(ranges):
-        if result and low <= result[-1][1]:
-            low, high = result[-1][0], max(high, result.pop()[1])
-        result.append((low, high))
-    return result
-
-
-def without(ranges: Ranges, taken: Ranges) -> Ranges:
-    left: Ranges = []
-    for low, high in joined(ranges):
-        for first, last in joined(taken):
-            if low < min(first, high):
-                left.append((low, min(first, high)))
-            low = max(low, last)
-        if low < high:
-            left.append((low, high))
-    return left
-
-
-def _spelt(ranges: Ranges) -> str:
-    return listed(format_range(*ends) for ends in ranges)
+# Two peak readings of one steady emission may differ by this much.
+_SCATTER_DB = 0.3
 
 
 class Judgement:
     def __init__(self, test: "TestResult") -> None:
         self.method = method = test.method
         self.criterion = Criterion(Limit.from_data(method["limit"]), method["limit_offset_db"])
-        traces = [CorrectedTrace(row, method, self.criterion) for row in test.rows("traces")]
+        rows = test.rows("traces")
+        one_file = len({row["file"] for row in rows if not row["ambient"]}) == 1
+        traces = [
+            CorrectedTrace(row, method, self.criterion, name_file=row["ambient"] or not one_file)
+            for row in rows
+        ]
         self.traces = [trace for trace in traces if not trace.row["ambient"]]
         self.ambients = [trace for trace in traces if trace.row["ambient"]]
-        self.sweeps = [trace for trace in self.traces if trace.usable and not trace.is_list]
+        self._usable = [trace for trace in self.traces if trace.usable]
         self.comparisons: list[Comparison] = []
-        self.unmeasured: list[tuple[str, Peak]] = []
+        self.sources: dict[Final, CorrectedTrace] = {}
+        # By frequency: the excess, and the detectors that would decide.
+        self._open: dict[float, tuple[float, set[str]]] = {}
         self.evaluation = Evaluation(notes=[*self.criterion.limit.notes, *method["warnings"]])
-        self._judge_coverage()
+
+        judge_coverage(self.traces, self.criterion, self.evaluation)
         for detector in self.criterion.limit.detectors:
             self._judge_against(detector)
-        judge(self.evaluation, self.comparisons, self.unmeasured, self.criterion)
-        # The frequencies to remeasure already say this.
-        self.evaluation.findings = [f for f in self.evaluation.findings if f.code != "undecided"]
         for trace in self.traces:
-            self._judge_quality(trace)
+            judge_quality(trace, self.criterion, self.evaluation)
         for text in method["damage"]:
             self.evaluation.doubt("damaged-file", text)
+        self._conclude()
+        note_ambient(self.ambients, self.criterion, self.evaluation)
         self._note_set_up()
 
-    def _judge_coverage(self) -> None:
-        limit, evaluation = self.criterion.limit, self.evaluation
-        covered = joined([part[:2] for trace in self.sweeps for part in trace.parts])
-        missing = without([span[:2] for span in limit.spans()], covered)
-        evaluation.scope = (
-            f"{limit.standard}, {limit.title} ({limit.id}), {_spelt(covered) or 'no range'}."
-        )
-        evaluation.figures |= {"covered_hz": covered, "not_measured_hz": missing}
-        if not covered:
-            evaluation.doubt(
-                "not-covered",
-                "No sweep with a detector of the standard lies within the limit's range. A list "
-                "of single frequencies can show an excess, but not compliance.",
-            )
-        elif missing:
-            evaluation.deviations.append(
-                f"The verdict does not cover {_spelt(missing)}, which was not measured."
-            )
-        for low, high in covered or [part[:2] for trace in self.traces for part in trace.parts]:
-            evaluation.unconfirmed += [
-                t for t in limit.unconfirmed(low, high) if t not in evaluation.unconfirmed
-            ]
-        for detector in limit.detectors:
-            shown = [p[:2] for t in self.sweeps if bounds(t.detector, detector) for p in t.parts]
-            gaps = [ends for ends in without(covered, shown) if self._has_limit(detector, *ends)]
-            if gaps:
-                evaluation.doubt(
-                    "detector",
-                    f"No trace can show the {DETECTOR_NAMES[detector]} limit to be met "
-                    f"in {_spelt(gaps)}.",
-                )
-
-    def _has_limit(self, detector: str, low: float, high: float) -> bool:
-        edges = [edge for edge in self.criterion.limit.edges_hz() if low < edge < high]
-        return any(detector in self.criterion.at(f) for f in (low + 0.5, high - 0.5, *edges))
-
     def _judge_against(self, detector: str) -> None:
-        usable = [trace for trace in self.traces if trace.usable]
-        for trace in usable:
+        for trace in self._usable:
             if bounds(detector, trace.detector):
                 self._find_excesses(trace, detector)
             if bounds(trace.detector, detector):
-                better = [
-                    t
-                    for t in usable
-                    if t.detector != trace.detector
-                    and bounds(trace.detector, t.detector)
-                    and bounds(t.detector, detector)
-                ]
-                self._find_compliance(trace, detector, better)
+                self._find_compliance(trace, detector)
 
-    def _final(self, trace: CorrectedTrace, index: int) -> Final:
+    def _compare(self, trace: CorrectedTrace, index: int, detector: str) -> Comparison:
         frequency = float(trace.frequencies[index])
-        # Without --ambient, the lab vouches for its site.
-        ambients = [-math.inf] if not self.ambients else []
-        for other in self.ambients:
-            near = (
-                other.usable and bounds(other.detector, trace.detector) and len(other.frequencies)
-            )
-            if near and other.frequencies[0] <= frequency <= other.frequencies[-1]:
-                at = int(np.searchsorted(other.frequencies, frequency))
-                ambients.append(float(np.max(other.levels[max(at - 1, 0) : at + 2])))
-        ambient = min(ambients, default=math.nan)
-        return Final(frequency, trace.detector, float(trace.levels[index]), 0.0, ambient)
+        ambient = self._ambient(frequency, trace.detector)
+        final = Final(frequency, trace.detector, float(trace.levels[index]), 0.0, ambient)
+        self.sources[final] = trace
+        return compare(trace.name, final, detector, self.criterion)
 
-    def _peaks(
-        self, trace: CorrectedTrace, levels: np.ndarray, limit: np.ndarray, most: int
-    ) -> list[Peak]:
-        bandwidth = max((part[2] for part in trace.parts), default=1.0)
+    def _ambient(self, frequency_hz: float, detector: str) -> float:
+        if not self.ambients:
+            return -math.inf  # the lab vouches for its site
+        levels = [
+            other.highest_near(frequency_hz)
+            for other in self.ambients
+            if other.is_sweep and bounds(other.detector, detector)
+        ]
+        return min((level for level in levels if not math.isnan(level)), default=math.nan)
+
+    def _peaks(self, trace: CorrectedTrace, levels: Array, limit: Array, most: int) -> list[Peak]:
+        """Those over the limit. In a list, no reading speaks for its neighbour."""
+        if trace.is_list:
+            over = np.flatnonzero(levels > limit + EQUAL_DB)
+            points = zip(trace.frequencies[over].tolist(), levels[over], limit[over], strict=True)
+            return [
+                Peak(f, f, f, trace.detector, level, level - line, decisive=True, masked=False)
+                for f, level, line in points
+            ]
+        bandwidth = max((part.required_hz for part in trace.parts), default=1.0)
         spectrum = Spectrum(trace.frequencies, bandwidth, {"peak": levels})
-        return find_peaks(
-            spectrum, replace(self.criterion, allowance_db=0), 0, limit=limit, most=most
-        )
+        return find_peaks(spectrum, self.criterion, 0, limit=limit, most=most)
 
     def _find_excesses(self, trace: CorrectedTrace, detector: str) -> None:
         limit = trace.limit(detector)
-        if not np.any(trace.levels > limit + 1e-6):
+        if not np.any(trace.levels > limit + EQUAL_DB):
             return
-        if trace.is_list:
-            indexes = np.flatnonzero(trace.levels > limit + 1e-6).tolist()
-        else:
-            peaks = self._peaks(trace, trace.levels, limit, _MOST_EXCESSES)
-            indexes = [int(np.searchsorted(trace.frequencies, p.frequency_hz)) for p in peaks]
-        for index in indexes:
-            comparison = compare(trace.name, self._final(trace, index), detector, self.criterion)
-            required = [p[2] for p in trace.parts if p[0] <= trace.frequencies[index] <= p[1]]
-            if any(trace.bandwidth_ratio(bandwidth) > 1 for bandwidth in required):
+        too_wide = []
+        for peak in self._peaks(trace, trace.levels, limit, _MOST_EXCESSES):
+            comparison = self._compare(trace, trace.index(peak.frequency_hz), detector)
+            if trace.bandwidth_ratio(trace.required_hz(peak.frequency_hz)) > 1:
                 comparison = replace(comparison, outcome=Outcome.UNDECIDED)
-                self.evaluation.doubt(
-                    "bandwidth",
-                    f"{trace.name} is over the limit at "
-                    f"{format_frequency(trace.frequencies[index])}, "
-                    "but its bandwidth is too wide to show an excess.",
-                )
+                self._leave_open(peak, detector)
+                too_wide.append(peak)
             self.comparisons.append(comparison)
+        if too_wide:
+            self.evaluation.doubt(
+                "bandwidth",
+                f"{trace.label} is over the {DETECTOR_NAMES[detector]} limit, but its bandwidth "
+                f"of {format_frequency(trace.row['rbw_hz'])} is too wide to show an excess.",
+            )
 
-    def _find_compliance(
-        self, trace: CorrectedTrace, detector: str, better: list[CorrectedTrace]
-    ) -> None:
-        """`better` holds the traces whose detectors are nearer to the limit's."""
+    def _find_compliance(self, trace: CorrectedTrace, detector: str) -> None:
+        better = self._better(trace, detector)
         limit = trace.limit(detector)
+        # NaN wherever a better trace decides.
         excess = trace.levels - limit
-        open_points = excess > 1e-6 - trace.allowance_db
+        for other in (other for other in better if other.is_sweep):
+            excess[other.decides(detector, trace.frequencies)] = np.nan
+        open_points = excess > EQUAL_DB - trace.allowance_db
         if trace.detector == detector:
-            open_points &= excess <= 1e-6
-        for other in (other for other in better if not other.is_list):
-            excess[other.shows_compliance(detector, trace.frequencies)] = np.nan
-            if other.detector == detector and len(other.frequencies):
-                excess[
-                    (trace.frequencies >= other.frequencies[0])
-                    & (trace.frequencies <= other.frequencies[-1])
-                ] = np.nan
-            open_points &= ~np.isnan(excess)
+            open_points &= excess <= EQUAL_DB
         if open_points.any():
             levels = np.where(open_points, trace.levels + trace.allowance_db, -np.inf)
             peaks = self._peaks(trace, levels, limit, MOST_PEAKS)
+            # A list that is cut short leaves peaks out, so finals cannot settle it.
+            finals = [other for other in better if other.is_list and len(peaks) < MOST_PEAKS]
             for peak in peaks:
-                if len(peaks) < MOST_PEAKS and self._has_final(peak, trace, better):
-                    excess[
-                        (trace.frequencies >= peak.low_hz) & (trace.frequencies <= peak.high_hz)
-                    ] = np.nan
-                elif not any(
-                    peak.frequency_hz == known.frequency_hz
-                    for _, known in self.unmeasured[-MOST_PEAKS:]
-                ):
-                    self.unmeasured.append((trace.name, peak))
-        if (
-            len(excess)
-            and not math.isnan(worst := np.fmax.reduce(excess))
-            and not (trace.detector == detector and worst > 1e-6)
-        ):
-            final = self._final(trace, int(np.argmax(excess == worst)))
-            self.comparisons.append(compare(trace.name, final, detector, self.criterion))
+                if any(self._settles(other, peak, trace, detector) for other in finals):
+                    excess[trace.between(peak.low_hz, peak.high_hz)] = np.nan
+                else:
+                    self._leave_open(peak, detector)
+        worst = np.fmax.reduce(excess, initial=-np.inf)
+        counted_as_excess = trace.detector == detector and worst > EQUAL_DB
+        if worst > -np.inf and not counted_as_excess:
+            self.comparisons.append(self._compare(trace, int(np.argmax(excess == worst)), detector))
 
-    @staticmethod
-    def _has_final(peak: Peak, trace: CorrectedTrace, better: list[CorrectedTrace]) -> bool:
-        reach = min(part[2] for part in trace.parts if part[0] <= peak.frequency_hz <= part[1]) / 2
-        return any(
-            np.any(
-                (np.abs(other.frequencies - peak.frequency_hz) <= reach) & ~np.isnan(other.levels)
+    def _better(self, trace: CorrectedTrace, detector: str) -> list[CorrectedTrace]:
+        """The traces of the same line or position whose detectors are nearer to the limit's."""
+        nearer = [
+            other
+            for other in self._usable
+            if other.detector != trace.detector
+            and bounds(trace.detector, other.detector)
+            and bounds(other.detector, detector)
+        ]
+        better = [other for other in nearer if self._paired(trace, other)]
+        if len(better) < len(nearer) and np.any(trace.levels > trace.limit(detector)):
+            self.evaluation.doubt(
+                "unpaired",
+                f"{trace.row['file']} has several {DETECTOR_NAMES[trace.detector]} traces, and "
+                "does not say to which its other traces belong. Export each line on its own.",
             )
-            for other in better
-            if other.is_list
-        )
+        return better
 
-    def _judge_quality(self, trace: CorrectedTrace) -> None:
+    def _paired(self, trace: CorrectedTrace, other: CorrectedTrace) -> bool:
+        """Not if a file has, say, the peaks of two lines and the quasi-peak of only one."""
+
+        def count(like: CorrectedTrace) -> int:
+            alike = (t for t in self._usable if t.detector == like.detector)
+            return len({t.name for t in alike if t.row["copy"] == like.row["copy"]})
+
+        return trace.row["copy"] != other.row["copy"] or count(trace) <= count(other)
+
+    def _settles(
+        self, finals: CorrectedTrace, peak: Peak, trace: CorrectedTrace, detector: str
+    ) -> bool:
+        """Whether a list has a reading at the peak. That reading is judged in its own turn."""
+        half = trace.required_hz(peak.frequency_hz) / 2
+        ends = peak.frequency_hz - half, peak.frequency_hz + half
+        excess = (finals.levels - finals.limit(detector))[finals.between(*ends)]
+        highest = float(np.fmax.reduce(excess, initial=-np.inf))
+        # A peak reading beside the final shows whether the emission was there meanwhile.
+        beside = [
+            level
+            for other in self._usable
+            if other.is_list and other.detector == trace.detector
+            for level in other.levels[other.between(*ends)].tolist()
+        ]
+        before = peak.level - trace.allowance_db
+        deficit = max(before - max(beside, default=math.inf) - _SCATTER_DB, 0.0)
+        return highest > EQUAL_DB or -math.inf < highest + deficit <= EQUAL_DB
+
+    def _leave_open(self, peak: Peak, detector: str) -> None:
+        excess, detectors = self._open.get(peak.frequency_hz, (-math.inf, set()))
+        self._open[peak.frequency_hz] = max(excess, peak.excess_db), detectors | {detector}
+
+    def _conclude(self) -> None:
         evaluation = self.evaluation
-        if not trace.usable:
-            how = trace.row["processed"] or f"from the detector '{trace.detector}'"
-            evaluation.notes.append(
-                f"{trace.name} is {how}, which can read too low, and is not used."
-            )
-            return
-        if invalid := int(np.count_nonzero(np.isnan(trace.levels))):
+        judge(evaluation, self.comparisons, [], self.criterion)
+        urgent = sorted(self._open, key=lambda frequency: -self._open[frequency][0])
+        evaluation.figures["remeasure_hz"] = sorted(urgent)
+        evaluation.figures["allowance_db"] = max((t.allowance_db for t in self._usable), default=0)
+        if urgent:
+            wanted = {name for _, names in self._open.values() for name in names}
+            names = " and ".join(text for name, text in DETECTOR_NAMES.items() if name in wanted)
+            evaluation.findings = [f for f in evaluation.findings if f.code != "undecided"]
             evaluation.doubt(
-                "invalid", f"{trace.name} has {invalid} overloaded or missing point(s)."
+                "no-final",
+                f"The limit may be exceeded. Remeasure with {names} at "
+                f"{listed(map(format_frequency, urgent))}.",
             )
-        for low, high, required, _ in trace.parts:
-            if trace.bandwidth_ratio(required) < 1:
-                evaluation.doubt(
-                    "bandwidth",
-                    f"{trace.name} has a bandwidth of {format_frequency(trace.row['rbw_hz'])}; "
-                    f"{format_range(low, high)} needs {format_frequency(required)}.",
-                )
-        if math.isnan(trace.row["rbw_hz"]) and trace.parts:
-            evaluation.deviations.append(
-                f"{trace.name} does not state its bandwidth. It is taken to be the standard's; "
-                "--rbw states it."
-            )
-        for low, high, step in [] if trace.is_list else trace.too_coarse:
-            evaluation.doubt(
-                "spacing",
-                f"{trace.name} has points up to {format_frequency(step)} apart in "
-                f"{format_range(low, high)}, more than its bandwidth, so it can miss an emission.",
-            )
-        if trace.allowance_db:
-            evaluation.notes.append(
-                f"The points of {trace.name} are over half a bandwidth apart, so it must stay "
-                f"{trace.allowance_db:.1f} dB under the limit."
-            )
+        evaluation.findings = list(dict.fromkeys(evaluation.findings))
+        evaluation.deviations = list(dict.fromkeys(evaluation.deviations))
+        self._drop_needless_names()
+
+    def _drop_needless_names(self) -> None:
+        """Where each detector has one trace, the detector's name says which is meant."""
+        evaluation = self.evaluation
+        kinds = {(trace.detector, trace.name) for trace in self._usable}
+        if len(kinds) == len(dict(kinds)):
+
+            def plain(text: str) -> str:
+                for _, name in kinds:
+                    text = text.replace(f" ({name})", "")
+                return text
+
+            evaluation.findings = [replace(f, text=plain(f.text)) for f in evaluation.findings]
+            evaluation.notes = list(map(plain, evaluation.notes))
 
     def _note_set_up(self) -> None:
         method, evaluation, limit = self.method, self.evaluation, self.criterion.limit
@@ -270,6 +236,10 @@ class Judgement:
             evaluation.deviations.append(
                 f"Measured at {method['distance_m']:g} m; "
                 f"the limit moves by {method['limit_offset_db']:+.1f} dB."
+            )
+        if not method["terms"] and any(t.row["unit"] != limit.unit for t in self.traces):
+            evaluation.notes.append(
+                "No correction was given. The readings are only converted to the limit's unit."
             )
         if not self.ambients and any(c.outcome is Outcome.EXCEEDS for c in self.comparisons):
             evaluation.notes.append(

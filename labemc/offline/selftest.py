@@ -194,17 +194,16 @@ def record_blocks(outcomes: list[Outcome], now: datetime) -> list[Block]:
     ]
     rows = [
         [
-            outcome.case.title,
-            outcome.quantity,
+            *_case_cells(outcome.case, first=n == 0 or outcomes[n - 1].case is not outcome.case),
+            outcome.quantity.replace("_", " "),
             _shown(outcome.case.expected[outcome.quantity]),
             _shown(outcome.found),
             _shown(outcome.case.tolerance),
-            outcome.case.source,
             "agrees" if outcome.agrees else "DIFFERS",
         ]
-        for outcome in outcomes
+        for n, outcome in enumerate(outcomes)
     ]
-    headers = ["Case", "Quantity", "Expected", "Found", "±", "Source", "Outcome"]
+    headers = ["Case", "Inputs", "Source", "Quantity", "Expected", "Found", "±", "Outcome"]
     return [
         Facts("Installation", facts),
         Paragraph(
@@ -215,6 +214,14 @@ def record_blocks(outcomes: list[Outcome], now: datetime) -> list[Block]:
         ),
         Table("Cases", headers, rows, [n for n, o in enumerate(outcomes) if not o.agrees]),
     ]
+
+
+def _case_cells(case: Case, *, first: bool) -> list[str]:
+    """With its inputs, so that an assessor can work it out again."""
+    inputs = "; ".join(
+        f"{name.replace('_', ' ')}: {value}" for name, value in case.arguments.items()
+    )
+    return [case.title, inputs, case.source] if first else ["", "", ""]
 
 
 def _shown(value: Any) -> str:

@@ -11,21 +11,23 @@ from ..config.fields import Decibels, Section
 from ..errors import InputError
 from ..evaluation.emission import DETECTOR_NAMES, listed
 from ..evaluation.peaks import Criterion
-from ..evaluation.verdicts import Evaluation, Verdict
+from ..evaluation.verdicts import Evaluation
 from ..limits import Limit
 from ..plugins import shipped
 from ..results.result import Result, TestResult
 from ..units import format_frequency, format_unit
 from .alignment import Emission, line_up
+from .sample import carry_over, require_different
 
 Rule = Literal["t", "binomial", "margin"]
 
 # A unit without a reading matters only where another is this near the limit.
 _RELEVANT_DB = 20.0
 _EQUAL_DB = 1e-6
-# These say only how one unit compares with the limit, or that its data are separate readings.
-_OWN_VERDICT = ("over-limit", "no-final", "undecided")
-_SPARSE = ("spacing", "not-covered")
+# Peaks that the tolerance misses are looked for this far away.
+_WIDE = 0.1
+# A unit this far under the highest may have its peak elsewhere.
+_ABSENT_DB = 10.0
 
 
 class Factors(Section):
@@ -68,28 +70,23 @@ class Row:
 
 def judge_series(units: Sequence[Result], limit: Limit, rule: Rule, tolerance: float) -> Evaluation:
     if limit.in_situ:
-        raise InputError("data from the place of use cannot be judged as a series (7.2.1)")
+        raise InputError("in-situ data, from the place of use, cannot be a series (7.2.1)")
     tests = [_tests_of(unit, limit) for unit in units]
-    if len({unit.record.header["id"] for unit in units}) < len(units):
-        raise InputError("the same result is given twice. Each unit counts once")
     offsets = {test.method["limit_offset_db"] for own in tests for test in own}
     if len(offsets) > 1:
         raise InputError("the units were not all measured at the same distance")
-    evaluation = Evaluation()
-    for unit, own in zip(units, tests, strict=True):
-        _carry_over(unit, own, evaluation)
-    criterion = Criterion(limit, offsets.pop())
+    criterion, evaluation = Criterion(limit, offsets.pop()), Evaluation()
     curves = [[curve for test in own for curve in test.judge.curves(test)] for own in tests]
-    emissions = line_up(curves, criterion, tolerance)
-    complete = [e for e in emissions if not any(map(math.isnan, e.excesses))]
-    partial = [
-        e for e in emissions if any(map(math.isnan, e.excesses)) and _highest(e) > -_RELEVANT_DB
-    ]
-    if partial or not complete:
-        places = listed(format_frequency(e.frequency_hz) for e in partial) or "any frequency"
-        evaluation.doubt("unmatched", f"Not every unit has a reading at {places}. See --tolerance.")
-    apply = {"t": _by_t, "binomial": _by_count, "margin": _by_margin}[rule]
-    rows, words = apply(len(units), complete, limit, evaluation)
+    require_different(units, curves, evaluation)
+    for unit, own in zip(units, tests, strict=True):
+        carry_over(unit, own, evaluation)
+    emissions = _complete(line_up(curves, criterion, tolerance), criterion, evaluation)
+    if rule == "t":
+        wide = line_up(curves, criterion, max(tolerance, _WIDE))
+        rows, words = _by_t(len(units), emissions, wide, limit, evaluation)
+    else:
+        apply = _by_count if rule == "binomial" else _by_margin
+        rows, words = apply(len(units), emissions, limit, evaluation)
     rows.sort(key=lambda row: -row.excess_db)
     evaluation.scope = f"{limit.standard}, {limit.title} ({limit.id}): {len(units)} units, {words}."
     evaluation.figures |= {
@@ -97,11 +94,38 @@ def judge_series(units: Sequence[Result], limit: Limit, rule: Rule, tolerance: f
         "worst": rows[0].data() if rows else None,
         "frequencies": [row.data() for row in rows[:20]],
     }
-    if not all(all(row.emission.exact) for row in rows[:1]):
+    allowance = max(t.evaluation.figures.get("allowance_db", 0) for own in tests for t in own)
+    if allowance and any(-allowance < row.excess_db <= _EQUAL_DB for row in rows):
+        evaluation.doubt(
+            "spacing",
+            f"Points over half a bandwidth apart can read {allowance:.1f} dB low, "
+            "which is more than the margin.",
+        )
+    if rows and not all(rows[0].emission.exact):
         evaluation.notes.append(
             "At the worst frequency, a higher-reading detector stands in for the limit's."
         )
     return evaluation
+
+
+def _complete(
+    emissions: list[Emission], criterion: Criterion, evaluation: Evaluation
+) -> list[Emission]:
+    """Those at which every unit has a reading."""
+    complete = [e for e in emissions if e.complete]
+    partial = [e for e in emissions if not e.complete and _highest(e) > -_RELEVANT_DB]
+    if partial or not complete:
+        places = listed(dict.fromkeys(format_frequency(e.frequency_hz) for e in partial))
+        evaluation.doubt(
+            "unmatched",
+            f"Not every unit has a reading at {places or 'any frequency'}. See --tolerance.",
+        )
+    needed = {name for e in complete for name in criterion.at(e.frequency_hz)}
+    for name in sorted(needed - {e.detector for e in complete}):
+        evaluation.doubt(
+            "detector", f"No reading shows the {DETECTOR_NAMES[name]} limit to be met."
+        )
+    return complete
 
 
 def _highest(emission: Emission) -> float:
@@ -111,32 +135,13 @@ def _highest(emission: Emission) -> float:
 def _tests_of(unit: Result, limit: Limit) -> list[TestResult]:
     emissions = [test for test in unit.tests if "limit_offset_db" in test.method]
     tests = [test for test in emissions if test.method["limit"]["id"] == limit.id]
-    if not tests and any(test.method["in_situ"] for test in emissions):
+    if any(test.method["in_situ"] for test in tests or emissions):
         raise InputError(
             f"{unit.path} was measured in situ, and cannot be part of a series (7.2.1)"
         )
     if not tests:
         raise InputError(f"{unit.path} holds no emission test against {limit.id}")
     return tests
-
-
-def _carry_over(unit: Result, tests: list[TestResult], evaluation: Evaluation) -> None:
-    for test in tests:
-        own = test.evaluation
-        for finding in own.findings:
-            text = f"{unit.path.name}: {finding.text}"
-            if finding.code in _SPARSE and test.procedure == "imported":
-                sentence = (
-                    "Some data are not full sweeps; the verdict covers only their frequencies."
-                )
-                evaluation.deviations += [sentence] * (sentence not in evaluation.deviations)
-            elif finding.code not in _OWN_VERDICT or (
-                test.procedure != "imported" and finding.verdict is not Verdict.FAIL
-            ):
-                evaluation.doubt("unit", text)
-        if missing := [text for text in own.deviations if "cover" in text]:
-            evaluation.deviations += [text for text in missing if text not in evaluation.deviations]
-        evaluation.unconfirmed += [t for t in own.unconfirmed if t not in evaluation.unconfirmed]
 
 
 def _judge_rows(rows: list[Row], what: str, limit: Limit, evaluation: Evaluation) -> None:
@@ -155,7 +160,9 @@ def _judge_rows(rows: list[Row], what: str, limit: Limit, evaluation: Evaluation
             evaluation.fail("over-limit", f"{what} is over the limit at {places}.")
         elif places:
             evaluation.doubt(
-                "detector", f"Measure every unit with the limit's own detector at {places}."
+                "detector",
+                f"Measure every unit with the limit's own detector at {places}. "
+                "In a plan, all_detectors = true does so.",
             )
 
 
@@ -165,7 +172,11 @@ def _require_size(count: int, sizes: Sequence[int], rule: str) -> None:
 
 
 def _by_t(
-    count: int, emissions: list[Emission], limit: Limit, evaluation: Evaluation
+    count: int,
+    emissions: list[Emission],
+    wide: list[Emission],
+    limit: Limit,
+    evaluation: Evaluation,
 ) -> tuple[list[Row], str]:
     table = factors()
     _require_size(count, list(table.k), "t")
@@ -175,8 +186,43 @@ def _by_t(
         )
     evaluation.figures["k"] = k = table.k[count]
     rows = [Row(emission, upper_bound(emission.excesses, k)) for emission in emissions]
-    _judge_rows(rows, "mean + k·s", limit, evaluation)
+    wide_rows = [Row(e, upper_bound(e.excesses, k)) for e in wide if e.complete]
+    _judge_rows(_aligned(rows, wide_rows, evaluation), "mean + k·s", limit, evaluation)
+    over = {unit for e in emissions for unit in range(count) if e.excesses[unit] > _EQUAL_DB}
+    if len(over) > count / 5 and not evaluation.findings:
+        evaluation.doubt(
+            "unaligned",
+            f"{len(over)} of {count} units are over the limit, though not at one frequency. "
+            "See --tolerance.",
+        )
     return rows, f"mean + {k:g}·s (7.3)"
+
+
+def _aligned(rows: list[Row], wide_rows: list[Row], evaluation: Evaluation) -> list[Row]:
+    """Without the rows whose outcome turns on whether two peaks are the same emission.
+
+    A unit whose peak is missed counts with its noise floor, which moves the mean down and s up.
+    """
+    wide_over = [row.emission for row in wide_rows if row.excess_db > _EQUAL_DB]
+
+    def in_doubt(row: Row) -> bool:
+        emission = row.emission
+        return max(emission.excesses) - min(emission.excesses) > _ABSENT_DB and not any(
+            other.detector == emission.detector
+            and abs(math.log(other.frequency_hz / emission.frequency_hz)) <= 2 * _WIDE
+            for other in wide_over
+        )
+
+    over = [row for row in rows if row.excess_db > _EQUAL_DB]
+    doubtful = [row.emission for row in over if in_doubt(row)] if over else wide_over
+    if doubtful:
+        places = listed(dict.fromkeys(format_frequency(e.frequency_hz) for e in doubtful))
+        evaluation.doubt(
+            "unaligned",
+            f"The units' peaks do not line up near {places}, and the outcome turns on it. "
+            "If they are one emission, raise --tolerance.",
+        )
+    return [row for row in over if not in_doubt(row)]
 
 
 def _by_margin(
@@ -219,6 +265,5 @@ def _by_count(
             "detector",
             f"Up to {possible} units may be over. Measure them with the limit's own detector.",
         )
-    return [
-        Row(emission, _highest(emission)) for emission in emissions
-    ], f"at most {allowed} over the limit"
+    rows = [Row(emission, _highest(emission)) for emission in emissions]
+    return rows, f"at most {allowed} over the limit"

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,16 +17,29 @@ Mask = NDArray[np.bool_]
 # An analyser's 10 kHz stands for 9 kHz.
 _SAME_BANDWIDTH = (0.99, 1.12)
 _HALF, _WHOLE = 0.56, 1.02
+_MOST_FINALS = 100
+# Rounding must not turn a level that equals the limit into an excess.
+EQUAL_DB = 1e-6
+
+
+class Part(NamedTuple):
+    """Where a trace reaches into one span of the limit."""
+
+    ends: tuple[float, float]
+    required_hz: float
 
 
 class CorrectedTrace:
     """Only its points within the limit's overall range."""
 
-    def __init__(self, row: Row, method: dict[str, Any], criterion: Criterion) -> None:
+    def __init__(
+        self, row: Row, method: dict[str, Any], criterion: Criterion, *, name_file: bool
+    ) -> None:
         self.row = row
         self.detector: str = row["detector"]
-        self.is_list: bool = row["is_list"]
-        self.name = ", ".join(dict.fromkeys(filter(None, [row["file"], row["name"]])))
+        names = [row["file"] if name_file or not row["name"] else "", row["name"]]
+        self.name = ", ".join(dict.fromkeys(filter(None, names)))
+        self.label = f"The trace '{self.name}'"
         self._criterion = criterion
         self._exempt = method["exempt_hz"]
         self._spans = criterion.limit.spans()
@@ -40,11 +53,53 @@ class CorrectedTrace:
         for term in self.terms:
             self.levels += term.along(self.frequencies)
         self._limits: dict[str, Array] = {}
+        self.is_list: bool = row["is_list"] or self._is_sparse()
+
+    def _is_sparse(self) -> bool:
+        """A table of finals that someone typed looks like a sweep with a few points."""
+        everything = self.row["frequencies_hz"]
+        if len(everything) > _MOST_FINALS:
+            return False
+        required = max((part.required_hz for part in self.parts), default=0.0)
+        return bool(np.all(np.diff(everything) > _WHOLE * np.fmax(required, self.row["rbw_hz"])))
 
     @property
     def usable(self) -> bool:
         """Whether it reads what a detector of the standard would."""
         return self.detector in DETECTOR_NAMES and not self.row["processed"]
+
+    @property
+    def flaw(self) -> str:
+        how = self.row["processed"] or f"from the detector '{self.detector}'"
+        return f"{how}, which can read too low"
+
+    @property
+    def is_sweep(self) -> bool:
+        return self.usable and not self.is_list
+
+    def between(self, low_hz: float, high_hz: float) -> slice:
+        return slice(
+            int(np.searchsorted(self.frequencies, low_hz, "left")),
+            int(np.searchsorted(self.frequencies, high_hz, "right")),
+        )
+
+    def index(self, frequency_hz: float) -> int:
+        """Of the highest point, as a file may give one frequency twice."""
+        points = self.between(frequency_hz, frequency_hz)
+        return int(points.start + np.nanargmax(self.levels[points]))
+
+    def highest_near(self, frequency_hz: float) -> float:
+        """NaN outside the trace."""
+        if not any(part.ends[0] <= frequency_hz <= part.ends[1] for part in self.parts):
+            return math.nan
+        at = int(np.searchsorted(self.frequencies, frequency_hz))
+        near = self.levels[max(at - 1, 0) : at + 2]
+        return float(near.max()) if len(near) else math.nan
+
+    def required_hz(self, frequency_hz: float) -> float:
+        """The standard's bandwidth. Where two meet, the one that the trace was taken with."""
+        widths = [width for low, high, width in self._spans if low <= frequency_hz <= high]
+        return min(widths, key=lambda w: abs(math.log(self.bandwidth_ratio(w))), default=1.0)
 
     def limit(self, detector: str) -> Array:
         """NaN where there is none, and in a declared ISM band and its guard (8.2.1)."""
@@ -59,18 +114,13 @@ class CorrectedTrace:
         return self._limits[detector]
 
     @cached_property
-    def parts(self) -> list[tuple[float, float, float, slice]]:
-        """The limit's spans that it reaches into: ends, required bandwidth, its points there."""
+    def parts(self) -> list[Part]:
         everything = self.row["frequencies_hz"]
         found = []
         for low, high, bandwidth in self._spans:
             first, last = max(low, float(everything[0])), min(high, float(everything[-1]))
-            points = slice(
-                int(np.searchsorted(self.frequencies, first, "left")),
-                int(np.searchsorted(self.frequencies, last, "right")),
-            )
             if first < last or (first == last and len(everything) == 1):
-                found.append((first, last, bandwidth, points))
+                found.append(Part((first, last), bandwidth))
         return found
 
     def bandwidth_ratio(self, required_hz: float) -> float:
@@ -84,8 +134,8 @@ class CorrectedTrace:
     def widest_steps(self) -> list[tuple[float, float]]:
         """For each part: the widest step between points, and that in bandwidths."""
         found = []
-        for low, high, bandwidth, points in self.parts:
-            inside = self.frequencies[points]
+        for (low, high), bandwidth in [] if self.is_list else self.parts:
+            inside = self.frequencies[self.between(low, high)]
             widest = high - low
             if len(inside):
                 widest = max(inside[0] - low, high - inside[-1], np.diff(inside).max(initial=0))
@@ -94,21 +144,23 @@ class CorrectedTrace:
         return found
 
     @property
-    def too_coarse(self) -> list[tuple[float, float, float]]:
-        """The ends and the widest step of each part where a carrier could fall between points."""
-        pairs = zip(self.parts, self.widest_steps, strict=True)
-        return [(part[0], part[1], step) for part, (step, ratio) in pairs if ratio > _WHOLE]
+    def too_coarse(self) -> list[tuple[Part, float]]:
+        """Each part where a carrier could fall between points, and its widest step."""
+        pairs = zip(self.parts, self.widest_steps, strict=False)
+        return [(part, step) for part, (step, ratio) in pairs if ratio > _WHOLE]
 
     @property
     def allowance_db(self) -> float:
         """A carrier halfway between two points reads 6 (step / bandwidth)² dB low."""
         ratios = [ratio for _, ratio in self.widest_steps if _HALF < ratio <= _WHOLE]
-        return 0.0 if self.is_list else 6.02 * max(ratios, default=0.0) ** 2
+        return 6.02 * max(ratios, default=0.0) ** 2
 
-    def shows_compliance(self, detector: str, frequencies: Array) -> Mask:
-        """Whether its points on both sides of each frequency are under that limit."""
-        if not len(self.frequencies):
+    def decides(self, detector: str, frequencies: Array) -> Mask:
+        """Whether it has the limit's own detector there, or is under it on both sides."""
+        if not self.parts or not len(self.frequencies):
             return np.zeros(len(frequencies), bool)
-        under = self.levels + self.allowance_db <= self.limit(detector) + 1e-6
-        result: Mask = np.interp(frequencies, self.frequencies, under.astype(float), 0, 0) == 1
+        result: Mask = (frequencies >= self.frequencies[0]) & (frequencies <= self.frequencies[-1])
+        if self.detector != detector:
+            under = self.levels + self.allowance_db <= self.limit(detector) + EQUAL_DB
+            result &= np.interp(frequencies, self.frequencies, under.astype(float)) == 1
         return result
