@@ -96,8 +96,11 @@ class Judgement:
                 for f, level, line in points
             ]
         bandwidth = max((part.required_hz for part in trace.parts), default=1.0)
-        spectrum = Spectrum(trace.frequencies, bandwidth, {"peak": levels})
-        return find_peaks(spectrum, self.criterion, 0, limit=limit, most=most)
+        # Finals must settle every single point. Without any, a thinned trace has the same peaks.
+        exact = any(other.is_list for other in self._usable)
+        kept = slice(None) if exact else trace.thinned(levels - limit)
+        spectrum = Spectrum(trace.frequencies[kept], bandwidth, {"peak": levels[kept]})
+        return find_peaks(spectrum, self.criterion, 0, limit=limit[kept], most=most)
 
     def _find_excesses(self, trace: CorrectedTrace, detector: str) -> None:
         limit = trace.limit(detector)

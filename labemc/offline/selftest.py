@@ -195,7 +195,7 @@ def record_blocks(outcomes: list[Outcome], now: datetime) -> list[Block]:
     rows = [
         [
             *_case_cells(outcome.case, first=n == 0 or outcomes[n - 1].case is not outcome.case),
-            outcome.quantity.replace("_", " "),
+            outcome.quantity,
             _shown(outcome.case.expected[outcome.quantity]),
             _shown(outcome.found),
             _shown(outcome.case.tolerance),

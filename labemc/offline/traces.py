@@ -51,7 +51,8 @@ class CorrectedTrace:
         self.levels: Array = self.readings + row["offset_db"]
         self.terms = [Correction(**term) for term in method["terms"]]
         for term in self.terms:
-            self.levels += term.along(self.frequencies)
+            flat = len(set(term.decibels)) == 1
+            self.levels += term.decibels[0] if flat else term.along(self.frequencies)
         self._limits: dict[str, Array] = {}
         self.is_list: bool = row["is_list"] or self._is_sparse()
 
@@ -154,6 +155,17 @@ class CorrectedTrace:
         """A carrier halfway between two points reads 6 (step / bandwidth)² dB low."""
         ratios = [ratio for _, ratio in self.widest_steps if _HALF < ratio <= _WHOLE]
         return 6.02 * max(ratios, default=0.0) ** 2
+
+    def thinned(self, scores: Array) -> NDArray[np.intp] | slice:
+        """The best-scoring point in each quarter of a bandwidth."""
+        widest = max((ratio for _, ratio in self.widest_steps), default=1.0)
+        size = int(0.25 / max(widest, 1e-6))
+        if size < 2 or len(scores) < size:
+            return slice(None)
+        whole = len(scores) - len(scores) % size
+        scores[np.isnan(scores)] = -np.inf
+        tops = scores[:whole].reshape(-1, size).argmax(axis=1) + np.arange(0, whole, size)
+        return np.concatenate([tops, np.arange(whole, len(scores))])
 
     def decides(self, detector: str, frequencies: Array) -> Mask:
         """Whether it has the limit's own detector there, or is under it on both sides."""

@@ -126,6 +126,16 @@ def test_each_range_of_a_scan_is_judged_by_its_own_bandwidth():
     assert tuple(pieces) == ranges
 
 
+@pytest.mark.parametrize("index", [0, 1, 7777, -1])
+def test_one_point_of_a_dense_trace_is_not_lost(index):
+    hertz = np.linspace(1e6, 2e6, 10_003)
+    levels = spectrum({}, 10, hertz)
+    levels[index] = 56.01
+    assert evaluate(write_csv("a.csv", frequencies=hertz, av=levels)).code == 1
+    done = evaluate(write_csv("a.csv", frequencies=hertz, peak=levels))
+    assert done.data["remeasure_hz"] == [pytest.approx(hertz[index])]
+
+
 def test_a_hole_in_a_sweep_does_not_pass():
     hertz = np.delete(MAINS_HZ, slice(100, 120))
     done = evaluate(write_csv("a.csv", frequencies=hertz, peak=spectrum({1.1: 20}, 5, hertz)))
