@@ -49,6 +49,7 @@ class Judgement:
         self.sources: dict[Final, CorrectedTrace] = {}
         # By frequency: the excess, and the detectors that would decide.
         self._open: dict[float, tuple[float, set[str]]] = {}
+        self._absent: list[float] = []
         self.evaluation = Evaluation(notes=[*self.criterion.limit.notes, *method["warnings"]])
 
         judge_coverage(self.traces, self.criterion, self.evaluation)
@@ -190,6 +191,8 @@ class Judgement:
         ]
         before = peak.level - trace.allowance_db
         deficit = max(before - max(beside, default=math.inf) - _SCATTER_DB, 0.0)
+        if highest <= EQUAL_DB < highest + deficit and finals.detector == detector:
+            self._absent.append(peak.frequency_hz)
         return highest > EQUAL_DB or -math.inf < highest + deficit <= EQUAL_DB
 
     def _leave_open(self, peak: Peak, detector: str) -> None:
@@ -210,6 +213,12 @@ class Judgement:
                 "no-final",
                 f"The limit may be exceeded. Remeasure with {names} at "
                 f"{listed(map(format_frequency, urgent))}.",
+            )
+        if absent := [frequency for frequency in urgent if frequency in self._absent]:
+            evaluation.doubt(
+                "absent",
+                "The emission was higher in the sweep than during its final, at "
+                f"{listed(map(format_frequency, absent))}.",
             )
         evaluation.findings = list(dict.fromkeys(evaluation.findings))
         evaluation.deviations = list(dict.fromkeys(evaluation.deviations))

@@ -145,6 +145,16 @@ def test_tables_of_finals():
     assert "unmatched" in series(finals("QP", [*places[:4], 3]), limit=MAINS).codes
 
 
+def test_a_final_taken_while_the_emission_was_away_does_not_pass():
+    for n, scan in enumerate(fields([40] * 3, detector="peak")):
+        rows = f"Frequency (MHz),Peak (dBuV/m),QP (dBuV/m)\n100,12,{10 + n}\n"
+        Path("finals.csv").write_text(rows, encoding="utf-8")
+        labemc("evaluate", scan, "finals.csv", "--together", "--limit", FIELD, "--out", f"{n}.h5")
+    done = series(["0.h5", "1.h5", "2.h5"])
+    assert done.code == 3
+    assert "higher in the sweep" in done.data["reasons"][0]
+
+
 def test_coarse_or_overloaded_sweeps_do_not_pass():
     assert series(fields([20] * 5, hertz=np.linspace(30e6, 1e9, 601))).code == 3
     assert series(fields([20, 20, 20, 20, 9.91e37])).code == 3
