@@ -36,6 +36,24 @@ def filter_loss(
     yield Value("insertion loss", decibels(loaded / (source + load)), "dB")
 
 
+def ideal_site(
+    frequency_hz: float, distance_m: float, polarisation: str, height_m: float
+) -> tuple[float, float]:
+    """The normalised attenuation in dB, and the receiving height at which it is least."""
+    megahertz = frequency_hz / 1e6
+
+    def ray(rise_m: float) -> complex:
+        path = math.hypot(distance_m, rise_m)
+        pattern = (distance_m / path) ** 2 if polarisation == "vertical" else 1
+        return pattern * cmath.exp(-1j * math.tau * megahertz / 300 * path) / path
+
+    ground = 1 if polarisation == "vertical" else -1
+    most, at_m = max(
+        (abs(ray(h - height_m) + ground * ray(h + height_m)), h) for h in _SCANNED_HEIGHTS_M
+    )
+    return 48.92 - decibels(megahertz * math.sqrt(49.2) * most), at_m
+
+
 @calculator(
     "NSA = 48.92 − 20·lg f(MHz) − Emax, the largest sum of the direct and the ground ray "
     "at heights of 1 to 4 m",
@@ -49,20 +67,10 @@ def site_attenuation(
     height: Annotated[float, LENGTH("The transmitting antenna's height", default="1 m")],
 ) -> Working:
     """The normalised attenuation of an ideal test site."""
-    megahertz = frequency / 1e6
-
-    def ray(rise_m: float) -> complex:
-        path = math.hypot(distance, rise_m)
-        pattern = (distance / path) ** 2 if polarisation == "vertical" else 1
-        return pattern * cmath.exp(-1j * math.tau * megahertz / 300 * path) / path
-
-    ground = 1 if polarisation == "vertical" else -1
-    most, at_m = max(
-        (abs(ray(h - height) + ground * ray(h + height)), h) for h in _SCANNED_HEIGHTS_M
-    )
-    yield Value("NSA", 48.92 - decibels(megahertz * math.sqrt(49.2) * most), "dB")
+    nsa_db, at_m = ideal_site(frequency, distance, polarisation, height)
+    yield Value("NSA", nsa_db, "dB")
     yield Value("receiving height", at_m, "m")
-    if not 30 <= megahertz <= 1000:
+    if not 30e6 <= frequency <= 1e9:
         yield Caution("Sites are validated this way from 30 to 1000 MHz only.")
 
 

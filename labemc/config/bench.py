@@ -14,6 +14,7 @@ from .bench_model import (
     BenchFile,
     GeneratorEntry,
     InstrumentEntry,
+    Link,
     MeterTap,
     PathEntry,
     ProbeEntry,
@@ -97,7 +98,7 @@ class Bench:
     def table_notes(self) -> list[str]:
         """What was inferred or converted in reading the tables."""
         notes = (note for found in self._tables.values() for note in found[0].notes)
-        return [_in_bench_words(note) for note in dict.fromkeys(notes)]
+        return [in_toml_words(note) for note in dict.fromkeys(notes)]
 
     def loss(self, tap: MeterTap) -> Correction:
         return self.table(tap.loss)
@@ -133,6 +134,9 @@ class Bench:
         for place, tap in path.taps().items():
             with self.document.at("paths", name, *place, "loss"):
                 self.loss(tap).require(low, high)
+        for key, source in path.link.tables().items() if path.link else ():
+            with self.document.at("paths", name, "link", key):
+                self.table(source).require(low, high)
 
     def require_receive_coverage(self, name: str, low: float, high: float) -> None:
         path = self.receive_paths[name]
@@ -185,6 +189,8 @@ class Bench:
                 self._load_table(path.substitute.loss)
                 if path.amplifier:
                     raise ValueError("the dipole's power is known only without an amplifier")
+        if path.link:
+            self._check_link(name, path.link)
         channels: set[tuple[str, int]] = set()
         for place, tap in path.taps().items():
             with at("paths", name, *place):
@@ -193,6 +199,17 @@ class Bench:
             raise self.document.error(
                 ["paths", name, "start_level"], "it must be at least 20 dB below max_level"
             )
+
+    def _check_link(self, name: str, link: Link) -> None:
+        with self.document.at("paths", name, "link", "receiver"):
+            self.require_role(link.receiver, "receiver")
+        if link.mast:
+            with self.document.at("paths", name, "link", "mast"):
+                self.require_role(link.mast, "positioner")
+                self.travel(link.mast, "height")
+        for key, source in link.tables().items():
+            with self.document.at("paths", name, "link", key):
+                self._load_table(source)
 
     def _check_receive_path(self, name: str, path: ReceivePath) -> None:
         at = self.document.at
@@ -244,11 +261,11 @@ class Bench:
             else:
                 self._tables[source] = [read_correction(content, name, role, options)]
         except InputError as error:
-            raise InputError(_in_bench_words(str(error))) from error
+            raise InputError(in_toml_words(str(error))) from error
 
 
-def _in_bench_words(message: str) -> str:
-    """The readers name options of the command line. A bench has keys beside the file's name."""
+def in_toml_words(message: str) -> str:
+    """The readers name options of the command line. A bench or a plan has keys beside the file's name."""
 
     def key(found: re.Match[str]) -> str:
         name, value = found[1].replace("-", "_"), found[2]

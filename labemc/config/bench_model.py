@@ -151,6 +151,24 @@ class Substitute(Section):
     loss: Loss
 
 
+class Link(Section):
+    """The far end of a path whose own signal is received: through two antennas, or by cable."""
+
+    receiver: str
+    kind: Literal["loops", "antennas", "cable"]
+    max_reading: Level = 100.0
+    attenuation: Annotated[Decibels, between(0, 70, "dB")] = 10.0
+    # An attenuator that the operator fits for references only.
+    pad: Loss | None = None
+    transmit_factor: Factor | None = None
+    receive_factor: Factor | None = None
+    mast: str | None = None
+
+    def tables(self) -> dict[str, TableSource]:
+        keys = ("pad", "transmit_factor", "receive_factor")
+        return {key: getattr(self, key) for key in keys if getattr(self, key)}
+
+
 class PathEntry(Section):
     """One way from a generator to an antenna."""
 
@@ -163,6 +181,7 @@ class PathEntry(Section):
     site: Literal["shielded-room", "anechoic-chamber"] = "shielded-room"
     stripline: Stripline | None = None
     substitute: Substitute | None = None
+    link: Link | None = None
     probes: Annotated[list[str], Distinct] = []
     combine: Literal["minimum", "mean", "rms", "maximum"] | None = None
     forward: MeterTap | None = None
@@ -180,6 +199,8 @@ class PathEntry(Section):
                 'say how to combine several probes: combine = "minimum", "mean", "rms" or '
                 '"maximum"',
             )
+        if self.link and (self.stripline or self.substitute or self.probes):
+            raise key_error("link", "a link has no stripline, substitute or probes")
         for limit, tap in (("max_forward_power", "forward"), ("max_reverse_power", "reverse")):
             if getattr(self, limit) is not None and getattr(self, tap) is None:
                 raise key_error(limit, f"this limit cannot be held without a '{tap}' power meter")
@@ -198,6 +219,7 @@ class PathEntry(Section):
         names = [self.generator, self.amplifier, *self.switches]
         names += [tap.meter for tap in self.taps().values()]
         names += self.probes if with_probes else []
+        names += [self.link.receiver] if self.link else []
         return list(dict.fromkeys(name for name in names if name))
 
 

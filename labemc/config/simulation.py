@@ -69,6 +69,22 @@ class Leak(Section):
     field: FieldStrength
 
 
+class Weakness(Section):
+    """A test point of a room, or a mode of a filter, that attenuates only this much."""
+
+    at: str
+    range: FrequencyRange
+    loss: Decibels
+
+
+class Echo(Section):
+    """A reflection at one position of a test site, relative to the direct wave."""
+
+    at: str
+    range: FrequencyRange
+    level: Decibels
+
+
 class Fault(Section):
     instrument: str
     kind: str
@@ -86,4 +102,8 @@ class Simulation(Section):
     leak: Leak | None = None
     # How strongly a microwave site reflects, relative to the direct wave.
     site_reflection: Decibels = -40.0
+    weaknesses: list[Weakness] = []
+    echoes: list[Echo] = []
+    # How much a link's gain changes in an hour.
+    link_drift: Decibels = 0.0
     faults: list[Fault] = []

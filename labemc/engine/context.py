@@ -3,14 +3,17 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 from ..clock import Clock
 from ..config.bench_model import MeterTap
 from ..errors import Stopped
 from ..evaluation.general import BY_NOBODY, BY_OPERATOR, BY_PIPE, BY_SIMULATOR, BY_YES, CHANGE
+from ..results.files import write_atomically
 from ..results.journal import Journal
 from ..results.schema import Row
+from ..results.store import result_path
 from .events import Listener, Notice, Progress, Recorded
 from .guard import Guard
 from .job import Job
@@ -72,7 +75,10 @@ class Context:
         return RfSource(self, self._rack, self._guard, path_name)
 
     def mover(self, path_name: str) -> Mover:
-        return Mover(self, self._rack, self.bench.receive_paths[path_name])
+        if path := self.bench.receive_paths.get(path_name):
+            return Mover(self, self._rack, path.turntable, path.mast)
+        link = self.bench.paths[path_name].link
+        return Mover(self, self._rack, None, link.mast if link else None)
 
     def tap(self, entry: MeterTap) -> Tap:
         return Tap(entry.meter, self.instrument(entry.meter), entry.channel, self.bench.loss(entry))
@@ -103,6 +109,18 @@ class Context:
 
     def row_count(self, table: str) -> int:
         return len(self._journal.record.table((self.test_number, table))["time_s"])
+
+    def write_beside_result(self, ending: str, content: bytes) -> Path:
+        """Named after the result, and so never over the file of another run."""
+        result = result_path(self._journal.path)
+        mark = "-SIMULATED" * self.simulated
+        path = result.with_name(f"{result.stem}-test{self.test_number}{mark}{ending}")
+        write_atomically(path, [content])
+        return path
+
+    @property
+    def simulated(self) -> bool:
+        return any(row["simulated"] for row in self._journal.record.rows((0, "sittings")))
 
     def say(self, text: str, kind: Literal["info", "warning"] = "info") -> None:
         self._journal.append((0, "log"), {"time_s": self.clock.now(), "kind": kind, "text": text})

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-from ..config.bench_model import ReceivePath
 from ..errors import Stopped
 from ..roles import Positioner
 from .rack import Rack
@@ -21,9 +20,11 @@ _LEAST_POLL_S, _MOST_POLL_S = 0.05, 0.5
 class Mover:
     """An axis without a motor is moved by asking the operator."""
 
-    def __init__(self, context: "Context", rack: Rack, path: ReceivePath) -> None:
+    def __init__(
+        self, context: "Context", rack: Rack, turntable: str | None, mast: str | None
+    ) -> None:
         self._context = context
-        names = {"angle": path.turntable, "height": path.mast, "polarisation": path.mast}
+        names = {"angle": turntable, "height": mast, "polarisation": mast}
         self._names = {axis: name for axis, name in names.items() if name}
         self._motors: dict[str, Positioner] = {
             axis: rack.instruments[name] for axis, name in self._names.items()

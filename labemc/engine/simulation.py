@@ -43,9 +43,12 @@ def simulate(bench: Bench, clock: Clock, *, at_bench_addresses: bool = False) ->
         paths[name] = path.model_dump() | {"taps": taps}
         if path.substitute:
             paths[name]["substitute"] = asdict(bench.table(path.substitute.loss))
+        if path.link:
+            tables = path.link.tables().items()
+            paths[name]["link"] |= {key: asdict(bench.table(table)) for key, table in tables}
     for name, receive_path in bench.receive_paths.items():
-        tables = {place: asdict(bench.table(t)) for place, t in receive_path.tables().items()}
-        paths[name] = receive_path.model_dump() | {"tables": tables}
+        terms = {place: asdict(bench.table(t)) for place, t in receive_path.tables().items()}
+        paths[name] = receive_path.model_dump() | {"tables": terms}
     with bench.document.at("simulation"):
         simulated: SimulatedBench = plugins.load("simulated bench", "default")(
             instruments, paths, bench.simulation.model_dump(), clock

@@ -76,4 +76,18 @@ class Patterns:
     by_height: Mapping[str, Mapping[float, float]]
 
 
-Block = Patterns | Heading | Paragraph | Facts | Table | Plot
+@dataclass(frozen=True)
+class HeatMap:
+    """Margins in dB, each with the text for its cell. NaN leaves a cell grey."""
+
+    caption: str
+    row_names: Sequence[str]
+    frequencies_hz: Sequence[float]
+    margins_db: Sequence[Sequence[float]]
+    texts: Sequence[Sequence[str]]
+    # The margin, either way, that takes the deepest colour.
+    deepest_db: float = 30.0
+
+
+Picture = Plot | Patterns | HeatMap
+Block = HeatMap | Patterns | Heading | Paragraph | Facts | Table | Plot

@@ -9,10 +9,10 @@ from ..errors import InputError
 from ..results.files import write_atomically
 from ..results.result import Result
 from . import general
-from .content import Block, Patterns, Plot
+from .content import Block, Picture
 
 
-def _picture(plot: Plot | Patterns) -> str:
+def _picture(plot: Picture) -> str:
     from .plots import draw_svg
 
     return "data:image/svg+xml;base64," + base64.b64encode(draw_svg(plot)).decode()

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from .content import Panel, Patterns, Plot, Style
+from .content import HeatMap, Panel, Patterns, Picture, Plot, Style
 
 # Colour and marker both differ, so that a black-and-white print can be read.
 _LOOKS: dict[Style, tuple[str, str]] = {
@@ -23,6 +23,7 @@ _LOOKS: dict[Style, tuple[str, str]] = {
     "severe": ("#b3261e", "X"),
     "doubtful": ("#7b3fa0", "v"),
 }
+_MOST_LABELLED = 36
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "text.parse_math": False,
@@ -31,11 +32,17 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
-def draw_svg(plot: Plot | Patterns) -> bytes:
+def draw_svg(plot: Picture) -> bytes:
     """Text stays text, so the reader's own fonts show Chinese."""
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = _plot_figure(plot) if isinstance(plot, Plot) else _patterns_figure(plot)
+        match plot:
+            case Plot():
+                figure = _plot_figure(plot)
+            case Patterns():
+                figure = _patterns_figure(plot)
+            case HeatMap():
+                figure = _heat_figure(plot)
         image = io.BytesIO()
         figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
     return image.getvalue()
@@ -78,6 +85,28 @@ def _patterns_figure(patterns: Patterns) -> Figure:
         axes.grid(color="#e3e5e8", linewidth=0.6)
         if not patterns.by_angle:
             axes.legend(frameon=False)
+    return figure
+
+
+def _heat_figure(heat: HeatMap) -> Figure:
+    rows, columns = len(heat.row_names), len(heat.frequencies_hz)
+    figure = Figure(figsize=(8.6, 1.2 + 0.3 * max(rows, 3)), layout="constrained")
+    axes = figure.subplots()
+    most = heat.deepest_db
+    colours = matplotlib.colormaps["RdBu"].with_extremes(bad="#d5d7db")
+    mesh = axes.pcolormesh(heat.margins_db, cmap=colours, vmin=-most, vmax=most, ec="white", lw=0.5)
+    every = math.ceil(columns / _MOST_LABELLED)
+    for row, texts in enumerate(heat.texts if every == 1 else []):
+        for column, text in enumerate(texts):
+            ink = "white" if abs(heat.margins_db[row][column]) > 0.6 * most else "black"
+            size = 7.5 if columns < 20 else 5.5
+            axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", size=size, c=ink)
+    labels = [f"{frequency / 1e6:.5g}" for frequency in heat.frequencies_hz][::every]
+    axes.set_xticks([n + 0.5 for n in range(0, columns, every)], labels, rotation=90, size=8)
+    axes.set_yticks([n + 0.5 for n in range(rows)], [name[:30] for name in heat.row_names])
+    axes.invert_yaxis()
+    axes.set_xlabel("Frequency (MHz)")
+    figure.colorbar(mesh, label="Margin (dB)", pad=0.01, fraction=0.03, extend="both")
     return figure
 
 

@@ -65,7 +65,7 @@ class Journal:
 
     def __init__(self, path: Path, record: Record) -> None:
         self.record = record
-        self._path = path
+        self.path = path
         self._lock = threading.RLock()
         self._failure = ""
         write_atomically(path, self._lines_so_far())
@@ -100,12 +100,12 @@ class Journal:
             if sync:
                 os.fsync(self._file.fileno())
         except OSError as error:
-            self._failure = f"cannot write {self._path}: {describe_os_error(error)}"
+            self._failure = f"cannot write {self.path}: {describe_os_error(error)}"
             raise StorageError(self._failure) from error
 
     def close(self) -> None:
         with self._lock:
-            self._failure = f"{self._path} is closed"
+            self._failure = f"{self.path} is closed"
             self._file.close()
 
 

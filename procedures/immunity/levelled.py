@@ -49,7 +49,7 @@ class LevelledTest(Procedure):
         fitting = [
             n
             for n, p in self.bench.paths.items()
-            if bool(p.stripline) == stripline and not p.substitute
+            if bool(p.stripline) == stripline and not (p.substitute or p.link)
         ]
         for name in wanted or []:
             if name not in fitting:

@@ -45,6 +45,8 @@ class Reception:
 
     def at_input(self, receiver: str, detector: str, look: Look) -> tuple[Array, float]:
         """µV at each point, and the peak of the strongest signal at any frequency."""
+        if (linked := self._world.links.at_input(receiver, look)) is not None:
+            return linked
         total = np.zeros(len(look.frequencies_hz))
         low, high = float(look.frequencies_hz[0]), float(look.frequencies_hz[-1])
         path = self._connected(receiver, low, high)

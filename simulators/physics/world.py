@@ -11,6 +11,7 @@ from labemc.clock import Clock
 
 from . import chain
 from .eut import Eut
+from .links import Links
 from .reception import Reception
 from .sites import Room, Stripline, Vector
 
@@ -41,6 +42,7 @@ class World:
         receiving = {name: path for name, path in paths.items() if "receiver" in path}
         self.paths = paths = {name: path for name, path in paths.items() if name not in receiving}
         self.reception = Reception(self, receiving, settings)
+        self.links = Links(self, settings)
         self.seed: int = settings["seed"]
         self.eut = Eut(settings["susceptible"])
         self.generators: dict[str, GeneratorState] = {}
@@ -51,7 +53,7 @@ class World:
         self.set_up: dict[str, Any] = {}
         # Set to a list to have every change kept.
         self.history: list[Truth] | None = None
-        self.changed_at = 0.0
+        self.changed_at = self.arranged_at = 0.0
         self._settings = settings
         self._lock = threading.RLock()
         self._rooms: dict[tuple[str, ...], Room] = {}
@@ -90,6 +92,7 @@ class World:
             if changes.get("eut_reset"):
                 self.eut.reset(self.clock.now())
             self.set_up |= changes
+            self.arranged_at = self.clock.now()
             for aspect in changes:
                 self.reception.moved.pop(aspect, None)
 
@@ -126,6 +129,11 @@ class World:
                         return self._tapped(name, kind) * math.pow(10, -loss_db / 10)
             return 0.0
 
+    def transmitted(self, name: str) -> float:
+        """Watts that leave the last stage of a path."""
+        with self._lock:
+            return self._forward(name) if name in self._live_paths() else 0.0
+
     def eut_error(self) -> float:
         with self._lock:
             return self.eut.error(self.clock.now())
@@ -137,6 +145,7 @@ class World:
             for name, path in self.paths.items()
             if self.generators[path["generator"]].on
             and not path["substitute"]
+            and (not path["link"] or self.set_up.get("wiring") == name)
             and all(self.switch_is_at[s](position) for s, position in path["switches"].items())
         ]
         wiring = self.set_up.get("wiring")
@@ -159,6 +168,8 @@ class World:
             return 0.0
         generator = self.generators[path["generator"]]
         drive = chain.through_cable(chain.watts(generator.connector_dbm), generator.frequency_hz, 2)
+        if path["link"] and not path["amplifier"]:
+            return drive
         return self._amplifiers[name].output(drive, generator.frequency_hz)
 
     def _reflection(self, name: str) -> float:

@@ -1,0 +1,1 @@
+"""Measurements that compare a received signal with a reference."""

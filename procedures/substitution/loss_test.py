@@ -1,0 +1,265 @@
+"""Measures the loss of something put into a link: references, test points, references again."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from labemc.config.fields import Decibels
+from labemc.engine.context import Context
+from labemc.engine.procedure import Preparation
+from labemc.engine.steps import Step
+from labemc.errors import suggest
+from labemc.evaluation.clauses import Clause, by_findings
+from labemc.evaluation.emission import listed
+from labemc.evaluation.verdicts import Evaluation
+from labemc.reports.content import Block as ReportBlock
+from labemc.results.curves import Curve
+from labemc.results.result import TestResult
+from labemc.results.schema import Row
+from labemc.units import format_frequency, format_range
+
+from . import losses, presenting
+from .base import SECONDS_PER_TRANSFER, LinkSettings, LinkTest, audit_transfers
+from .files import FileEntries, FileReadings
+from .link import CLOSING, POINT, REFERENCE, Link, transfer_db
+from .requirement import Requirement, required_db
+from .standard import methods
+
+
+class JudgedSettings(LinkSettings):
+    requirement: Requirement
+    # In place of instruments.
+    readings: FileEntries | None = None
+    dynamic_range: Decibels | None = None
+
+
+@dataclass(frozen=True)
+class Block:
+    """What is measured between one opening and one closing reference."""
+
+    path: str
+    variants: list[str]
+    frequencies_hz: list[float]
+
+
+class LossTest(LinkTest):
+    """A subclass sets `scope`, `points` and `blocks`, then calls `adopt`."""
+
+    # Whether every point is read at no more than the reference's drive.
+    same_drive = False
+
+    def __init__(self, settings: LinkSettings, preparation: Preparation) -> None:
+        super().__init__(settings, preparation)
+        self.scope = ""
+        self.points: list[str] = []
+        self.blocks: list[Block] = []
+        self.requirement: list[dict[str, Any]] = []
+        # Reasons, known beforehand, why the test cannot pass.
+        self.doubts: list[str] = []
+        # Rows from files or from an earlier result.
+        self.carried: list[Row] = []
+        self.from_files = False
+        self.reserve_db = methods().shielding.reserve
+        if isinstance(settings, JudgedSettings):
+            self.requirement = [stretch.model_dump() for stretch in settings.requirement]
+            self.unconfirmed.append(
+                f"The dynamic range of {self.reserve_db:g} dB beyond the requirement is unconfirmed."
+            )
+            if settings.dynamic_range is not None and not settings.readings:
+                raise preparation.error("dynamic_range", "this key goes with 'readings'")
+
+    @abstractmethod
+    def reference_steps(self, block: Block, variant: str) -> list[Step]: ...
+
+    @abstractmethod
+    def point_steps(self, block: Block, point: str, variant: str) -> list[Step]: ...
+
+    def points_to_measure(self) -> list[str]:
+        return self.points
+
+    def after_point(self, link: Link, block: Block, point: str) -> bool:
+        """True to have the point measured again."""
+        return False
+
+    # Preparing
+
+    def use_files(
+        self, preparation: Preparation, frequencies: Sequence[float] | None, point: str = ""
+    ) -> None:
+        """`point` names every reading, for a test that has only one."""
+        assert isinstance(self.settings, JudgedSettings)
+        files = FileReadings(preparation, self.settings.readings or [], frequencies, point)
+        self.carried, self.from_files = files.rows(self.settings.dynamic_range), True
+        self.doubts += files.damage
+        self.deviations += files.remarks
+        self.points = files.points
+        self.blocks = [Block("", [v], found) for v, found in files.frequencies().items()]
+
+    def adopt(self, preparation: Preparation) -> None:
+        names = [*self.points, *(v for block in self.blocks for v in block.variants)]
+        for index, stretch in enumerate(self.requirement):
+            for name in set(stretch["only"] or []) - set(names):
+                with preparation.at("requirement", index, "only"):
+                    raise ValueError(f"'{name}' is not measured. {suggest(name, names)}")
+            low, high = stretch["range"]
+            if not any(low <= f <= high for block in self.blocks for f in block.frequencies_hz):
+                text = f"No frequency lies in {format_range(low, high)} of the requirement."
+                self.doubts.append(text)
+        self.warnings += [f"{text} The test cannot pass." for text in self.doubts]
+        count = sum(len(b.variants) * len(b.frequencies_hz) for b in self.blocks if b.path)
+        self._transfers = count * (len(self.points_to_measure()) + 2)
+        self.duration_s = self._transfers * SECONDS_PER_TRANSFER
+
+    def method(self) -> dict[str, Any]:
+        return super().method() | {
+            "scope": self.scope,
+            "points": self.points,
+            "blocks": [asdict(block) for block in self.blocks],
+            "requirement": self.requirement,
+            "reserve_db": self.reserve_db,
+            "from_files": self.from_files,
+            "doubts": self.doubts,
+        }
+
+    def outline(self) -> list[str]:
+        lines = [
+            f"{block.path or 'from files'}: {len(block.frequencies_hz)} frequencies in "
+            f"{format_range(block.frequencies_hz[0], block.frequencies_hz[-1])}"
+            + "".join(f", {variant}" for variant in block.variants if variant)
+            for block in self.blocks
+        ]
+        return [*lines, f"Measured: {', '.join(self.points_to_measure())}", *self.remarks()]
+
+    # Measuring
+
+    def run(self, context: Context) -> None:
+        for row in self.carried[context.row_count("transfers") :]:
+            context.record("transfers", sync=False, **{**row, "time_s": context.clock.now()})
+        for block in (block for block in self.blocks if block.path):
+            link = Link(context, block.path)
+            references = self.open_block(link, block)
+            # Each point starts in the polarisation in which the last one ended.
+            variants = block.variants[::-1]
+            for point in self.points_to_measure():
+                variants = self._measure_point(link, block, point, variants, references)
+            for variant in variants:
+                steps = self.reference_steps(block, variant)
+                self.take_reference(link, CLOSING, variant, block.frequencies_hz, steps)
+            context.rf_off()
+
+    def open_block(self, link: Link, block: Block) -> dict[str, dict[float, Row]]:
+        references, frequencies = {}, block.frequencies_hz
+        for variant in block.variants:
+            steps = self.reference_steps(block, variant)
+            references[variant] = self.take_reference(link, REFERENCE, variant, frequencies, steps)
+        self.prove_pad_is_out(link, references[variant][frequencies[0]], steps)
+        if not self.taken(link.context, link, POINT):
+            self._warn_of_range(
+                link, [row for rows in references.values() for row in rows.values()]
+            )
+        return references
+
+    def most_drive_dbm(self, link: Link, reference: Row) -> float:
+        """An amplifier may compress above the reference's drive, and so overstate a loss."""
+        return float(reference["drive_dbm"]) if link.amplified or self.same_drive else math.inf
+
+    def _warn_of_range(self, link: Link, references: list[Row]) -> None:
+        """Before time goes on the points. Each of them still gets a floor of its own."""
+        short, limit_dbm = [], self.bench.drive_limit(self.bench.paths[link.name])
+        for row in references:
+            frequency = row["frequency_hz"]
+            levels = [
+                required_db(self.requirement, frequency, p, row["variant"]) for p in self.points
+            ]
+            if np.isnan(levels).all():
+                continue
+            floor = link.least_floor(frequency) - min(self.most_drive_dbm(link, row), limit_dbm)
+            if (span := transfer_db(row) - floor) < np.nanmax(levels) + self.reserve_db:
+                short.append(f"{format_frequency(frequency)} ({span:.0f} dB)")
+        if short:
+            link.context.say(
+                f"The dynamic range looks too small at {listed(dict.fromkeys(short))}. More power "
+                "or less attenuation would help. Q stops the test.",
+                "warning",
+            )
+
+    def _measure_point(
+        self,
+        link: Link,
+        block: Block,
+        point: str,
+        variants: list[str],
+        references: dict[str, dict[float, Row]],
+    ) -> list[str]:
+        """Returns the variants in the order for the next point."""
+        context = link.context
+        own = [
+            r for r in context.rows("transfers") if (r["path"], r["point"]) == (link.name, point)
+        ]
+        attempt = max((r["attempt"] for r in own if r["round"] == self.round), default=0)
+        while True:
+            measured = False
+            for variant in variants:
+                done = self.taken(
+                    context, link, POINT, point=point, variant=variant, attempt=attempt
+                )
+                if todo := [f for f in block.frequencies_hz if f not in done]:
+                    link.arrange(POINT, point, variant, self.point_steps(block, point, variant))
+                    measured = True
+                for frequency in todo:
+                    share = (context.row_count("transfers") - len(self.carried)) / self._transfers
+                    context.progress(min(share, 1), f"{point}, {format_frequency(frequency)}")
+                    most = self.most_drive_dbm(link, references[variant][frequency])
+                    signal = link.strongest(frequency, most)
+                    link.keep(
+                        frequency, signal, link.floor(frequency, signal), turn=(self.round, attempt)
+                    )
+            variants = variants[::-1]
+            if not (measured and self.after_point(link, block, point)):
+                return variants
+            attempt += 1
+
+    # Judging
+
+    @staticmethod
+    def evaluate(test: TestResult) -> Evaluation:
+        return losses.evaluate(test)
+
+    @staticmethod
+    def present(test: TestResult) -> list[ReportBlock]:
+        return presenting.present(test)
+
+    @staticmethod
+    def audit(test: TestResult) -> list[Clause]:
+        evaluation = test.evaluation
+        closed = "drift_db" in evaluation.figures
+        return [
+            audit_transfers(test),
+            by_findings(
+                evaluation, "", "Every point, variant and frequency", "not-covered", "method"
+            ),
+            by_findings(evaluation, "", "Dynamic range", "dynamic-range"),
+            by_findings(
+                evaluation, "", "The closing reference", "drift", "no-closing", recorded=closed
+            ),
+        ]
+
+    @staticmethod
+    def curves(test: TestResult) -> list[Curve]:
+        groups: dict[tuple[str, str], list[losses.Loss]] = {}
+        current, _ = losses.losses(test.rows("transfers"), test.method)
+        for loss in sorted(current, key=lambda loss: loss.frequency_hz):
+            groups.setdefault((loss.point, loss.variant), []).append(loss)
+        return [
+            Curve(
+                *names,
+                np.array([loss.frequency_hz for loss in own]),
+                np.array([loss.value_db for loss in own]),
+                "dB",
+            )
+            for names, own in groups.items()
+        ]
