@@ -7,13 +7,13 @@ from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
 from labemc.evaluation.emission import listed
-from labemc.evaluation.verdicts import Evaluation, Verdict
+from labemc.evaluation.verdicts import Evaluation
 from labemc.results.result import TestResult
 from labemc.results.schema import TEXT
 from labemc.units import format_frequency, format_range
 
 from .substitution import losses
-from .substitution.base import LinkSettings, References, log_steps, new_evaluation
+from .substitution.base import LinkSettings, log_steps, new_evaluation
 from .substitution.link import LINK_TABLES
 from .substitution.loss_test import Block, LossTest
 
@@ -70,15 +70,13 @@ class PathLoss(LossTest):
 
     def run(self, context: Context) -> None:
         super().run(context)
-        rows, trial = context.rows("transfers"), Evaluation()
-        found, _ = losses.losses(rows, self.method())
-        _judge_signal(found, trial)
-        References(rows).judge_drift(trial, self.settings.max_drift)
-        if trial.verdict is not Verdict.PASS or context.row_count("written"):
+        result = context.result_so_far()
+        test = result.tests[self.number - 1]
+        doubted = any(finding.code != "unfinished" for finding in test.evaluation.findings)
+        if doubted or context.row_count("written"):
             return
-        lines = ["# SIMULATED: not a measurement"] * context.simulated + [
-            "Frequency (Hz),Loss (dB)"
-        ]
+        found, _ = losses.losses(test.rows("transfers"), test.method)
+        lines = ["# SIMULATED: not a measurement"] * result.simulated + ["Frequency (Hz),Loss (dB)"]
         lines += [f"{loss.frequency_hz:.12g},{loss.value_db:.2f}" for loss in found]
         path = context.write_beside_result(".csv", "\n".join([*lines, ""]).encode())
         context.record("written", file=path.name)

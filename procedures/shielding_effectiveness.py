@@ -144,12 +144,12 @@ class ShieldingEffectiveness(LossTest):
             f"{standard.title}, {whole}, against the plan's requirement: {', '.join(self.points)}."
         )
         variants = {variant for block in self.blocks for variant in block.variants}
-        if len(variants) < 2:
-            self.deviations.append("Only one polarisation was measured, or none is named.")
-            if not self.from_files and not self.settings.hunt:
-                self.doubts.append("A seam can leak in one polarisation only, and one is missing.")
+        if variants == {""}:
+            self.deviations.append("The readings name no polarisation.")
+        elif len(variants) < 2:
+            self.doubts.append("A seam can leak in one polarisation only, and one is missing.")
         self.unconfirmed.append(
-            "The antennas' spacings, and the region of scatter, are not checked against the standard."
+            "The spacings and the region of scatter are not checked against the standard."
         )
         self.facts += [
             ("Method", standard.title),

@@ -265,7 +265,7 @@ class Bench:
 
 
 def in_toml_words(message: str) -> str:
-    """The readers name options of the command line. A bench or a plan has keys beside the file's name."""
+    """The readers name options of the command line. A bench or a plan has keys in their place."""
 
     def key(found: re.Match[str]) -> str:
         name, value = found[1].replace("-", "_"), found[2]

@@ -12,6 +12,7 @@ from ..errors import Stopped
 from ..evaluation.general import BY_NOBODY, BY_OPERATOR, BY_PIPE, BY_SIMULATOR, BY_YES, CHANGE
 from ..results.files import write_atomically
 from ..results.journal import Journal
+from ..results.result import Result
 from ..results.schema import Row
 from ..results.store import result_path
 from .events import Listener, Notice, Progress, Recorded
@@ -112,15 +113,14 @@ class Context:
 
     def write_beside_result(self, ending: str, content: bytes) -> Path:
         """Named after the result, and so never over the file of another run."""
-        result = result_path(self._journal.path)
-        mark = "-SIMULATED" * self.simulated
-        path = result.with_name(f"{result.stem}-test{self.test_number}{mark}{ending}")
+        result = self.result_so_far()
+        mark = "-SIMULATED" * result.simulated
+        path = result.path.with_name(f"{result.path.stem}-test{self.test_number}{mark}{ending}")
         write_atomically(path, [content])
         return path
 
-    @property
-    def simulated(self) -> bool:
-        return any(row["simulated"] for row in self._journal.record.rows((0, "sittings")))
+    def result_so_far(self) -> Result:
+        return Result(result_path(self._journal.path), self._journal.record)
 
     def say(self, text: str, kind: Literal["info", "warning"] = "info") -> None:
         self._journal.append((0, "log"), {"time_s": self.clock.now(), "kind": kind, "text": text})
@@ -143,7 +143,9 @@ class Context:
 
     def obey_keys(self) -> None:
         """Pauses or stops on a key, for procedures that give the keys no meaning of their own."""
-        keys = self.take_keys()
+        self.obey(self.take_keys())
+
+    def obey(self, keys: Sequence[Key]) -> None:
         if Key.STOP in keys or (Key.PAUSE in keys and not self.request("pause", "Paused.")):
             raise Stopped("stopped by the operator")
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from labemc.calc.physics import wavelength_m
+from labemc.engine.operator import Key
 from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
 from labemc.results.result import TestResult
@@ -89,8 +90,8 @@ class QuietZone(SiteMethod):
         for count, (name, (polarisation, aspect, direction)) in enumerate(self._places.items()):
             for frequency in self.missing(link, name, list(references)):
                 text = (
-                    f"For {format_frequency(frequency)}: with both antennas {polarisation}, turn the "
-                    f"probe {aspect.angle:g}° from the source. As you confirm, start it moving "
+                    f"For {format_frequency(frequency)}: with both antennas {polarisation}, turn "
+                    f"the probe {aspect.angle:g}° from the source. As you confirm, start it moving "
                     f"steadily {direction} the zone, {self._travel_m:g} m in {seconds:g} s. RF "
                     "will be on, so drive it from outside."
                 )
@@ -105,13 +106,16 @@ class QuietZone(SiteMethod):
                 link.arrange(POINT, name, "", [Step("arrangement", value, text)])
                 until, signals = clock.now() + seconds, []
                 link.context.record("traverses", point=name, frequency_hz=frequency)
-                # The probe would move on through a pause.
+                # The probe would move on through a pause, so that waits for the end.
+                keys: list[Key] = []
                 with link.own_keys():
                     while clock.now() < until:
                         signals.append(link.read(frequency, references[frequency]["drive_dbm"]))
+                        keys += link.context.take_keys()
+                        link.context.obey([key for key in keys if key is Key.STOP])
                 lowest = signals[int(np.argmin([signal.reading_dbuv for signal in signals]))]
                 link.keep(frequency, lowest, link.floor(frequency, lowest))
-                link.context.obey_keys()
+                link.context.obey(keys)
             yield (count + 1) / len(self._places)
 
     @staticmethod

@@ -208,7 +208,7 @@ class References:
 
 
 def audit_transfers(test: TestResult) -> Clause:
-    """For this round's rows that instruments gave. Files and earlier rounds have no raw readings."""
+    """Of this round's measured rows. Files and earlier rounds bring no raw readings."""
     place = ("path", "stage", "point", "variant", "frequency_hz", "drive_dbm", "reading_dbuv")
     raw = {tuple(row[key] for key in place) for row in test.rows("readings")}
     own = [r for r in test.rows("transfers") if r["path"] and r["round"] == test.method["round"]]

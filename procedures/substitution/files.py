@@ -108,6 +108,8 @@ class FileReadings:
                 raise ValueError(
                     f"'{trace.name}' is in {unit}; a reading is in dBµV or dBm, or is S21"
                 )
+            if trace.stops_hz is not None:
+                raise ValueError("it is a table of bands, and holds no readings")
             if trace.processed or trace.detector not in (None, "peak", "qp", "rms", "av"):
                 self.damage.append(f"{entry.file} is smoothed or sampled, and can read too low.")
             title = (entry.name or trace.name).split("(")[0].split("（")[0].strip()

@@ -3,7 +3,6 @@
 import math
 
 from labemc.engine.operator import Key
-from labemc.errors import Stopped
 from labemc.results.schema import TEXT, Columns, Row
 from labemc.units import format_frequency
 
@@ -30,8 +29,7 @@ def hunt(link: Link, point: str, reference: Row, most_dbm: float, longest_s: flo
             label = f"{format_frequency(frequency)}: now {loss:.1f} dB, lowest {lowest:.1f} dB"
             context.progress(min(share, 1), label)
             keys = context.take_keys()
-            if Key.STOP in keys or (Key.PAUSE in keys and not context.request("pause", "Paused.")):
-                raise Stopped("stopped by the operator")
+            context.obey(keys)
     context.rf_off()
     context.record("hunts", point=point, frequency_hz=frequency, lowest_db=lowest)
     context.say(f"The lowest shielding seen at {format_frequency(frequency)} was {lowest:.1f} dB.")

@@ -34,6 +34,8 @@ _HEADROOM_DB = 10.0
 _MIXER_DBUV = 75.0
 _STEP_DB = 10.0
 _LEAST_DRIVE_DBM = -100.0
+# An amplifier of 500 W then gives half a milliwatt, which no receiver minds.
+_AMPLIFIED_START_DB = 20.0
 _BANDWIDTHS_HZ = (200, 9e3, 120e3, 1e6)
 # Two instruments' references may differ by 2 ppm, which must stay within half a bandwidth.
 _BANDWIDTH_SHARE = 4e-6
@@ -115,7 +117,8 @@ class Link:
     def strongest(self, frequency_hz: float, most_dbm: float = math.inf) -> Signal:
         """Starts low, since nothing is known of what lies between the two ends."""
         target = self._entry.max_reading - _HEADROOM_DB
-        signal = self.read(frequency_hz, min(self._source.start_dbm, most_dbm))
+        start_dbm = self._source.start_dbm - _AMPLIFIED_START_DB * self.amplified
+        signal = self.read(frequency_hz, min(max(start_dbm, _LEAST_DRIVE_DBM), most_dbm))
         while not signal.reading_dbuv <= target + 1:
             lower = signal.drive_dbm - 2 * _STEP_DB
             if lower < _LEAST_DRIVE_DBM:
@@ -127,9 +130,10 @@ class Link:
         # Noise only adds to a reading, so this cannot overshoot.
         wanted = min(signal.drive_dbm + target - signal.reading_dbuv, most_dbm)
         # A limit on forward power lets the drive rise only as the gain becomes known.
+        step = math.inf if self._path.max_forward_power is None else _STEP_DB
         while (drive := min(wanted, self._source.ceiling_dbm)) > signal.drive_dbm + 0.5:
             before = signal.drive_dbm
-            signal = self.read(frequency_hz, drive)
+            signal = self.read(frequency_hz, min(drive, before + step))
             if signal.drive_dbm <= before:
                 break
         return signal

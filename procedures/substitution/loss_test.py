@@ -67,7 +67,7 @@ class LossTest(LinkTest):
         if isinstance(settings, JudgedSettings):
             self.requirement = [stretch.model_dump() for stretch in settings.requirement]
             self.unconfirmed.append(
-                f"The dynamic range of {self.reserve_db:g} dB beyond the requirement is unconfirmed."
+                f"The rule of {self.reserve_db:g} dB of spare dynamic range is unconfirmed."
             )
             if settings.dynamic_range is not None and not settings.readings:
                 raise preparation.error("dynamic_range", "this key goes with 'readings'")

@@ -143,7 +143,8 @@ def evaluate(test: TestResult) -> Evaluation:
     if text := having(NO_RANGE):
         evaluation.doubt(
             "dynamic-range",
-            f"The dynamic range is not {method['reserve_db']:g} dB beyond the requirement at {text}.",
+            f"The dynamic range is not {method['reserve_db']:g} dB beyond the requirement "
+            f"at {text}.",
         )
     if text := having(UNDECIDED):
         evaluation.doubt("undecided", f"Noise or drift could decide either way at {text}.")

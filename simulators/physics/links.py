@@ -85,7 +85,8 @@ class Links:
                 return self._over_ground(hertz, *place) * _amplitude(-factors)
             case "line":
                 position, _, distance_m = place
-                return coupling * self._with_echo(position, hertz, 2 * distance_m) / distance_m
+                echo = self._with_echo(position, hertz, 2 * distance_m)
+                return coupling * echo / float(distance_m)
             case "traverse":
                 return coupling * self._across_zone(hertz, *place)
         return 0.0
