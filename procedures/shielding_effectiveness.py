@@ -60,7 +60,7 @@ class ShieldingEffectiveness(LossTest):
                 f"The method is for rooms with sides from {standard.least_side:g} m."
             )
         lowest_hz = lowest_resonance_hz(size)
-        self._scatter_hz = [share * lowest_hz for share in standard.scatter]
+        self._scatter_hz = [float(f"{share * lowest_hz:.3g}") for share in standard.scatter]
         if settings.readings:
             self.use_files(preparation, settings.frequencies)
         else:

@@ -96,8 +96,9 @@ class SiteValidation(LinkTest):
         bounds = f"{values[0].most_db:g} dB"
         evaluation = new_evaluation(
             test,
-            f"{_METHODS[method['method']].title} at {len(frequencies)} frequencies in "
-            f"{format_range(frequencies[0], frequencies[-1])}, "
+            f"{_METHODS[method['method']].title}, {format_range(frequencies[0], frequencies[-1])}"
+            + f" at {len(frequencies)} frequencies" * (len(frequencies) > 1)
+            + ", "
             f"{'within ±' if math.isfinite(values[0].least_db) else 'at most '}{bounds}.",
         )
         ranked = sorted(filter(_is_valid, values), key=lambda value: value.margin_db)

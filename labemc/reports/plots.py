@@ -6,7 +6,9 @@ import warnings
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
@@ -93,12 +95,14 @@ def _heat_figure(heat: HeatMap) -> Figure:
     figure = Figure(figsize=(8.6, 1.2 + 0.3 * max(rows, 3)), layout="constrained")
     axes = figure.subplots()
     most = heat.deepest_db
-    colours = matplotlib.colormaps["RdBu"].with_extremes(bad="#d5d7db")
+    # Without the white middle, so that the least shortfall is plainly red.
+    shares = [*np.linspace(0, 0.27, 64), *np.linspace(0.6, 1, 64)]
+    colours = ListedColormap(matplotlib.colormaps["RdBu"](shares)).with_extremes(bad="#d5d7db")
     mesh = axes.pcolormesh(heat.margins_db, cmap=colours, vmin=-most, vmax=most, ec="white", lw=0.5)
     every = math.ceil(columns / _MOST_LABELLED)
     for row, texts in enumerate(heat.texts if every == 1 else []):
         for column, text in enumerate(texts):
-            ink = "white" if abs(heat.margins_db[row][column]) > 0.6 * most else "black"
+            ink = "white" if abs(heat.margins_db[row][column]) > 0.5 * most else "black"
             size = 7.5 if columns < 20 else 5.5
             axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", size=size, c=ink)
     labels = [f"{frequency / 1e6:.5g}" for frequency in heat.frequencies_hz][::every]

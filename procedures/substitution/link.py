@@ -34,8 +34,6 @@ _HEADROOM_DB = 10.0
 _MIXER_DBUV = 75.0
 _STEP_DB = 10.0
 _LEAST_DRIVE_DBM = -100.0
-# An amplifier of 500 W then gives half a milliwatt, which no receiver minds.
-_AMPLIFIED_START_DB = 20.0
 _BANDWIDTHS_HZ = (200, 9e3, 120e3, 1e6)
 # Two instruments' references may differ by 2 ppm, which must stay within half a bandwidth.
 _BANDWIDTH_SHARE = 4e-6
@@ -117,8 +115,7 @@ class Link:
     def strongest(self, frequency_hz: float, most_dbm: float = math.inf) -> Signal:
         """Starts low, since nothing is known of what lies between the two ends."""
         target = self._entry.max_reading - _HEADROOM_DB
-        start_dbm = self._source.start_dbm - _AMPLIFIED_START_DB * self.amplified
-        signal = self.read(frequency_hz, min(max(start_dbm, _LEAST_DRIVE_DBM), most_dbm))
+        signal = self.read(frequency_hz, min(self._source.start_dbm, most_dbm))
         while not signal.reading_dbuv <= target + 1:
             lower = signal.drive_dbm - 2 * _STEP_DB
             if lower < _LEAST_DRIVE_DBM:

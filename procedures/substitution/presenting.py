@@ -10,6 +10,7 @@ from labemc.results.result import TestResult
 from labemc.units import format_frequency
 
 from .losses import FAILS, MEETS, NO_RANGE, NOT_JUDGED, UNDECIDED, Loss, losses, worst_of
+from .requirement import required_db
 
 Key = TypeVar("Key")
 
@@ -71,7 +72,7 @@ def _plot(method: dict[str, Any], valid: list[Loss], worst: list[Loss]) -> Plot:
         groups = _grouped(valid, lambda loss: loss.frequency_hz).values()
         widest = [max(own, key=lambda loss: loss.dynamic_range_db) for own in groups]
         series += [
-            _series("Requirement", worst, "required_db", "limit"),
+            _requirement(method["requirement"], worst[0].frequency_hz, worst[-1].frequency_hz),
             _series("Dynamic range", widest, "dynamic_range_db", "second"),
         ]
     marks: list[tuple[str, list[Loss], Style]] = [
@@ -89,6 +90,20 @@ def _plot(method: dict[str, Any], valid: list[Loss], worst: list[Loss]) -> Plot:
     return Plot(caption, [Panel("dB", series, height=1.8)], shaded)
 
 
+def _requirement(stretches: list[dict[str, Any]], low_hz: float, high_hz: float) -> Series:
+    """Each stretch on its own, so that a step is not drawn as a slope."""
+    frequencies, levels = [], []
+    for stretch in stretches:
+        ends = [max(stretch["range"][0], low_hz), min(stretch["range"][1], high_hz)]
+        if ends[0] <= ends[1]:
+            frequencies += [*ends, ends[1]]
+            levels += [
+                *(required_db([stretch | {"only": None}], f, "", "") for f in ends),
+                math.nan,
+            ]
+    return Series("Requirement", frequencies, levels, "limit")
+
+
 def _heat_map(points: list[str], valid: list[Loss]) -> HeatMap:
     frequencies = sorted({loss.frequency_hz for loss in valid})
     margins, texts = [], []
@@ -98,7 +113,9 @@ def _heat_map(points: list[str], valid: list[Loss]) -> HeatMap:
         margins.append(
             [x.margin_db if x and x.outcome in (MEETS, FAILS) else math.nan for x in cells]
         )
-        texts.append([f"{'≥' * x.at_floor}{math.floor(x.value_db)}" if x else "" for x in cells])
+        texts.append(
+            [f"{'≥' * x.at_floor}{math.floor(round(x.value_db, 1))}" if x else "" for x in cells]
+        )
     caption = "Where it leaks: dB at each point. Red fails, and grey is inconclusive or not judged"
     return HeatMap(caption, points, frequencies, margins, texts)
 
