@@ -54,7 +54,7 @@ def read_request(given: dict[str, Any]) -> "Request":
     """`given` holds the command's arguments by name."""
     from ..evaluation.uncertainty import load_uncertainty
     from ..limits import find_limit
-    from ..limits.ism import ism_band
+    from ..limits.ism import exempt_band
     from ..offline.importing import Request, Role, Term
     from ..readers import ReadOptions
 
@@ -80,7 +80,8 @@ def read_request(given: dict[str, Any]) -> "Request":
         )
         limit = find_limit(given["limit"], kind=None, options=line)
         exempt = [
-            ism_band(quantity(t, "frequency", "ism-band") or 0) for t in given["ism_band"] or []
+            exempt_band(quantity(t, "frequency", "ism-band") or 0, limit)
+            for t in given["ism_band"] or []
         ]
     except ValueError as error:
         raise InputError(str(error)) from error

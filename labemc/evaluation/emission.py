@@ -170,3 +170,24 @@ def judge(
             f"{DETECTOR_NAMES[worst.final.detector]} against the "
             f"{DETECTOR_NAMES[worst.limit_detector]} limit."
         )
+
+
+def note_ambient_margin(
+    margins: Sequence[tuple[float, float]], criterion: Criterion, evaluation: Evaluation
+) -> None:
+    """Each margin, of the limit over the ambient, comes with its frequency."""
+    if not margins:
+        return
+    least, frequency = min(margins)
+    evaluation.figures["ambient_margin_db"] = round(least, 2)
+    text = (
+        f"The ambient and noise come to {abs(least):.1f} dB "
+        f"{'under' if least >= 0 else 'over'} the limit, at {format_frequency(frequency)}"
+    )
+    if least < criterion.ambient_margin_db:
+        evaluation.deviations.append(
+            f"{text}; the standard asks for {criterion.ambient_margin_db:g} dB under. A sum "
+            "that is under the limit still passes (8.1)."
+        )
+    else:
+        evaluation.notes.append(f"{text}.")

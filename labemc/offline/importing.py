@@ -222,8 +222,11 @@ class Importer:
             content = read_bytes(path)
             self._files[_free_name(self._files, f"tables/{path.name}", content)] = content
             options = ReadOptions(frequency_unit=self._request.table_frequency_unit)
-            table = read_correction(content, str(path), term.role, options)
-            self._notes += table.notes
+            try:
+                table = read_correction(content, str(path), term.role, options)
+            except InputError as error:
+                raise InputError(_about_a_table(str(error))) from error
+            self._notes += map(_about_a_table, table.notes)
         sign = -1 if term.role == "gain" else 1
         decibels_added = tuple(sign * value for value in table.decibels)
         name = path.name if path.is_file() else term.source
@@ -252,6 +255,14 @@ def level_traces(traces: Sequence[Trace]) -> Iterator[Trace]:
                 yield replace(
                     trace, frequencies_hz=frequencies[points], values=values, rbw_hz=rbw_hz
                 )
+
+
+def _about_a_table(message: str) -> str:
+    """The readers name the options for a trace, which do not reach a correction table."""
+    message = message.replace("--frequency-unit", "--table-frequency-unit")
+    message = re.sub(r" \(see --(unit|column)\)", "", message)
+    advice = ". Save it with one column of values, whose title states the unit"
+    return re.sub(r"\. [^.]* --(unit|column).*", advice, message)
 
 
 def _free_name(files: dict[str, bytes], name: str, content: bytes) -> str:

@@ -20,6 +20,7 @@ from ..evaluation.peaks import MOST_PEAKS, Array, Criterion, Peak, Spectrum, fin
 from ..evaluation.uncertainty import note_uncertainty
 from ..evaluation.verdicts import Evaluation
 from ..limits import Limit
+from ..limits.ism import reservations
 from ..units import format_frequency, format_range
 from .quality import judge_coverage, judge_quality, note_ambient
 from .traces import EQUAL_DB, CorrectedTrace
@@ -257,6 +258,7 @@ class Judgement:
             evaluation.notes.append(
                 "No ambient was given, so every excess is taken to be the EUT's."
             )
+        evaluation.deviations += reservations([(low, high) for low, high in method["exempt_hz"]])
         for band in method["exempt_hz"]:
             evaluation.notes.append(f"The declared ISM band {format_range(*band)} is not judged.")
         note_uncertainty(method["uncertainty"], evaluation)

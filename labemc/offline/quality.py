@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..evaluation.emission import DETECTOR_NAMES, bounds
+from ..evaluation.emission import DETECTOR_NAMES, bounds, note_ambient_margin
 from ..evaluation.peaks import Criterion
 from ..evaluation.verdicts import Evaluation
 from ..units import format_frequency, format_unit
@@ -139,18 +139,4 @@ def note_ambient(
     known = [part.ends for trace in sweeps for part in trace.parts]
     if ambients and (gaps := without(evaluation.figures["covered_hz"], known)):
         evaluation.deviations.append(f"The ambient was not measured in {spelt(gaps)}.")
-    if not margins:
-        return
-    least, frequency = min(margins)
-    evaluation.figures["ambient_margin_db"] = round(least, 2)
-    text = (
-        f"The ambient and noise come to {abs(least):.1f} dB "
-        f"{'under' if least >= 0 else 'over'} the limit, at {format_frequency(frequency)}"
-    )
-    if least < criterion.ambient_margin_db:
-        evaluation.deviations.append(
-            f"{text}; the standard asks for {criterion.ambient_margin_db:g} dB under. A sum "
-            "that is under the limit still passes (8.1)."
-        )
-    else:
-        evaluation.notes.append(f"{text}.")
+    note_ambient_margin(margins, criterion, evaluation)

@@ -15,6 +15,7 @@ from labemc.evaluation.emission import (
     decide,
     judge,
     listed,
+    note_ambient_margin,
 )
 from labemc.evaluation.peaks import Peak, Spectrum
 from labemc.evaluation.uncertainty import note_uncertainty
@@ -227,7 +228,7 @@ def _judge_coverage(test: TestResult, survey: Survey, evaluation: Evaluation) ->
 
 def _note_ambient(survey: Survey, evaluation: Evaluation) -> None:
     criterion = survey.criterion
-    least, least_at, stands_out, measured = math.inf, 0.0, False, False
+    least, stands_out, measured = [], False, False
     for _, spectrum in _spectra(survey, judged=True):
         if "peak" not in spectrum.ambient:
             continue
@@ -236,22 +237,10 @@ def _note_ambient(survey: Survey, evaluation: Evaluation) -> None:
         for detector in criterion.limit.detectors:
             ambient = spectrum.ambient.get(detector, spectrum.ambient["peak"])
             margins = criterion.values(detector, spectrum.frequencies_hz) - ambient
-            if not np.isnan(margins).all() and np.nanmin(margins) < least:
-                least = float(np.nanmin(margins))
-                least_at = float(spectrum.frequencies_hz[np.nanargmin(margins)])
-    if math.isfinite(least):
-        evaluation.figures["ambient_margin_db"] = round(least, 2)
-        text = (
-            f"The ambient and noise come to {abs(least):.1f} dB "
-            f"{'under' if least >= 0 else 'over'} the limit, at {format_frequency(least_at)}"
-        )
-        if least < criterion.ambient_margin_db:
-            evaluation.deviations.append(
-                f"{text}; the standard asks for {criterion.ambient_margin_db:g} dB under. A sum "
-                "that is under the limit still passes (8.1)."
-            )
-        else:
-            evaluation.notes.append(f"{text}.")
+            if not np.isnan(margins).all():
+                index = np.nanargmin(margins)
+                least.append((float(margins[index]), float(spectrum.frequencies_hz[index])))
+    note_ambient_margin(least, criterion, evaluation)
     if measured and not stands_out:
         evaluation.notes.append(
             "Nothing rose above the ambient. Make sure that the EUT ran and the path was connected."

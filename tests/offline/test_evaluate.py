@@ -269,3 +269,17 @@ def test_real_exports():
     done = evaluate(SAMPLES / name)
     assert done.data["worst"]["margin_db"] == pytest.approx(46 - trace["max_value"], abs=1e-3)
     assert pytest.approx(trace["max_at_hz"]) in done.data["remeasure_hz"]
+
+
+@pytest.mark.parametrize(("limit", "code"), [("gb4824-1996/mains/group2-b", 0), (MAINS, 2)])
+def test_only_an_ism_standard_exempts_a_declared_band(limit, code):
+    hertz = np.arange(26e6, 28e6, 4e3)
+    file = write_csv("a.csv", frequencies=hertz, peak=spectrum({27.12: 90}, 10, hertz))
+    assert evaluate(file, "--ism-band", "27.12 MHz", limit=limit).code == code
+
+
+def test_an_ambiguous_table_is_not_sent_to_the_traces_options():
+    table = write_csv("cable.csv", "dB", peak=spectrum({}, 1), qp=spectrum({}, 2))
+    error = evaluate(write_csv("a.csv", peak=spectrum({})), "--cable", table).data["error"]
+    assert "one column of values" in error
+    assert "--column" not in error
