@@ -1,10 +1,12 @@
 """Rigol DSA815, DSA832 and DSA875 analysers, with the EMI option."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from labemc.errors import InstrumentError
+from labemc.roles import Reading
 
 from .analyser import Analyser
 from .base import Unconfirmed
@@ -12,7 +14,7 @@ from .link import Dialect, parse_number
 from .receiver import Levels
 
 _SWEEPING = 8
-_SETTLING_S = 0.5
+_SETTLING_TIME_CONSTANTS = 5
 
 
 class Dsa800(Analyser):
@@ -84,27 +86,32 @@ class Dsa800(Analyser):
         )
         return bool(state & _SWEEPING)
 
+    def measure(
+        self, frequency_hz: float, bandwidth_hz: float, detectors: Sequence[str], time_s: float
+    ) -> Reading:
+        """The meter of the average starts from zero, so it gets time to settle first."""
+        levels, overloaded = {}, False
+        for detector in detectors:
+            lead_s = _SETTLING_TIME_CONSTANTS * _meter_s(frequency_hz) * (detector == "av")
+            reading = super().measure(frequency_hz, bandwidth_hz, [detector], time_s + lead_s)
+            levels |= reading.levels
+            overloaded |= reading.overloaded
+        return Reading(levels, overloaded)
+
     def final_level(
         self, detector: str, levels: Levels, frequency_hz: float, time_s: float
     ) -> float:
         """It has no CISPR average, so the meter's two lags are applied to the voltage here."""
         if detector != "av" or np.isnan(levels).any():
             return super().final_level(detector, levels, frequency_hz, time_s)
-        meter_s = 0.16 if frequency_hz <= 30e6 else 0.1
-        share = 1 - math.exp(-time_s / len(levels) / meter_s)
-        volts = np.power(10, levels / 20)
-        # Where the meter stood is not known. From the mean, it is right once it has settled;
-        # from zero, it never reads too high.
-        settled = int(len(volts) * min(1 / 3, _SETTLING_S / time_s))
-        from_mean = _meter(volts, float(volts.mean()), share)[settled:]
-        return 20 * math.log10(max(*from_mean, *_meter(volts, 0.0, share)))
+        share = 1 - math.exp(-time_s / len(levels) / _meter_s(frequency_hz))
+        first = second = highest = 0.0
+        for volts in np.power(10, levels / 20):
+            first += (volts - first) * share
+            second += (first - second) * share
+            highest = max(highest, second)
+        return 20 * math.log10(highest)
 
 
-def _meter(volts: Levels, start: float, share: float) -> list[float]:
-    first = second = start
-    shown = []
-    for value in volts:
-        first += (value - first) * share
-        second += (first - second) * share
-        shown.append(second)
-    return shown
+def _meter_s(frequency_hz: float) -> float:
+    return 0.16 if frequency_hz <= 30e6 else 0.1
