@@ -2,6 +2,8 @@
 
 from typing import Annotated
 
+import numpy as np
+
 from labemc.config.fields import Distinct, Name, Percentage, between
 from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
@@ -11,6 +13,8 @@ from .substitution.base import log_steps
 from .substitution.loss_test import Block, JudgedSettings, LossTest
 
 _FILTER = "filter"
+# A 1-2-5 series is the coarsest that can stand for a range.
+_WIDEST_RATIO = 2.5
 
 
 class FilterSettings(JudgedSettings):
@@ -22,12 +26,14 @@ class FilterInsertionLoss(LossTest):
     title = "Filter insertion loss"
     settings_model = FilterSettings
     settings: FilterSettings
+    has_through = True
 
     def __init__(self, settings: FilterSettings, preparation: Preparation) -> None:
         super().__init__(settings, preparation)
         if settings.readings:
             self.use_files(preparation, None, _FILTER)
             self._require_whole_range()
+            self._require_modes()
         else:
             self.points = [_FILTER]
             with preparation.at("step"):
@@ -45,13 +51,35 @@ class FilterInsertionLoss(LossTest):
 
     def _require_whole_range(self) -> None:
         for block in self.blocks:
-            first, last = block.frequencies_hz[0], block.frequencies_hz[-1]
+            found = np.array(block.frequencies_hz)
+            for stretch in self.settings.requirement:
+                if stretch.only and not {_FILTER, *block.variants} & {*stretch.only}:
+                    continue
+                low, high = stretch.range
+                if low < found[0] or high > found[-1]:
+                    self.doubts.append(
+                        f"The readings cover {format_range(found[0], found[-1])}, but the "
+                        f"requirement has {format_range(low, high)}."
+                    )
+                    continue
+                ratios = np.where(
+                    (found[1:] > low) & (found[:-1] < high), found[1:] / found[:-1], 1
+                )
+                widest = int(ratios.argmax())
+                gap = format_range(found[widest], found[widest + 1])
+                if ratios[widest] > _WIDEST_RATIO * 1.001:
+                    self.doubts.append(f"A resonance could hide in the readings' gap of {gap}.")
+                elif ratios[widest] > 1.001 + self.settings.step / 100:
+                    self.deviations.append(f"The readings' widest step is {gap}.")
+
+    def _require_modes(self) -> None:
+        """Only if the plan names them, since one file is often one mode."""
+        if "modes" in self.settings.model_fields_set:
+            found = {block.variants[0] for block in self.blocks}
             self.doubts += [
-                f"The readings cover {format_range(first, last)}, but the requirement has "
-                f"{format_range(*stretch.range)}."
-                for stretch in self.settings.requirement
-                if (stretch.range[0] < first or stretch.range[1] > last)
-                and (not stretch.only or block.variants[0] in stretch.only)
+                f"No readings have the variant '{mode}'."
+                for mode in self.settings.modes
+                if mode not in found
             ]
 
     def reference_steps(self, block: Block, variant: str) -> list[Step]:

@@ -47,7 +47,7 @@ class PathLoss(LossTest):
     settings_model = PathLossSettings
     settings: PathLossSettings
     tables = LINK_TABLES | {"written": {"time_s": "s", "file": TEXT}}
-    # The generator's attenuator then drops out of the result.
+    # The errors of the generator's attenuator and of a pad then stay out of the table.
     same_drive = True
 
     def __init__(self, settings: PathLossSettings, preparation: Preparation) -> None:

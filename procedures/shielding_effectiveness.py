@@ -1,6 +1,8 @@
 """The shielding effectiveness of a room (GB/T 12190, IEEE 299)."""
 
 import math
+from collections.abc import Iterable
+from dataclasses import asdict
 from typing import Annotated, Any, Literal
 
 from labemc.calc.shielding import lowest_resonance_hz, room_resonances_hz
@@ -24,6 +26,7 @@ from .substitution.standard import methods
 
 _RESONANT_STEP_PERCENT = 15.0
 _RESONANCES_MEASURED = 3
+_POLARISATIONS = ("horizontal", "vertical")
 _NEXT, _HUNT, _RETEST = "next", "hunt", "retest"
 # A retest of one point can settle these. Any other doubt of the earlier test still holds.
 _SETTLED_AGAIN = ("under-requirement", "dynamic-range", "undecided", "not-covered", "drift")
@@ -42,6 +45,10 @@ class ShieldingSettings(JudgedSettings):
     earlier: Name | None = None
 
 
+def _cases(blocks: Iterable[dict[str, Any]]) -> set[tuple[str, float]]:
+    return {(v, f) for block in blocks for v in block["variants"] for f in block["frequencies_hz"]}
+
+
 class ShieldingEffectiveness(LossTest):
     title = "Shielding effectiveness"
     settings_model = ShieldingSettings
@@ -51,6 +58,7 @@ class ShieldingEffectiveness(LossTest):
     def __init__(self, settings: ShieldingSettings, preparation: Preparation) -> None:
         super().__init__(settings, preparation)
         self.standard = standard = methods().shielding
+        self._hunts = 0
         self._check_keys(preparation)
         size = preparation.plan.eut.size
         if size is None:
@@ -62,7 +70,7 @@ class ShieldingEffectiveness(LossTest):
         lowest_hz = lowest_resonance_hz(size)
         self._scatter_hz = [float(f"{share * lowest_hz:.3g}") for share in standard.scatter]
         if settings.readings:
-            self.use_files(preparation, settings.frequencies)
+            self._lay_out_files(preparation, size)
         else:
             self.points = settings.points or ["search"]
             self._lay_out(preparation, size)
@@ -101,6 +109,22 @@ class ShieldingEffectiveness(LossTest):
                 found.add(float(round(math.sqrt(first * last))))
         return sorted(found)
 
+    def _lay_out_files(self, preparation: Preparation, size: tuple[float, float, float]) -> None:
+        settings = self.settings
+        for index, entry in enumerate(settings.readings or []):
+            if entry.variant and entry.variant not in _POLARISATIONS:
+                with preparation.at("readings", index, "variant"):
+                    raise ValueError('it must be "horizontal" or "vertical"')
+        self.use_files(preparation, settings.frequencies)
+        variants = [block.variants[0] for block in self.blocks]
+        if "" in variants and len(variants) > 1:
+            raise preparation.error("readings", "give 'variant' for every test point, or for none")
+        # Each frequency is needed in both polarisations.
+        frequencies = sorted({f for block in self.blocks for f in block.frequencies_hz})
+        self.blocks = [Block("", variants, frequencies)]
+        if not set(self._default_frequencies(size)) <= set(frequencies):
+            self.deviations.append("The readings are not at the default frequencies.")
+
     def _lay_out(self, preparation: Preparation, size: tuple[float, float, float]) -> None:
         settings = self.settings
         usual = self._default_frequencies(size)
@@ -119,11 +143,15 @@ class ShieldingEffectiveness(LossTest):
         result = open_result(document.resolve(name))
         if result.eut["name"] != preparation.plan.eut.name:
             raise ValueError(f"it is a test of '{result.eut['name']}', and not of this room")
+        if (serial := result.eut["serial"]) != preparation.plan.eut.serial:
+            raise ValueError(f"it is a test of another room, with the serial '{serial}'")
         tests = [test for test in result.tests if test.procedure == self.settings.procedure]
         tests = [test for test in tests if test.method["points"] == self.points]
         if len(tests) != 1 or not tests[0].finished or result.altered:
             raise ValueError("it must hold one finished, unaltered test of the same points")
         (test,) = tests
+        if _cases(test.method["blocks"]) != _cases(map(asdict, self.blocks)):
+            raise ValueError("its frequencies or polarisations differ from those of this plan")
         self.carried, self.round = test.rows("transfers"), test.method["round"] + 1
         self.uses_simulated_data = result.simulated
         self.doubts += [
@@ -200,9 +228,9 @@ class ShieldingEffectiveness(LossTest):
                 f"{standard.transmitter_to_wall:g} m outside, the receiving one "
                 f"{standard.receiver_to_wall:g} m inside."
             )
-        return [
-            Step("arrangement", ["point", point, variant, block.path], f"{text} Shut the door.")
-        ]
+        # A hunt moves the antenna, so the same place is then asked for again.
+        place = ["point", point, variant, block.path, self._hunts]
+        return [Step("arrangement", place, f"{text} Shut the door.")]
 
     def run(self, context: Context) -> None:
         if not self.settings.hunt:
@@ -226,8 +254,7 @@ class ShieldingEffectiveness(LossTest):
         hunting.hunt(
             link, point, reference, self.most_drive_dbm(link, reference), self.settings.hunt_time
         )
-        # The antenna has wandered.
-        link.context.arrange([Step("arrangement", ["apart"], "")])
+        self._hunts += 1
 
     def after_point(self, link: Link, block: Block, point: str) -> bool:
         context = link.context

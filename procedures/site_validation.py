@@ -119,7 +119,8 @@ class SiteValidation(LinkTest):
         if invalid := [value for value in values if not _is_valid(value)]:
             evaluation.doubt(
                 "not-covered",
-                f"Readings are missing, at the floor or unchanging at {spelt(invalid)}.",
+                "Readings are missing, at the floor, unchanging or unlike the probe's pattern "
+                f"at {spelt(invalid)}.",
             )
         References(test.rows("transfers")).judge_drift(evaluation, method["max_drift_db"])
         evaluation.figures["worst"] = None

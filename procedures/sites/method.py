@@ -65,12 +65,6 @@ class Value:
         return min(self.value_db - self.least_db, self.most_db - self.value_db)
 
 
-def noise_error_db(row: Row) -> float:
-    """The most that the floor can have added to a reading."""
-    share = math.pow(10, (row["floor_dbuv"] - row["reading_dbuv"]) / 20)
-    return -20 * math.log10(1 - share) if share < 1 else math.nan
-
-
 class SiteMethod(ABC):
     title: str
     # The settings that it needs, and those that it also takes.

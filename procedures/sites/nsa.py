@@ -14,9 +14,9 @@ from labemc.results.result import TestResult
 from labemc.results.schema import Row
 
 from ..substitution.base import LinkTest, References
-from ..substitution.link import POINT, Link, Signal, link_of, transfer_db
+from ..substitution.link import POINT, Link, Signal, link_of, noise_error_db, transfer_db
 from ..substitution.standard import methods
-from .method import SiteMethod, SiteSettings, Value, noise_error_db, rows_by_place
+from .method import SiteMethod, SiteSettings, Value, rows_by_place
 
 # One pass of the mast stops at rungs of one ladder, and each frequency uses those that it needs.
 _RUNGS = 192
@@ -136,5 +136,6 @@ class Nsa(SiteMethod):
                 row = rows.get((name, frequency))
                 if row and (direct := references.opening(row)):
                     deviation = transfer_db(direct) - transfer_db(row) - factors - theory
-                    error = noise_error_db(row) + abs(np.nan_to_num(references.drift_db(row)))
+                    error = noise_error_db(row) + noise_error_db(direct)
+                    error += abs(np.nan_to_num(references.drift_db(row)))
                 yield Value(name, frequency, deviation, -tolerance, tolerance, error)

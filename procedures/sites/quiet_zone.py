@@ -26,6 +26,8 @@ _LEAST_WAVELENGTHS = 2.0
 _READINGS_PER_WAVELENGTH = 16
 # A trace flatter than this is of a probe that stood still.
 _LEAST_RIPPLE_DB = 0.02
+# Further than this from its pattern, the probe was not turned or polarised as it was asked to be.
+_PATTERN_ERROR_DB = 6.0
 
 
 def _point(polarisation: str, angle: float, direction: str) -> str:
@@ -33,7 +35,7 @@ def _point(polarisation: str, angle: float, direction: str) -> str:
 
 
 def reflectivity_db(levels_db: list[float], pattern_db: float) -> float:
-    """Levels are relative to boresight. NaN if they show no movement."""
+    """Levels are relative to boresight. NaN if they show no movement, or no direct wave."""
     index = np.arange(len(levels_db)) - (len(levels_db) - 1) / 2
     # The distance to the source changes along the zone, which is a slope and no reflection.
     flat = levels_db - np.polyfit(index, levels_db, 1)[0] * index
@@ -42,7 +44,14 @@ def reflectivity_db(levels_db: list[float], pattern_db: float) -> float:
     high, low = from_db(float(flat.max())), from_db(float(flat.min()))
     larger, smaller = to_db((high + low) / 2), to_db((high - low) / 2)
     # The ripple is the same whichever wave is the stronger. The probe's pattern tells.
-    return smaller if abs(larger - pattern_db) <= abs(smaller - pattern_db) else larger
+    direct, reflected = sorted((larger, smaller), key=lambda wave: abs(wave - pattern_db))
+    return reflected if abs(direct - pattern_db) <= _PATTERN_ERROR_DB else math.nan
+
+
+def _ripple_wavelengths(angle: float) -> float:
+    """The period of the ripple that a wave from this angle makes, in the better direction."""
+    turn = math.radians(angle)
+    return 1 / max(abs(math.sin(turn)), 1 - math.cos(turn))
 
 
 class QuietZone(SiteMethod):
@@ -52,8 +61,12 @@ class QuietZone(SiteMethod):
     def __init__(self, test: LinkTest, settings: SiteSettings, preparation: Preparation) -> None:
         super().__init__(test, settings, preparation)
         self._travel_m, pattern = settings.volume or 0.0, settings.pattern or []
-        if self._travel_m < _LEAST_WAVELENGTHS * wavelength_m(self.frequencies[0]):
-            advice = f"it must be {_LEAST_WAVELENGTHS:g} wavelengths or more, to show a ripple"
+        waves = max(_LEAST_WAVELENGTHS, *(_ripple_wavelengths(aspect.angle) for aspect in pattern))
+        if self._travel_m < (least_m := waves * wavelength_m(self.frequencies[0])):
+            advice = (
+                f"it must be {waves:.2g} wavelengths ({math.ceil(least_m * 100)} cm) or more, to "
+                "show a whole ripple at every angle"
+            )
             raise preparation.error("volume", advice)
         self._least_readings = [
             math.ceil(self._travel_m / wavelength_m(f) * _READINGS_PER_WAVELENGTH)

@@ -13,9 +13,9 @@ from labemc.results.schema import Row
 from labemc.units import to_db
 
 from ..substitution.base import LinkTest, References
-from ..substitution.link import POINT, READING_S, Link, transfer_db
+from ..substitution.link import POINT, READING_S, Link, noise_error_db, transfer_db
 from ..substitution.standard import methods
-from .method import POLARISATIONS, SiteMethod, SiteSettings, Value, noise_error_db, rows_by_place
+from .method import POLARISATIONS, SiteMethod, SiteSettings, Value, rows_by_place
 
 
 def _point(line: str, offset_m: float) -> str:

@@ -25,8 +25,10 @@ from .link import (
     REFERENCE,
     UNPADDED,
     Link,
+    Signal,
     bandwidth_for,
     link_of,
+    noise_error_db,
     transfer_db,
 )
 
@@ -35,6 +37,8 @@ CLEAR_DB = 20.0
 SECONDS_PER_TRANSFER = 4 * READING_S
 
 _PAD_ERROR_DB = 1.0
+# Less than this does not show in a loss, which is given to 0.1 dB.
+_NEGLIGIBLE_DB = 0.05
 _MOST_FREQUENCIES = 5000
 
 
@@ -124,11 +128,12 @@ class LinkTest(Procedure):
         steps: Sequence[Step],
         *,
         padded: bool = True,
+        again: bool = False,
     ) -> dict[float, Row]:
         """The opening reference, or the closing one at the same drives."""
         context = link.context
         opening = self.taken(context, link, REFERENCE, variant=variant)
-        done = self.taken(context, link, stage, variant=variant)
+        done = {} if again else self.taken(context, link, stage, variant=variant)
         if todo := [frequency for frequency in frequencies if frequency not in done]:
             link.arrange(stage, "", variant, steps, padded=padded)
         for frequency in todo:
@@ -141,8 +146,16 @@ class LinkTest(Procedure):
                     f"the reference at {format_frequency(frequency)} is not {CLEAR_DB:g} dB over "
                     f"the floor. Check the cables of '{link.name}' and its max_level, then resume"
                 )
+            if stage == CLOSING:
+                _require_pad(link, signal, opening[frequency])
             link.keep(frequency, signal, floor, turn=(self.round, 0))
         return self.taken(context, link, stage, variant=variant)
+
+    def pad_was_doubted(self, link: Link, variant: str) -> bool:
+        """Whether its last check failed, so that the references may have been taken without it."""
+        wanted = {"path": link.name, "stage": UNPADDED, "variant": variant}.items()
+        tried = any(wanted <= row.items() for row in link.context.rows("readings"))
+        return tried and not self.taken(link.context, link, UNPADDED, variant=variant)
 
     def prove_pad_is_out(self, link: Link, reference: Row, steps: Sequence[Step]) -> None:
         """A pad that was left in would add its loss to every result."""
@@ -154,9 +167,18 @@ class LinkTest(Procedure):
         if not signal.reading_dbuv - signal.drive_dbm >= transfer_db(reference) - _PAD_ERROR_DB:
             raise Stopped(
                 f"the reading did not rise by the pad's {reference['pad_db']:.1f} dB. Check that "
-                "the pad was in for the reference and is out now, and that the bench has its value"
+                "the pad was in for the reference and is out now, and that the bench has its "
+                "value. A resume takes the reference again"
             )
         link.keep(frequency, signal, link.floor(frequency, signal), turn=(self.round, 0))
+
+
+def _require_pad(link: Link, signal: Signal, opening: Row) -> None:
+    """A closing reference without its pad would look like drift, and void all the points."""
+    pad = link.pad_db(opening["frequency_hz"])
+    rise = signal.reading_dbuv - signal.drive_dbm + pad - transfer_db(opening)
+    if rise > max(pad / 2, 3 * _PAD_ERROR_DB) and pad:
+        raise Stopped(f"the reference has risen by {rise:.0f} dB. Fit the pad, then resume")
 
 
 def new_evaluation(test: TestResult, scope: str) -> Evaluation:
@@ -171,6 +193,11 @@ class References:
 
     def __init__(self, rows: Iterable[Row]) -> None:
         self._rows = {(row["stage"], *self._key(row)): row for row in rows if not row["point"]}
+        self._pad_errors = {
+            (row["round"], row["path"]): transfer_db(opening) - transfer_db(row)
+            for row in self._rows.values()
+            if row["stage"] == UNPADDED and (opening := self.opening(row))
+        }
 
     @staticmethod
     def _key(row: Row) -> tuple[int, str, float]:
@@ -181,6 +208,13 @@ class References:
         found = self._rows.get((REFERENCE, *self._key(row)))
         clear = found and found["reading_dbuv"] >= found["floor_dbuv"] + CLEAR_DB
         return found if clear else None
+
+    def excess_db(self, row: Row) -> float:
+        """How far noise, or a pad that is weaker than stated, may have raised the reference."""
+        opening = self.opening(row)
+        noise = noise_error_db(opening) if opening else 0.0
+        excess = noise + max(self._pad_errors.get((row["round"], row["path"]), 0.0), 0.0)
+        return excess if excess >= _NEGLIGIBLE_DB else 0.0
 
     def drift_db(self, row: Row) -> float:
         """Positive if the link has gained. NaN without both references."""

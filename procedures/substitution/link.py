@@ -34,6 +34,8 @@ _HEADROOM_DB = 10.0
 _MIXER_DBUV = 75.0
 _STEP_DB = 10.0
 _LEAST_DRIVE_DBM = -100.0
+# Only a cable may lie between an amplifier of 60 dB and the receiver.
+_WIRED_AMPLIFIER_START_DBM = -70.0
 _BANDWIDTHS_HZ = (200, 9e3, 120e3, 1e6)
 # Two instruments' references may differ by 2 ppm, which must stay within half a bandwidth.
 _BANDWIDTH_SHARE = 4e-6
@@ -69,6 +71,12 @@ def transfer_db(row: Row, column: str = "reading_dbuv") -> float:
     return float(row[column] - row["drive_dbm"] + row["pad_db"])
 
 
+def noise_error_db(row: Row) -> float:
+    """The most that the floor can have added to a reading."""
+    share = math.pow(10, (row["floor_dbuv"] - row["reading_dbuv"]) / 20)
+    return -20 * math.log10(1 - share) if share < 1 else math.nan
+
+
 class Link:
     """Records every reading. Nothing is asked of the operator until it is arranged."""
 
@@ -99,10 +107,10 @@ class Link:
     ) -> None:
         path, receiver = self._path, self._entry.receiver
         what = path.antenna or f"the path '{self.name}'"
-        ends = f"from '{path.amplifier or path.generator}' to '{receiver}'"
+        sender = path.amplifier or path.generator
         wiring = [
-            Step("wiring", self.name, f"Connect {what}, {ends}."),
-            Step(f"input of {receiver}", self.name, ""),
+            Step("wiring", self.name, f"Connect {what}, with the sending side on '{sender}'."),
+            Step(f"input of {receiver}", self.name, f"The receiving side goes to '{receiver}'."),
         ]
         self._padded = padded and self.has_pad
         if self._padded:
@@ -115,7 +123,10 @@ class Link:
     def strongest(self, frequency_hz: float, most_dbm: float = math.inf) -> Signal:
         """Starts low, since nothing is known of what lies between the two ends."""
         target = self._entry.max_reading - _HEADROOM_DB
-        signal = self.read(frequency_hz, min(self._source.start_dbm, most_dbm))
+        start = min(self._source.start_dbm, most_dbm)
+        if self.amplified and self._entry.kind == "cable":
+            start = min(start, _WIRED_AMPLIFIER_START_DBM)
+        signal = self.read(frequency_hz, start)
         while not signal.reading_dbuv <= target + 1:
             lower = signal.drive_dbm - 2 * _STEP_DB
             if lower < _LEAST_DRIVE_DBM:
@@ -167,6 +178,11 @@ class Link:
         least = min(self._entry.attenuation, self._receiver.most_attenuation_db)
         return self.floor(frequency_hz, Signal(math.nan, math.nan, least))
 
+    def pad_db(self, frequency_hz: float) -> float:
+        """Zero while the pad is out."""
+        pad = self._entry.pad if self._padded else None
+        return self.context.bench.table(pad).at(frequency_hz) if pad else 0.0
+
     def keep(
         self,
         frequency_hz: float,
@@ -176,7 +192,6 @@ class Link:
         turn: tuple[int, int] = (0, 0),
     ) -> None:
         """`turn` is the round and the attempt."""
-        pad = self._entry.pad if self._padded else None
         self.context.record(
             "transfers",
             **self._place,
@@ -184,7 +199,7 @@ class Link:
             drive_dbm=signal.drive_dbm,
             reading_dbuv=signal.reading_dbuv,
             floor_dbuv=floor_dbuv,
-            pad_db=self.context.bench.table(pad).at(frequency_hz) if pad else 0.0,
+            pad_db=self.pad_db(frequency_hz),
             round=turn[0],
             attempt=turn[1],
         )

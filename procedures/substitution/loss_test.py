@@ -4,11 +4,11 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from labemc.config.fields import Decibels
+from labemc.config.fields import Decibels, between
 from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
@@ -23,7 +23,7 @@ from labemc.results.schema import Row
 from labemc.units import format_frequency, format_range
 
 from . import losses, presenting
-from .base import SECONDS_PER_TRANSFER, LinkSettings, LinkTest, audit_transfers
+from .base import CLEAR_DB, SECONDS_PER_TRANSFER, LinkSettings, LinkTest, audit_transfers
 from .files import FileEntries, FileReadings
 from .link import CLOSING, POINT, REFERENCE, Link, transfer_db
 from .requirement import Requirement, required_db
@@ -34,7 +34,7 @@ class JudgedSettings(LinkSettings):
     requirement: Requirement
     # In place of instruments.
     readings: FileEntries | None = None
-    dynamic_range: Decibels | None = None
+    dynamic_range: Annotated[Decibels, between(CLEAR_DB, 200, "dB")] | None = None
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,10 @@ class Block:
 class LossTest(LinkTest):
     """A subclass sets `scope`, `points` and `blocks`, then calls `adopt`."""
 
-    # Whether every point is read at no more than the reference's drive.
+    # Whether every point is read at no more than the reference's drive, and no pad is used.
     same_drive = False
+    # Whether a network analyser's own calibration can stand for the reference.
+    has_through = False
 
     def __init__(self, settings: LinkSettings, preparation: Preparation) -> None:
         super().__init__(settings, preparation)
@@ -93,7 +95,8 @@ class LossTest(LinkTest):
         """`point` names every reading, for a test that has only one."""
         assert isinstance(self.settings, JudgedSettings)
         files = FileReadings(preparation, self.settings.readings or [], frequencies, point)
-        self.carried, self.from_files = files.rows(self.settings.dynamic_range), True
+        self.carried = files.rows(self.settings.dynamic_range, has_through=self.has_through)
+        self.from_files = True
         self.doubts += files.damage
         self.deviations += files.remarks
         self.points = files.points
@@ -109,10 +112,25 @@ class LossTest(LinkTest):
             if not any(low <= f <= high for block in self.blocks for f in block.frequencies_hz):
                 text = f"No frequency lies in {format_range(low, high)} of the requirement."
                 self.doubts.append(text)
+        if unjudged := self._unjudged():
+            self.deviations.append(f"No requirement applies to: {', '.join(unjudged)}.")
         self.warnings += [f"{text} The test cannot pass." for text in self.doubts]
         count = sum(len(b.variants) * len(b.frequencies_hz) for b in self.blocks if b.path)
         self._transfers = count * (len(self.points_to_measure()) + 2)
-        self.duration_s = self._transfers * SECONDS_PER_TRANSFER
+        # Progress is a share of the duration, so files too must take some time.
+        self.duration_s = max(self._transfers, 1) * SECONDS_PER_TRANSFER
+
+    def _unjudged(self) -> list[str]:
+        """The points or modes that every stretch leaves out."""
+        variants = list(dict.fromkeys(v for block in self.blocks for v in block.variants))
+        judged = [
+            (point, variant)
+            for point in self.points
+            for variant in variants
+            if any(not s["only"] or {point, variant} & {*s["only"]} for s in self.requirement)
+        ]
+        names = {name for pair in judged for name in pair}
+        return [name for name in (*self.points, *variants) if judged and name not in names]
 
     def method(self) -> dict[str, Any]:
         return super().method() | {
@@ -148,15 +166,27 @@ class LossTest(LinkTest):
                 variants = self._measure_point(link, block, point, variants, references)
             for variant in variants:
                 steps = self.reference_steps(block, variant)
-                self.take_reference(link, CLOSING, variant, block.frequencies_hz, steps)
+                self.take_reference(
+                    link, CLOSING, variant, block.frequencies_hz, steps, padded=not self.same_drive
+                )
             context.rf_off()
 
     def open_block(self, link: Link, block: Block) -> dict[str, dict[float, Row]]:
         references, frequencies = {}, block.frequencies_hz
+        again = self.pad_was_doubted(link, block.variants[-1])
         for variant in block.variants:
             steps = self.reference_steps(block, variant)
-            references[variant] = self.take_reference(link, REFERENCE, variant, frequencies, steps)
-        self.prove_pad_is_out(link, references[variant][frequencies[0]], steps)
+            references[variant] = self.take_reference(
+                link,
+                REFERENCE,
+                variant,
+                frequencies,
+                steps,
+                padded=not self.same_drive,
+                again=again,
+            )
+        if not self.same_drive:
+            self.prove_pad_is_out(link, references[variant][frequencies[0]], steps)
         if not self.taken(link.context, link, POINT):
             self._warn_of_range(
                 link, [row for rows in references.values() for row in rows.values()]
@@ -240,7 +270,12 @@ class LossTest(LinkTest):
         return [
             audit_transfers(test),
             by_findings(
-                evaluation, "", "Every point, variant and frequency", "not-covered", "method"
+                evaluation,
+                "",
+                "Every point, variant and frequency",
+                "not-covered",
+                "method",
+                "hunt",
             ),
             by_findings(evaluation, "", "Dynamic range", "dynamic-range"),
             by_findings(

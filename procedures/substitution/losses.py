@@ -33,6 +33,8 @@ class Loss:
     most_db: float
     dynamic_range_db: float
     drift_db: float
+    # How much too high the reference may be.
+    excess_db: float
     required_db: float
     reserve_db: float
 
@@ -53,7 +55,8 @@ class Loss:
             return FAILS
         if self.dynamic_range_db < self.required_db + self.reserve_db - _EQUAL_DB:
             return NO_RANGE
-        return MEETS if self.margin_db + min(drift, 0) >= -_EQUAL_DB else UNDECIDED
+        least = self.margin_db + min(drift, 0) - self.excess_db
+        return MEETS if least >= -_EQUAL_DB else UNDECIDED
 
     @property
     def text(self) -> str:
@@ -85,6 +88,7 @@ def _loss(row: Row, references: References, method: dict[str, Any]) -> Loss:
         most,
         reference - floor,
         references.drift_db(row),
+        references.excess_db(row),
         required_db(method["requirement"], row["frequency_hz"], *where),
         method["reserve_db"],
     )
@@ -108,7 +112,8 @@ def worst_of(found: Iterable[Loss]) -> Loss | None:
 
 
 def judge_coverage(test: TestResult, current: list[Loss], evaluation: Evaluation) -> None:
-    method = test.method
+    method, rows = test.method, test.rows("transfers")
+    stretches = method["requirement"]
     valid = {(x.point, x.variant, x.frequency_hz) for x in current if not math.isnan(x.value_db)}
     missing = [
         ", ".join(filter(None, [point, variant, format_frequency(frequency)]))
@@ -117,10 +122,15 @@ def judge_coverage(test: TestResult, current: list[Loss], evaluation: Evaluation
         for variant in block["variants"]
         for frequency in block["frequencies_hz"]
         if (point, variant, frequency) not in valid
+        and not (stretches and math.isnan(required_db(stretches, frequency, point, variant)))
     ]
     if missing:
         evaluation.doubt("not-covered", f"No valid reading or reference for: {listed(missing)}.")
-    References(test.rows("transfers")).judge_drift(evaluation, method["max_drift_db"])
+    # The drift of a round no longer matters once all its points have been retested.
+    latest = {row["point"]: row["round"] for row in rows if row["stage"] == POINT}
+    rounds = {method["round"], *latest.values()}
+    references = References(row for row in rows if row["round"] in rounds)
+    references.judge_drift(evaluation, method["max_drift_db"])
 
 
 def evaluate(test: TestResult) -> Evaluation:
@@ -147,7 +157,7 @@ def evaluate(test: TestResult) -> Evaluation:
             f"at {text}.",
         )
     if text := having(UNDECIDED):
-        evaluation.doubt("undecided", f"Noise or drift could decide either way at {text}.")
+        evaluation.doubt("undecided", f"Noise, drift or the pad could decide either way at {text}.")
     if not ranked:
         evaluation.doubt("not-judged", "Nothing was measured where the requirement applies.")
     judge_coverage(test, current, evaluation)

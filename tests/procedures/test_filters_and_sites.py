@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from labemc import InputError, write_report
@@ -85,6 +87,16 @@ def test_path_loss_writes_a_table_that_a_bench_can_name(lab):
     write(lab, PATH_LOSS, {"paths": {"cables": {"link": {"pad": name}}}}).job()
 
 
+def test_path_loss_leaves_the_pad_and_its_error_out(lab):
+    outcome = write(lab, PATH_LOSS, {"paths": {"cables": {"link": {"pad": "20 dB"}}}}).run()
+    assert (outcome.codes, outcome.test.table("transfers").pad_db.max()) == (set(), 0)
+
+
+def test_an_amplifier_wired_to_the_receiver_starts_under_its_max_reading(lab):
+    bench = {"paths": {"cables": {"amplifier": "amp"}}}
+    assert write(lab, FILTER, bench).run().test.table("readings").reading_dbuv.max() <= 100
+
+
 @pytest.mark.parametrize(
     ("keys", "code"),
     [
@@ -143,6 +155,11 @@ def test_one_decibel_of_ripple():
     assert reflectivity_db(levels, -20) == pytest.approx(-44.8, abs=0.05)
 
 
+@pytest.mark.parametrize("level", [0, -45])
+def test_a_probe_that_was_not_turned_or_is_cross_polarised_shows_no_reflectivity(level):
+    assert math.isnan(reflectivity_db([level + 0.1, level, level, level + 0.1], -20))
+
+
 def test_a_probe_that_stands_still_validates_nothing(lab):
     bench = {"paths": {"pair": {"max_level": "0 dBm"}}}
     assert write(lab, ZONE, bench, **IDEAL).run().codes == {"not-covered"}
@@ -175,6 +192,8 @@ def test_a_stop_between_readings_loses_and_repeats_nothing(lab, test):
         (NSA, {"paths": {"pair": {"link": {"receive_factor": None}}}}, "receive_factor"),
         (NSA, {"instruments": {"mast": {"height_limits": ["1 m", "3 m"]}}}, "1 to 4 m"),
         (ZONE | {"volume": "20 cm"}, {}, "wavelengths"),
+        # 20 cm / sin 15°
+        (ZONE | {"pattern": [{"angle": "15°", "level": "-2 dB"}]}, {}, "78 cm"),
         (ZONE | {"traverse_time": "2 s"}, {}, "at least 7 s"),
         (PATH_LOSS, {"paths": {"cables": None}}, 'the kind "cable"'),
         (PATH_LOSS, {"paths": {"cables": {"link": {"receiver": "gen"}}}}, "not receiver"),

@@ -171,6 +171,7 @@ def test_a_leak_is_hunted_repaired_and_retested_with_both_readings_kept(lab):
     person = Person(leak=["hunt", "retest"])
     outcome = write(lab, SHIELDING | {"hunt_time": "2 s"}, **LEAKY).run(person)
     assert outcome.result.verdict == "pass"
+    assert all(person.prompts)
     assert outcome.test.rows("hunts")[0]["lowest_db"] == pytest.approx(50, abs=0.2)
     assert list(outcome.test.table("transfers").query("point == 'door'").attempt) == [0, 0, 1, 1]
     assert "50.0 dB" in write_report(outcome.result, lab.folder / "r.html").read_text("utf-8")
@@ -206,43 +207,6 @@ def test_a_later_run_retests_one_point_and_keeps_the_others(lab):
     assert points.groupby("point")["round"].agg(set).to_dict() == {"door": {0, 1}, "vent": {0}}
 
 
-BY_HAND = {"procedure": SHIELDING["procedure"], "requirement": requiring(80)}
-NO_INSTRUMENTS = "[instruments]\n"
-
-
-def judged(lab, test):
-    write(lab, test).bench.write_text(NO_INSTRUMENTS)
-    return lab.run()
-
-
-@pytest.mark.parametrize(
-    ("door", "floor", "verdict", "level"),
-    [(15, -20, "pass", 85), (25, -20, "fail", 75), (17, 17, "inconclusive", 83)],
-)
-def test_readings_taken_by_hand(lab, door, floor, verdict, level):
-    table = f"频率(MHz),参考(dBuV),底噪(dBuV),门(dBuV)\n100,100,{floor},{door}\n400,100,-20,0\n"
-    (lab.folder / "hand.csv").write_bytes(table.encode("gbk"))
-    outcome = judged(lab, BY_HAND | {"readings": ["hand.csv"]})
-    assert (outcome.result.verdict, worst(outcome)["level"]) == (verdict, level)
-    assert worst(outcome)["point"] == "门"
-
-
-def test_exports_are_corrected_for_source_level_and_pad(lab):
-    for name, top in (("reference", -20), ("door", -60), ("floor", -120)):
-        rows = [f"{399.9 + step / 20},{top if step == 2 else -120}" for step in range(5)]
-        (lab.folder / f"{name}.csv").write_text("\n".join(["Frequency (MHz),Level (dBm)", *rows]))
-    readings = [
-        {"file": "reference.csv", "name": "reference", "source": "-20 dBm", "pad": "10 dB"},
-        {"file": "door.csv", "name": "door", "source": "0 dBm"},
-        {"file": "floor.csv", "name": "floor"},
-    ]
-    outcome = judged(lab, BY_HAND | {"readings": readings, "frequencies": ["400 MHz"]})
-    assert worst(outcome)["level"] == 40 + 20 + 10
-    del readings[1]["source"]
-    with pytest.raises(InputError, match="for every reading"):
-        write(lab, BY_HAND | {"readings": readings}).job()
-
-
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
@@ -259,3 +223,53 @@ def test_exports_are_corrected_for_source_level_and_pad(lab):
 def test_bad_plans_are_refused(lab, keys, message):
     with pytest.raises(InputError, match=message):
         write(lab, merged(SHIELDING, keys)).job()
+
+
+def test_a_reference_without_its_pad_is_taken_again_on_resuming(lab):
+    def leave_out(changes):
+        return changes | ({"pad": "out"} if "pad" in changes else {})
+
+    write(lab, SHIELDING, AMPLIFIED, **LEAKY).run(prepare=lambda s: interfering(s, leave_out))
+    result = lab.resume()
+    assert result.tests[0].evaluation.figures["worst"]["level"] == pytest.approx(50, abs=3)
+    assert audit(result).verdict == "fail"
+
+
+def test_a_pad_forgotten_for_the_closing_reference_voids_no_point(lab):
+    fitted = []
+
+    def fit_once(changes):
+        fitted.extend(["in"] * (changes.get("pad") == "in"))
+        return changes | ({"pad": "out"} if len(fitted) > 1 else {})
+
+    outcome = write(lab, SHIELDING, AMPLIFIED).run(prepare=lambda s: interfering(s, fit_once))
+    assert "Fit the pad, then resume" in outcome.stop_reason
+    assert outcome.test.table("readings").reading_dbuv.max() <= 100
+    assert lab.resume().verdict == "pass"
+
+
+def test_a_pad_weaker_than_stated_does_not_pass_a_short_room(lab):
+    def weaken(simulated):
+        pad = simulated.world.paths["pair"]["link"]["pad"]
+        pad["decibels"] = [19.2] * len(pad["decibels"])
+
+    bench = {"paths": {"pair": {"link": {"pad": "20 dB"}}}}
+    test = SHIELDING | {"requirement": requiring(50.4)}
+    outcome = write(lab, test, bench, **LEAKY).run(prepare=weaken)
+    assert worst(outcome)["level"] == pytest.approx(50.8, abs=0.1)
+    assert outcome.codes == {"undecided"}
+
+
+@pytest.mark.parametrize("keys", [{"frequencies": ["800 MHz"]}, {"polarisations": ["vertical"]}])
+def test_a_retest_must_repeat_the_same_cases(lab, keys):
+    write(lab, SHIELDING, **LEAKY).run()
+    with pytest.raises(InputError, match="differ from those of this plan"):
+        write(lab, SHIELDING | keys | {"retest": ["door"], "earlier": "result.h5"}).job()
+
+
+def test_the_drift_of_a_retest_that_was_done_again_is_forgotten(lab):
+    write(lab, SHIELDING, **LEAKY).run()
+    for name, drift, codes in (("a.h5", "9000 dB", {"drift"}), ("b.h5", "0 dB", set())):
+        lab.out.rename(lab.folder / name)
+        test = SHIELDING | {"retest": ["door"], "earlier": name}
+        assert write(lab, test, link_drift=drift, **LEAKY).run().codes == codes
