@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from labemc.errors import InstrumentError
-from labemc.roles import Connection
+from labemc.roles import WATCHES_EUT, Connection, Silence
 
 from .port import Port, SerialFormat, check_address, resource_manager
 
@@ -153,6 +153,8 @@ class Link:
                 except OSError as error:
                     self._in_step = False
                     first_error = first_error or error
+                    if isinstance(error, TimeoutError) and WATCHES_EUT in self._connection.options:
+                        raise self._failure(shown, error) from error
                     continue
                 self._in_step = True
                 if first_error:
@@ -261,4 +263,5 @@ class Link:
             cause = f"no reply ending in {terminator} came within {self._timeout_s:g} s"
         else:
             cause = error.strerror or str(error)
-        return InstrumentError(f"{self.name} ({self._connection.address}), '{command}': {cause}")
+        kind = Silence if isinstance(error, TimeoutError) else InstrumentError
+        return kind(f"{self.name} ({self._connection.address}), '{command}': {cause}")

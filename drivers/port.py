@@ -4,6 +4,7 @@ import os
 import select
 import socket
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ import pyvisa
 from pyvisa import constants, rname
 
 _LONGEST_LINE = 64_000_000
+_SERIAL_POLL_S = 0.002
 _manager_lock = threading.Lock()
 
 
@@ -21,6 +23,7 @@ class SerialFormat:
     baud_rate: int = 9600
     data_bits: int = 8
     parity: str = "none"
+    stop_bits: int = 1
 
 
 def check_address(address: str) -> None:
@@ -91,6 +94,8 @@ class Port:
         if is_serial and not _is_pseudo_terminal(resource.resource_name):
             resource.data_bits = serial.data_bits
             resource.parity = constants.Parity[serial.parity]
+            if serial.stop_bits == 2:
+                resource.stop_bits = constants.StopBits.two
         # pyvisa-py can neither set TCP_NODELAY nor notice a closed socket, so use its own.
         self._session: Any = getattr(resource.visalib, "sessions", {}).get(resource.session)
         found = getattr(self._session, "interface", None)
@@ -124,6 +129,22 @@ class Port:
             finally:
                 self._resource.read_termination = self._terminator
 
+    def read_waiting(self, wait_s: float) -> bytes:
+        """Some of what a stream holds, or nothing. Unlike `read_line`, it loses no half line."""
+        with suppress(TimeoutError), _plain_errors():
+            if self.socket is not None:
+                self._await_socket(self.socket, wait_s)
+                return self.socket.recv(65536)
+            if not isinstance(self._resource, pyvisa.resources.SerialInstrument):
+                return self.read_exactly(1, wait_s)
+            deadline = time.monotonic() + wait_s
+            while not (count := self._resource.bytes_in_buffer):
+                if time.monotonic() >= deadline:
+                    return b""
+                time.sleep(_SERIAL_POLL_S)
+            return bytes(self._resource.read_bytes(count))
+        return b""
+
     def clear(self) -> None:
         """A device clear. Not for streams: on a closed socket it would never return."""
         with _plain_errors():
@@ -151,11 +172,13 @@ class Port:
             self._timeout_s = timeout_s
         if self.socket is None or getattr(self._session, "_pending_buffer", True):
             return
+        self._await_socket(self.socket, timeout_s)
+
+    @staticmethod
+    def _await_socket(source: socket.socket, timeout_s: float) -> None:
         # In slices, because Ctrl-C does not interrupt select on Windows.
         slices = int(timeout_s / 0.1) + 1
-        if not any(
-            select.select([self.socket], [], [], timeout_s / slices)[0] for _ in range(slices)
-        ):
+        if not any(select.select([source], [], [], timeout_s / slices)[0] for _ in range(slices)):
             raise TimeoutError
-        if not self.socket.recv(1, socket.MSG_PEEK):
+        if not source.recv(1, socket.MSG_PEEK):
             raise ConnectionError("the instrument closed the connection")

@@ -60,6 +60,9 @@ class SimulatedBench:
 
     def arrange(self, changes: Mapping[str, Any]) -> None:
         self.world.arrange(changes)
+        if changes.get("eut_reset"):
+            for device in self.devices.values():
+                device.eut_was_reset()
 
     @staticmethod
     def _start(device: Device, wanted: str) -> SocketServer | SerialServer:

@@ -26,6 +26,7 @@ class Reply(NamedTuple):
 
 
 class Device:
+    # Empty for a binary protocol, which has `split_frames` instead.
     terminator: ClassVar[bytes] = b"\n"
     own_faults: ClassVar[tuple[str, ...]] = ()
 
@@ -48,6 +49,13 @@ class Device:
     def fault_began(self, kind: str) -> None:
         """For faults that change the state of the bench."""
 
+    def split_frames(self, data: bytes) -> list[bytes]:
+        """The whole requests in the data, and then what is left over."""
+        raise NotImplementedError
+
+    def eut_was_reset(self) -> None:
+        """For a device that is part of the EUT."""
+
     def inject(self, kind: str, delay_s: float = 3.0) -> None:
         self._require_known(kind)
         with self._lock:
@@ -62,7 +70,7 @@ class Device:
 
     def receive(self, line: bytes) -> Reply:
         with self._lock:
-            text = line.decode("latin-1").strip("\r\n")
+            text = line.decode("latin-1").strip("\r\n") if self.terminator else line.hex()
             if self.received is not None:
                 self.received.append(text)
             self._count_down()

@@ -20,7 +20,8 @@ def _converse(device: Device, read: Callable[[], bytes], write: Callable[[bytes]
     """Until the client leaves or the device hangs up."""
     pending = b""
     while (received := read()) and len(pending) < _LONGEST_LINE:
-        *lines, pending = (pending + received).split(device.terminator)
+        data, terminator = pending + received, device.terminator
+        *lines, pending = data.split(terminator) if terminator else device.split_frames(data)
         for line in lines:
             reply = device.receive(line)
             if reply.hang_up:

@@ -2,12 +2,25 @@
 
 from ..clock import Clock
 from .instrument import SIMULATOR_MARK, Connection, Hazard, Identity, Instrument
-from .measuring import FieldProbe, FieldReading, Multimeter, PowerMeter
+from .measuring import (
+    SIMULATOR_EXPECTED,
+    WATCHES_EUT,
+    FieldProbe,
+    FieldReading,
+    LineInterface,
+    ModbusInterface,
+    Multimeter,
+    PowerMeter,
+    Register,
+    Silence,
+)
 from .receiving import AxisState, Positioner, Reading, Receiver, Sweep, Trace
 from .sources import Amplifier, Generator, RfOutput, Switch
 
 __all__ = [
+    "SIMULATOR_EXPECTED",
     "SIMULATOR_MARK",
+    "WATCHES_EUT",
     "Amplifier",
     "AxisState",
     "Clock",
@@ -18,12 +31,16 @@ __all__ = [
     "Hazard",
     "Identity",
     "Instrument",
+    "LineInterface",
+    "ModbusInterface",
     "Multimeter",
     "Positioner",
     "PowerMeter",
     "Reading",
     "Receiver",
+    "Register",
     "RfOutput",
+    "Silence",
     "Sweep",
     "Switch",
     "Trace",

@@ -1,8 +1,20 @@
 """Roles that measure. An invalid reading, such as an overload, is NaN."""
 
+from collections.abc import Callable
 from typing import ClassVar, NamedTuple, Protocol
 
+from ..errors import InstrumentError
 from .instrument import Instrument
+
+# Options that the rack adds to a connection.
+# The instrument watches the EUT, so a timeout is news, and must not be covered up by a repeat.
+WATCHES_EUT = "watches_eut"
+# The run started a simulator at this address.
+SIMULATOR_EXPECTED = "simulator_expected"
+
+
+class Silence(InstrumentError):
+    """Nothing came within the timeout."""
 
 
 class FieldReading(NamedTuple):
@@ -33,3 +45,38 @@ class PowerMeter(Instrument, Protocol):
 class Multimeter(Instrument, Protocol):
     def read(self, function: str) -> float:
         """Reads "dc-voltage", "ac-voltage", "dc-current", "ac-current" or "resistance"."""
+
+
+class LineInterface(Instrument, Protocol):
+    """An EUT's own text interface. It never repeats a request, and reconnects at the next."""
+
+    timeout_s: float
+
+    def ask(self, query: str, ignored: Callable[[str], bool]) -> str:
+        """The one line that answers this query."""
+
+    def listen(self, wait_s: float) -> list[str]:
+        """The lines that have come unasked. If there are none, it waits so long for one."""
+
+    def forget(self) -> None:
+        """Discards what has come so far."""
+
+    def reconnect(self) -> None:
+        """Has the next call use a new connection, where there is such a thing."""
+
+
+class Register(NamedTuple):
+    unit_id: int
+    # "holding", "input", "coil" or "discrete"
+    table: str
+    # As it is sent, from 0.
+    address: int
+    data_type: str = "uint16"
+    word_order: str = "high-first"
+
+
+class ModbusInterface(Instrument, Protocol):
+    """An EUT's own Modbus server. It never repeats a request, and reconnects at the next."""
+
+    def read(self, register: Register) -> float:
+        """Unscaled. A coil or a discrete input is 0 or 1."""
