@@ -35,7 +35,6 @@ SHORT = {"range": ["100 MHz", "102 MHz"]}
         ("gen", "trip", "switched its RF off by itself"),
         ("probe", "flat-battery", "battery"),
         ("probe", "silent", "probe"),
-        ("dmm", "silent", "dmm"),
     ],
 )
 def test_an_instrument_fault_stops_the_run_with_rf_off(lab, name, kind, cause):
@@ -62,11 +61,28 @@ def test_the_generator_goes_off_within_a_second_of_an_open_interlock(lab, driver
     assert off - opened[0] < 0.5
 
 
-@pytest.mark.parametrize("kind", ["late-reply", "garbage", "dropped-link"])
-@pytest.mark.parametrize("name", ["gen", "amp", "probe", "pm", "dmm"])
+@pytest.mark.parametrize(("kind", "grade"), [("late-reply", "b"), ("silent", "d")])
+def test_a_meter_that_times_out_is_an_eut_event(lab, kind, grade):
+    faults = [fault("dmm", kind, 101, delay="2.5 s")]
+    outcome = lab.write(SHORT | {"recovery_time": "0.3 s"}, IMPATIENT, faults=faults).run()
+    (event,) = outcome.test.rows("events")
+    assert (event["frequency_hz"], event["monitor"]) == (101e6, "dmm")
+    assert outcome.test.evaluation.figures["worst_grade"] == grade
+    assert outcome.result.verdict == "fail"
+    assert outcome.rf_is_off
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        (name, kind)
+        for name in ("gen", "amp", "probe", "pm", "dmm")
+        for kind in ("late-reply", "garbage", "dropped-link")
+        if (name, kind) != ("dmm", "late-reply")
+    ],
+)
 def test_a_passing_fault_is_survived_and_logged(lab, name, kind):
-    delay = "2.5 s" if name == "dmm" else "0.5 s"
-    outcome = lab.write(SHORT, IMPATIENT, faults=[fault(name, kind, 101, delay=delay)]).run()
+    outcome = lab.write(SHORT, IMPATIENT, faults=[fault(name, kind, 101, delay="0.5 s")]).run()
     assert outcome.result.verdict == "pass"
     assert all(0 <= error <= 1 for error in outcome.true_errors_db(3))
     assert any("Reconnected" in row["text"] for row in outcome.result.rows("log"))
