@@ -90,7 +90,8 @@ class Dsa800(Analyser):
         self, frequency_hz: float, bandwidth_hz: float, detectors: Sequence[str], time_s: float
     ) -> Reading:
         """The meter of the average starts from zero, so it gets time to settle first."""
-        levels, overloaded = {}, False
+        levels: dict[str, float] = {}
+        overloaded = False
         for detector in detectors:
             lead_s = _SETTLING_TIME_CONSTANTS * _meter_s(frequency_hz) * (detector == "av")
             reading = super().measure(frequency_hz, bandwidth_hz, [detector], time_s + lead_s)

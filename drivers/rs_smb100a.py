@@ -1,6 +1,7 @@
 """Rohde & Schwarz SMB100A signal generator."""
 
 from labemc.errors import InstrumentError
+from labemc.roles.sources import Modulation
 
 from .base import ScpiDriver, Unconfirmed, parse_boolean
 from .link import Dialect
@@ -26,7 +27,21 @@ class Smb100a(ScpiDriver):
         "rf_on": "OUTP:STAT ON",
         "rf_off": "OUTP:STAT OFF",
         "rf?": Unconfirmed("OUTP?"),
+        "modulation_on": "SOUR:MOD:STAT ON",
+        "am_source": "SOUR:AM:SOUR INT",
+        "am_shape": "SOUR:LFO:SHAP SINE",
+        "am_rate": "SOUR:LFO:FREQ {value}",
+        "am_depth": "SOUR:AM:DEPT {value}",
+        "am": "SOUR:AM:STAT {value}",
+        "am?": Unconfirmed("SOUR:AM:STAT?"),
+        "pulse_source": "SOUR:PULM:SOUR INT",
+        "pulse_mode": "SOUR:PULM:MODE SING",
+        "pulse_period": "SOUR:PULM:PER {value}",
+        "pulse_width": "SOUR:PULM:WIDT {value}",
+        "pulse": "SOUR:PULM:STAT {value}",
+        "pulse?": Unconfirmed("SOUR:PULM:STAT?"),
     }
+    _modulation = ""
 
     def initialise(self) -> None:
         self.rf_off()
@@ -49,6 +64,29 @@ class Smb100a(ScpiDriver):
 
     def set_level(self, dbm: float) -> float:
         return self._settled(self.set_number("level", dbm, tolerance=0.051))
+
+    def prepare_modulation(self, modulation: Modulation) -> None:
+        self.send(self.command("modulation_on"))
+        self.modulate(False)
+        self._modulation = modulation.kind
+        if modulation.kind == "am":
+            values = {"am_rate": modulation.rate_hz, "am_depth": modulation.percent}
+            keys = ["am_source", "am_shape", *values]
+        else:
+            period_s = 1 / modulation.rate_hz
+            values = {"pulse_period": period_s, "pulse_width": period_s * modulation.percent / 100}
+            keys = ["pulse_source", "pulse_mode", *values]
+        self.send(*(self.command(key, value=values.get(key, 0)) for key in keys))
+        self.modulate(False)
+
+    def modulate(self, on: bool) -> None:
+        if not (self._modulation or on):
+            return
+        command = self.command(self._modulation, value="ON" if on else "OFF")
+        query = self.command(f"{self._modulation}?")
+        if self.link.query_as(parse_boolean, query, after=[command]) != on:
+            raise InstrumentError(f"{self.name} did not follow '{command}'")
+        self._settled(0)
 
     def rf_on(self) -> None:
         if not self._is_on(after=self.command("rf_on")):

@@ -23,9 +23,9 @@ class Requirement(Section):
     """What a standard asks of one condition, in the base unit of its kind."""
 
     label: str
-    clause: str
+    clause: str = ""
     kind: str = "length"
-    least: float
+    least: float | None = None
     most: float | None = None
     optional: bool = False
 
@@ -41,9 +41,12 @@ class Condition(Requirement):
         return units.base_unit(self.kind)
 
     def allows(self, value: float) -> bool:
-        return self.least <= value and (self.most is None or value <= self.most)
+        over_least = self.least is None or self.least <= value
+        return over_least and (self.most is None or value <= self.most)
 
     def wanted(self) -> str:
+        if self.least is None:
+            return "no limit known"
         if self.most is None:
             return f"at least {self.least:g} {self.unit}"
         span = f"{self.least:g}" if self.least == self.most else f"{self.least:g}–{self.most:g}"

@@ -1,21 +1,34 @@
-"""Radiated immunity in a shielded room or an anechoic chamber (GB/T 13926.3, 6.1 and 7.2)."""
+"""Radiated immunity: levelled on probes (GB/T 13926.3), or replayed (IEC 61000-4-3 and -4-20)."""
 
-from typing import Annotated, Literal
+import math
+from typing import Annotated
 
 from labemc.config.fields import Distinct, Name
 from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
-from labemc.units import format_frequency, format_range
+from labemc.results.schema import Row
+from labemc.units import format_frequency
 
+from .calibration.replay import Replay
+from .calibration.sources import Calibrations
+from .immunity.antennas import (
+    CIRCULAR,
+    Polarisation,
+    polarisation_steps,
+    polarisations_of,
+    share_range,
+    share_spots,
+)
 from .immunity.base import ImmunityTest
-from .immunity.gauges import Gauge, ProbeGauge
+from .immunity.gauges import Gauge, ProbeGauge, Sample
+from .immunity.levelled import ANTENNA, WAVEGUIDE
 from .immunity.passes import Pass
 from .immunity.settings import ImmunitySettings
 from .immunity.tables import EXPOSURE_TABLES, LEVELLING_TABLES, PROBE_TABLES
 
-Polarisation = Literal["vertical", "horizontal"]
-_CIRCULAR = "circular"
+_ORIENTATIONS = ["X", "Y", "Z"]
+_MONITOR_COLUMN = {"monitor_v_per_m": "V/m"}
 
 
 class RadiatedImmunitySettings(ImmunitySettings):
@@ -23,111 +36,135 @@ class RadiatedImmunitySettings(ImmunitySettings):
     faces: Annotated[list[Name], Distinct] = ["front"]
     paths: Annotated[list[str], Distinct] | None = None
     recheck: bool | None = None
+    calibration: Calibrations | None = None
+    monitor_probe: bool = True
 
 
 class RadiatedImmunity(ImmunityTest):
     title = "Radiated immunity"
     settings_model = RadiatedImmunitySettings
     tables = LEVELLING_TABLES | PROBE_TABLES | EXPOSURE_TABLES
+    methods = ("closed-loop", "room", "waveguide")
     settings: RadiatedImmunitySettings
 
     def __init__(self, settings: RadiatedImmunitySettings, preparation: Preparation) -> None:
         super().__init__(settings, preparation)
-        with preparation.at("paths"):
-            self._candidates = self.named_paths(settings.paths, stripline=False)
+        self._in_waveguide = self.standard.method == "waveguide"
+        self._choose_method(preparation)
+        ranges = self._reaches(preparation)
         with preparation.at("range"):
-            scans = self._share_range() if settings.scan else {}
+            scans = share_range(ranges, self.range_hz, settings.step) if settings.scan else {}
         with preparation.at("spot_frequencies"):
-            spots = self._share_spots(scans)
+            spots = share_spots(ranges, settings.spot_frequencies, list(scans))
         self._used = list({**scans, **spots})
-        self.adopt(self._order_passes(scans, spots), preparation, with_probes=True)
-        sites = {self.bench.paths[name].site for name in self._used}
-        self.plan_site("shielded-room" if "shielded-room" in sites else sites.pop(), preparation)
+        passes = self._order_passes(scans, spots)
+        self.adopt(passes, preparation, with_probes=not self.replay)
+        if self.replay:
+            self.tables = {**self.tables, "points": {**self.tables["points"], **_MONITOR_COLUMN}}
+            for current in passes if settings.monitor_probe else []:
+                self.use_path(current.path, current.frequencies_hz, with_probes=True)
+            self.plan_site(self.standard.method, preparation)
+        else:
+            sites = {self.bench.paths[name].site for name in self._used}
+            self.plan_site(
+                "shielded-room" if "shielded-room" in sites else sites.pop(), preparation
+            )
         self._note_polarisations()
 
-    def _share_range(self) -> dict[str, list[float]]:
-        """Each path scans as far as it reaches. Where paths overlap, the first listed serves."""
-        scans = {}
-        low, high = self.range_hz
-        while low < high:
-            ranges = {name: self.bench.paths[name].range for name in self._candidates}
-            name = next((n for n, (first, last) in ranges.items() if first <= low < last), None)
-            if name is None:
-                gap_end = min([first for first, _ in ranges.values() if first > low] + [high])
-                raise ValueError(f"no path covers {format_range(low, gap_end)}. {self._offer()}")
-            end = min(high, ranges[name][1])
-            scans[name] = self.steps_between(low, end)
-            low = end
-        return scans
+    def _choose_method(self, preparation: Preparation) -> None:
+        settings, closed_loop = self.settings, self.standard.method == "closed-loop"
+        foreign = {"calibration", "monitor_probe"} if closed_loop else {"recheck"}
+        foreign |= {"polarisations"} if self._in_waveguide else set()
+        for key in sorted(foreign & settings.model_fields_set):
+            raise preparation.error(key, f"a test to {self.standard.title} has no such key")
+        if not closed_loop:
+            self.replay = Replay(
+                self, preparation, settings.calibration, self.stress, self.field, self.modulation
+            )
 
-    def _share_spots(self, scans: dict[str, list[float]]) -> dict[str, list[float]]:
-        spots: dict[str, list[float]] = {}
-        for spot in sorted(self.settings.spot_frequencies):
-            for name in [*scans, *self._candidates]:
-                first, last = self.bench.paths[name].range
-                if first <= spot <= last:
-                    spots.setdefault(name, []).append(spot)
-                    break
-            else:
-                raise ValueError(f"no path covers {format_frequency(spot)}. {self._offer()}")
-        return spots
-
-    def _offer(self) -> str:
-        ranges = [f"{n} {format_range(*self.bench.paths[n].range)}" for n in self._candidates]
-        return f"The bench has: {', '.join(ranges)}"
+    def _reaches(self, preparation: Preparation) -> dict[str, tuple[float, float]]:
+        wanted, kind = self.settings.paths, WAVEGUIDE if self._in_waveguide else ANTENNA
+        if self.replay is None:
+            with preparation.at("paths"):
+                return {n: self.bench.paths[n].range for n in self.named_paths(wanted, kind)}
+        with preparation.at("paths" if wanted else "calibration"):
+            names = self.named_paths(wanted or self.replay.paths(), kind)
+        return {name: self.replay.reach(name) for name in names}
 
     def _order_passes(
         self, scans: dict[str, list[float]], spots: dict[str, list[float]]
     ) -> list[Pass]:
         """Whatever takes the operator longest to change is changed least often."""
-        faces = self.settings.faces
-        if all(self.bench.paths[name].switches for name in self._used):
+        faces, paths = self.settings.faces, self.bench.paths
+        if self._in_waveguide and "faces" not in self.settings.model_fields_set:
+            faces = _ORIENTATIONS
+        if all(paths[name].switches for name in self._used):
             order = [(name, face) for face in faces for name in self._used]
         else:
             order = [(name, face) for name in self._used for face in faces]
         set_ups = [
             (name, face, polarisation, scans.get(name, []), spots.get(name, []))
             for name, face in order
-            for polarisation in self._polarisations(name)
+            for polarisation in polarisations_of(paths[name], self.settings.polarisations)
         ]
         return [Pass(number, *set_up) for number, set_up in enumerate(set_ups, start=1)]
 
-    def _polarisations(self, name: str) -> list[str]:
-        circular = self.bench.paths[name].polarisation == _CIRCULAR
-        return [_CIRCULAR] if circular else list(self.settings.polarisations)
-
     def _note_polarisations(self) -> None:
-        linear = [current for current in self.passes if current.polarisation != _CIRCULAR]
+        clause = "" if self.replay else " (7.2)"
+        linear = [current for current in self.passes if current.polarisation not in ("", CIRCULAR)]
         if linear and len(self.settings.polarisations) == 1:
             self.deviations.append(
-                f"Only the {linear[0].polarisation} polarisation; the standard asks for both (7.2)."
+                f"Only the {linear[0].polarisation} polarisation; the standard asks for "
+                f"both{clause}."
             )
         edge = self.standard.both_polarisations_up_to
-        if any(p.polarisation == _CIRCULAR and min(p.frequencies_hz) < edge for p in self.passes):
+        if any(p.polarisation == CIRCULAR and min(p.frequencies_hz) < edge for p in self.passes):
+            below = f" below {format_frequency(edge)}" if math.isfinite(edge) else ""
             self.deviations.append(
-                f"One circularly polarised pass below {format_frequency(edge)}, where the "
-                "standard asks for a vertical and a horizontal one (7.2)."
+                f"One circularly polarised pass{below}, where the standard asks for a vertical "
+                f"and a horizontal one{clause}."
             )
 
     def set_up_steps(self, current: Pass) -> list[Step]:
-        steps = [
-            Step(
-                "site", "room", "Put the EUT and the field probe in the room, and close the door."
-            ),
-            Step("face", current.face, f"Turn the EUT's face '{current.face}' to the antenna."),
-        ]
-        if current.polarisation != _CIRCULAR:
-            instruction = f"Set the antenna '{current.path}' {current.polarisation}."
-            steps.append(Step(f"polarisation {current.path}", current.polarisation, instruction))
+        site = Step(
+            "site", "room", "Put the EUT and the field probe in the room, and close the door."
+        )
+        face = Step("face", current.face, f"Turn the EUT's face '{current.face}' to the antenna.")
+        steps = [site, face, *polarisation_steps(current.path, current.polarisation)]
+        if self.replay is None:
+            return steps
+        beside = ", with the probe beside it" if self._monitor_probes(current) else ""
+        steps[0] = Step("site", "plane", f"Put the EUT in the calibrated area{beside}.")
+        if self._in_waveguide:
+            steps[1] = face._replace(instruction=f"Turn the EUT to the orientation '{face.value}'.")
+        if (distance := self.replay.distance(current)) and not self.settings.distances:
+            instruction = f"Stand the antenna {distance:g} m from that area, as it was calibrated."
+            steps.append(Step("antenna_to_eut", distance, instruction))
         return steps
 
+    def _monitor_probes(self, current: Pass) -> list[str]:
+        return self.bench.paths[current.path].probes if self.settings.monitor_probe else []
+
     def gauge(self, context: Context, current: Pass) -> Gauge:
+        if self.replay:
+            return self.replay.gauge(current)
         return ProbeGauge(context, self.bench.paths[current.path])
+
+    def point_columns(self, context: Context, current: Pass, sample: Sample) -> Row:
+        if self.replay is None:
+            return {}
+        field = math.nan
+        if self._monitor_probes(current):
+            gauge = ProbeGauge(context, self.bench.paths[current.path])
+            field = max(gauge.read(sample.frequency_hz, sample.number))
+        return dict.fromkeys(_MONITOR_COLUMN, field)
 
     def rechecks(self) -> bool | None:
         return self.settings.recheck
 
     def levelled_on(self) -> str:
+        if self.replay:
+            return f"forward power, replayed from {self.replay.origins()}"
         ways = []
         for path in (self.bench.paths[name] for name in self._used):
             probes = ", ".join(path.probes)

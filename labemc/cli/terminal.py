@@ -119,7 +119,7 @@ class Terminal(Operator):
                     self._print(_KEY_HELP, "dim")
                 self._bar.start()
                 self._showing = True
-        elif (tenths := int(10 * event.done_s / event.total_s)) > self._tenths_shown:
+        elif (tenths := int(10 * event.done_s / (event.total_s or 1))) > self._tenths_shown:
             self._tenths_shown = tenths
             self._print(f"{tenths * 10:3} %, {left} left: {event.label}")
 

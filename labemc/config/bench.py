@@ -11,11 +11,11 @@ from ..readers import Correction, ReadOptions, read_correction, read_probe_calib
 from ..roles import Connection
 from .bench_model import (
     ENTRY_FOR_ROLE,
+    AnyTap,
     BenchFile,
     GeneratorEntry,
     InstrumentEntry,
     Link,
-    MeterTap,
     PathEntry,
     ProbeEntry,
     ReceivePath,
@@ -100,8 +100,9 @@ class Bench:
         notes = (note for found in self._tables.values() for note in found[0].notes)
         return [in_toml_words(note) for note in dict.fromkeys(notes)]
 
-    def loss(self, tap: MeterTap) -> Correction:
-        return self.table(tap.loss)
+    def loss(self, tap: AnyTap) -> Correction:
+        """What is added to the meter's reading."""
+        return self.table(tap.table()[1])
 
     def travel(self, name: str, axis: str) -> tuple[float, float]:
         limits: tuple[float, float] | None = getattr(self.instruments[name], f"{axis}_limits")
@@ -132,7 +133,7 @@ class Bench:
                 for correction in self.probe_calibration(probe):
                     correction.require(low, high)
         for place, tap in path.taps().items():
-            with self.document.at("paths", name, *place, "loss"):
+            with self.document.at("paths", name, *place, tap.table()[0]):
                 self.loss(tap).require(low, high)
         for key, source in path.link.tables().items() if path.link else ():
             with self.document.at("paths", name, "link", key):
@@ -191,6 +192,10 @@ class Bench:
                     raise ValueError("the dipole's power is known only without an amplifier")
         if path.link:
             self._check_link(name, path.link)
+        if path.harmonics:
+            with at("paths", name, "harmonics"):
+                self.require_role(path.harmonics.receiver, "receiver")
+                self._load_table(path.harmonics.loss)
         channels: set[tuple[str, int]] = set()
         for place, tap in path.taps().items():
             with at("paths", name, *place):
@@ -235,14 +240,14 @@ class Bench:
                 self.require_role(switch, "switch")
                 self.drivers[switch].check_position(position)
 
-    def _check_tap(self, tap: MeterTap, taken: set[tuple[str, int]]) -> None:
+    def _check_tap(self, tap: AnyTap, taken: set[tuple[str, int]]) -> None:
         self.require_role(tap.meter, "power meter")
         if tap.channel > self.drivers[tap.meter].channels:
             raise ValueError(f"'{tap.meter}' has no channel {tap.channel}")
         if (tap.meter, tap.channel) in taken:
             raise ValueError(f"this path already uses channel {tap.channel} of '{tap.meter}'")
         taken.add((tap.meter, tap.channel))
-        self._load_table(tap.loss)
+        self._load_table(tap.table()[1])
 
     def _load_table(self, source: TableSource) -> None:
         role, name = source.role, source.file

@@ -139,10 +139,44 @@ class MeterTap(Section):
     channel: Count = 1
     loss: Loss
 
+    def table(self) -> tuple[str, TableSource]:
+        return "loss", self.loss
+
 
 class Stripline(Section):
     plate_spacing: Length
     voltmeter: MeterTap
+
+
+class CurrentProbe(Section):
+    """A current probe on a power meter's channel."""
+
+    meter: str
+    channel: Count = 1
+    factor: Factor
+
+    def table(self) -> tuple[str, TableSource]:
+        return "factor", self.factor
+
+
+AnyTap = MeterTap | CurrentProbe
+
+
+class Coupling(Section):
+    """A coupling network or an injection clamp, behind its attenuator."""
+
+    kind: Literal["cdn", "clamp"]
+    # On the 150-to-50 ohm adapter. Its loss leaves out the adapter's own.
+    level_meter: MeterTap | None = None
+    current: CurrentProbe | None = None
+
+
+class ReceiverTap(Section):
+    """A receiver on the coupler's forward port."""
+
+    receiver: str
+    loss: Loss
+    max_reading: Level = 107.0
 
 
 class Substitute(Section):
@@ -178,10 +212,12 @@ class PathEntry(Section):
     switches: dict[str, str] = {}
     antenna: str = ""
     polarisation: Literal["linear", "circular"] = "linear"
-    site: Literal["shielded-room", "anechoic-chamber"] = "shielded-room"
+    site: Literal["shielded-room", "anechoic-chamber", "tem-waveguide"] = "shielded-room"
     stripline: Stripline | None = None
     substitute: Substitute | None = None
     link: Link | None = None
+    coupling: Coupling | None = None
+    harmonics: ReceiverTap | None = None
     probes: Annotated[list[str], Distinct] = []
     combine: Literal["minimum", "mean", "rms", "maximum"] | None = None
     forward: MeterTap | None = None
@@ -201,23 +237,28 @@ class PathEntry(Section):
             )
         if self.link and (self.stripline or self.substitute or self.probes):
             raise key_error("link", "a link has no stripline, substitute or probes")
+        if self.coupling and (self.stripline or self.substitute or self.link or self.probes):
+            raise key_error("coupling", "it has no stripline, substitute, link or probes")
         for limit, tap in (("max_forward_power", "forward"), ("max_reverse_power", "reverse")):
             if getattr(self, limit) is not None and getattr(self, tap) is None:
                 raise key_error(limit, f"this limit cannot be held without a '{tap}' power meter")
         return self
 
-    def taps(self) -> dict[tuple[str, ...], MeterTap]:
+    def taps(self) -> dict[tuple[str, ...], AnyTap]:
         """Each meter connection, by its place within this path."""
-        found: dict[tuple[str, ...], MeterTap | None] = {
+        found: dict[tuple[str, ...], AnyTap | None] = {
             ("forward",): self.forward,
             ("reverse",): self.reverse,
             ("stripline", "voltmeter"): self.stripline.voltmeter if self.stripline else None,
+            ("coupling", "level_meter"): self.coupling.level_meter if self.coupling else None,
+            ("coupling", "current"): self.coupling.current if self.coupling else None,
         }
         return {place: tap for place, tap in found.items() if tap}
 
     def instruments(self, *, with_probes: bool = True) -> list[str]:
         names = [self.generator, self.amplifier, *self.switches]
-        names += [tap.meter for tap in self.taps().values()]
+        # A coupling device's own meters are each needed by only one procedure.
+        names += [tap.meter for place, tap in self.taps().items() if place[0] != "coupling"]
         names += self.probes if with_probes else []
         names += [self.link.receiver] if self.link else []
         return list(dict.fromkeys(name for name in names if name))

@@ -1,9 +1,9 @@
 """The [simulation] table of a bench. A run on real instruments ignores it."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from ..units import normalise
 from .fields import (
@@ -15,6 +15,7 @@ from .fields import (
     FrequencyRange,
     Percentage,
     Section,
+    Voltage,
     quantity,
 )
 from .fields import Power as PowerLevel
@@ -29,10 +30,23 @@ def _any_level(text: object) -> float:
 
 class SusceptibleBand(Section):
     range: FrequencyRange
-    threshold: FieldStrength
+    threshold: FieldStrength | None = None
+    # In place of a threshold, for a disturbance on a cable.
+    emf: Voltage | None = None
+    port: str | None = None
+    # How much higher the threshold is at the band's ends, and how much lower once upset.
+    rise: Decibels = 0.0
+    hysteresis: Decibels = 0.0
+    needs_modulation: bool = False
     grade: Literal["a", "b", "c", "d"]
     face: str | None = None
     polarisation: Literal["vertical", "horizontal"] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_level(self) -> Self:
+        if (self.threshold is None) == (self.emf is None):
+            raise ValueError("give either 'threshold' or 'emf'")
+        return self
 
 
 class Null(Section):

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ..clock import Clock
-from ..config.bench_model import MeterTap
+from ..config.bench_model import AnyTap
 from ..errors import Stopped
 from ..evaluation.general import BY_NOBODY, BY_OPERATOR, BY_PIPE, BY_SIMULATOR, BY_YES, CHANGE
 from ..results.files import write_atomically
@@ -81,7 +81,7 @@ class Context:
         link = self.bench.paths[path_name].link
         return Mover(self, self._rack, None, link.mast if link else None)
 
-    def tap(self, entry: MeterTap) -> Tap:
+    def tap(self, entry: AnyTap) -> Tap:
         return Tap(entry.meter, self.instrument(entry.meter), entry.channel, self.bench.loss(entry))
 
     def rf_off(self) -> None:

@@ -64,12 +64,16 @@ class ForwardPower:
         ceiling = self._limit_dbm - margin_db - self._gain_db
         return min(ceiling, self._unproven_ceiling) if math.isnan(self._proven_gain_db) else ceiling
 
-    def observe(self, frequency_hz: float, drive_dbm: float, forward_dbm: float) -> None:
+    def require_within_limit(self, forward_dbm: float) -> None:
         if forward_dbm > self._limit_dbm:
             raise Stopped(
                 f"the forward power is {forward_dbm:.1f} dBm, over its limit of "
                 f"{self._limit_dbm:.1f} dBm"
             )
+
+    def observe(self, frequency_hz: float, drive_dbm: float, forward_dbm: float) -> None:
+        """Only for an unmodulated carrier, as a sensor's response to modulation is not known."""
+        self.require_within_limit(forward_dbm)
         last_hz, last_drive, last_forward = self._last
         self._last = (frequency_hz, drive_dbm, forward_dbm)
         self.follows &= frequency_hz == last_hz

@@ -34,7 +34,7 @@ def simulate(bench: Bench, clock: Clock, *, at_bench_addresses: bool = False) ->
             "has_calibration": bool(getattr(entry, "calibration", None)),
             "options": entry.options(),
         }
-    paths = {}
+    paths: dict[str, dict[str, Any]] = {}
     for name, path in bench.paths.items():
         taps = {
             place[-1]: (tap.meter, tap.channel, statistics.fmean(bench.loss(tap).decibels))
@@ -43,6 +43,9 @@ def simulate(bench: Bench, clock: Clock, *, at_bench_addresses: bool = False) ->
         paths[name] = path.model_dump() | {"taps": taps}
         if path.substitute:
             paths[name]["substitute"] = asdict(bench.table(path.substitute.loss))
+        if path.harmonics:
+            losses = bench.table(path.harmonics.loss).decibels
+            paths[name]["harmonics"]["loss_db"] = statistics.fmean(losses)
         if path.link:
             tables = path.link.tables().items()
             paths[name]["link"] |= {key: asdict(bench.table(table)) for key, table in tables}

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from ..errors import NotReady, Stopped
-from ..roles import Generator
+from ..roles.sources import Generator, Modulation
 from .guard import Guard
 from .power import ForwardPower
 from .rack import Rack
@@ -51,7 +51,10 @@ class RfSource:
                 path.forward.meter, path.max_forward_power, self.drive_limit_dbm
             )
         self.frequency_hz = math.nan
+        self.modulation: Modulation | None = None
+        self.modulated = False
         guard.switch_off()
+        self._generator.modulate(False)
         for name, position in path.switches.items():
             rack.instruments[name].select(position)
         self.drive_dbm = self._generator.set_level(_round_down(self.start_dbm))
@@ -62,8 +65,24 @@ class RfSource:
         return self._ceiling_dbm(0.0)
 
     def _ceiling_dbm(self, margin_db: float) -> float:
+        """The limits hold for the peaks of the modulation, so room is always left for them."""
         by_power = self._forward_power.ceiling_dbm if self._forward_power else math.inf
-        return _round_down(min(self.drive_limit_dbm, by_power - margin_db))
+        crest_db = self.modulation.crest_db if self.modulation else 0.0
+        return _round_down(
+            min(self.drive_limit_dbm - crest_db, by_power - max(margin_db, crest_db))
+        )
+
+    def prepare_modulation(self, modulation: Modulation) -> None:
+        self._generator.prepare_modulation(modulation)
+        self.modulation = modulation
+
+    def modulate(self, on: bool) -> None:
+        """Does nothing without a prepared modulation. A change of frequency or drive ends it."""
+        if self.modulation and on != self.modulated:
+            if on and self.drive_dbm > self.ceiling_dbm:
+                raise Stopped("the peaks of the modulation would pass the limit of this path")
+            self._generator.modulate(on)
+            self.modulated = on
 
     @property
     def forward_is_live(self) -> bool:
@@ -80,19 +99,21 @@ class RfSource:
 
     def tune(self, frequency_hz: float, at_most_dbm: float) -> None:
         """Goes to a frequency with RF on. The drive falls before the change, or rises after it."""
+        self.modulate(False)
         drive = min(at_most_dbm, self._ceiling_dbm(_NEW_FREQUENCY_MARGIN_DB))
         if drive < self.drive_dbm:
             self.set_drive(drive)
         self._generator.set_frequency(frequency_hz)
         self.frequency_hz = frequency_hz
         self.set_drive(drive)
-        self._switch_on()
+        self.switch_on()
 
     def set_drive(self, dbm: float) -> None:
         dbm = _round_down(dbm)
         if not dbm <= self.ceiling_dbm:
             raise Stopped(f"a drive of {dbm} dBm was asked for, over the limit of this path")
         self._guard.checkpoint()
+        self.modulate(False)
         if dbm != self.drive_dbm:
             self.drive_dbm = self._generator.set_level(dbm)
         if self.drive_dbm > self.drive_limit_dbm + 1e-6:
@@ -117,7 +138,9 @@ class RfSource:
         kept = keep(reading, power)
         # Readings taken after a trip show only that RF is off.
         self._guard.checkpoint()
-        if self._forward_power:
+        if self._forward_power and self.modulated:
+            self._forward_power.require_within_limit(power.forward)
+        elif self._forward_power:
             self._forward_power.observe(self.frequency_hz, self.drive_dbm, power.forward)
         limit = self._path.max_reverse_power
         if limit is not None and power.reverse > limit:
@@ -133,8 +156,9 @@ class RfSource:
     def mute(self) -> None:
         """Generator off. The amplifier stays ready, as nobody is asked into the room."""
         self._guard.switch_off([self._path.generator])
+        self.modulate(False)
 
-    def _switch_on(self) -> None:
+    def switch_on(self) -> None:
         while self._amplifier and not self._guard.is_on(self._amplifier):
             try:
                 self._guard.switch_on(self._amplifier)

@@ -89,5 +89,25 @@ class HeatMap:
     deepest_db: float = 30.0
 
 
-Picture = Plot | Patterns | HeatMap
-Block = HeatMap | Patterns | Heading | Paragraph | Facts | Table | Plot
+@dataclass(frozen=True)
+class Plane:
+    """A value at each of some points, given in metres across and up."""
+
+    title: str
+    label: str
+    places: Sequence[Sequence[float]]
+    values: Sequence[float]
+    # The ends of the colour scale.
+    span: tuple[float, float]
+    # Indexes of the points to ring.
+    flagged: Sequence[int] = ()
+
+
+@dataclass(frozen=True)
+class Planes:
+    caption: str
+    planes: Sequence[Plane]
+
+
+Picture = Plot | Patterns | HeatMap | Planes
+Block = Picture | Heading | Paragraph | Facts | Table

@@ -12,7 +12,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from .content import HeatMap, Panel, Patterns, Picture, Plot, Style
+from .content import HeatMap, Panel, Patterns, Picture, Planes, Plot, Style
 
 # Colour and marker both differ, so that a black-and-white print can be read.
 _LOOKS: dict[Style, tuple[str, str]] = {
@@ -45,6 +45,8 @@ def draw_svg(plot: Picture) -> bytes:
                 figure = _patterns_figure(plot)
             case HeatMap():
                 figure = _heat_figure(plot)
+            case Planes():
+                figure = _planes_figure(plot)
         image = io.BytesIO()
         figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
     return image.getvalue()
@@ -111,6 +113,35 @@ def _heat_figure(heat: HeatMap) -> Figure:
     axes.invert_yaxis()
     axes.set_xlabel("Frequency (MHz)")
     figure.colorbar(mesh, label="Margin (dB)", pad=0.01, fraction=0.03, extend="both")
+    return figure
+
+
+def _planes_figure(planes: Planes) -> Figure:
+    figure = Figure(figsize=(8.6, 3.6), layout="constrained")
+    row = figure.subplots(1, len(planes.planes), squeeze=False)[0]
+    for axes, plane in zip(row, planes.planes, strict=True):
+        across, up = np.array(plane.places).T
+        low, high = plane.span
+        ringed = [index in plane.flagged for index in range(len(across))]
+        dots = axes.scatter(
+            across,
+            up,
+            s=min(1100, 17000 / len(across)),
+            c=np.nan_to_num(plane.values, nan=low, neginf=low),
+            cmap="YlGnBu",
+            vmin=low,
+            vmax=high,
+            edgecolors=[_LOOKS["severe"][0] if ring else "#8a8f98" for ring in ringed],
+            linewidths=[3 if ring else 0.5 for ring in ringed],
+        )
+        for x, y, value in zip(across, up, plane.values, strict=True):
+            ink = "white" if value > low + 0.55 * (high - low) else "black"
+            text = f"{round(value, 1) + 0.0:g}" if math.isfinite(value) else "?"
+            axes.text(x, y, text, ha="center", va="center", size=8, c=ink)
+        axes.set(title=plane.title, xlabel="Across (m)", ylabel="Up (m)", aspect="equal")
+        axes.set(xticks=sorted(set(across.round(2))), yticks=sorted(set(up.round(2))))
+        axes.margins(0.17)
+        figure.colorbar(dots, label=plane.label, fraction=0.05)
     return figure
 
 

@@ -1,8 +1,29 @@
 """Roles that make and route RF. Procedures reach them only through the engine's RfSource."""
 
-from typing import Protocol
+import math
+from dataclasses import dataclass
+from typing import Literal, Protocol
 
 from .instrument import Hazard, Instrument
+
+
+@dataclass(frozen=True)
+class Modulation:
+    kind: Literal["am", "pulse"]
+    rate_hz: float
+    # The depth of AM, or the duty cycle of pulses.
+    percent: float
+
+    @property
+    def crest_db(self) -> float:
+        """How far the envelope's peak lies over the unmodulated carrier."""
+        return 20 * math.log10(1 + self.percent / 100) if self.kind == "am" else 0.0
+
+    def __str__(self) -> str:
+        rate = f"{self.rate_hz / 1e3:g} kHz" if self.rate_hz >= 1e3 else f"{self.rate_hz:g} Hz"
+        if self.kind == "am":
+            return f"{self.percent:g} % AM at {rate}"
+        return f"pulses at {rate}, {self.percent:g} % duty"
 
 
 class RfOutput(Hazard, Protocol):
@@ -25,6 +46,12 @@ class Generator(RfOutput, Protocol):
 
     def set_level(self, dbm: float) -> float:
         """Returns the level read back, once settled."""
+
+    def prepare_modulation(self, modulation: Modulation) -> None:
+        """Sets it up, and leaves it off."""
+
+    def modulate(self, on: bool) -> None:
+        """Switches the prepared modulation, and reads that back. Off is always allowed."""
 
 
 class Amplifier(RfOutput, Protocol):

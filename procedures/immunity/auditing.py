@@ -3,6 +3,7 @@
 import bisect
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from labemc.evaluation.clauses import Clause, by_findings, consistent_unless, met_unless
@@ -11,10 +12,12 @@ from labemc.results.result import TestResult
 from labemc.results.schema import Row
 from labemc.units import dbm_to_volts, format_frequency, from_db, to_db
 
+from ..calibration.table import Calibration
 from ..conditions import condition_clauses
 from .gauges import COMBINE, corrected_field
 from .ledger import point_key, standing_points
 from .passes import stored_passes
+from .stress import FIELD, stress_of
 
 _SAME = 1e-6
 
@@ -51,7 +54,8 @@ def audit(test: TestResult) -> list[Clause]:
     method, evaluation = test.method, test.evaluation
     points = list(standing_points(test.rows).values())
     passes = stored_passes(method)
-    in_line = "voltmeter_readings" in test.table_names
+    in_line = "factors" in test.table_names
+    replayed = "calibration" in test.table_names
     clause = "7.3" if in_line else "7.2"
 
     def deviation(*words: str) -> str:
@@ -62,14 +66,14 @@ def audit(test: TestResult) -> list[Clause]:
         for row in points
         if row["frequency_hz"] != passes[row["pass_number"] - 1].frequencies_hz[row["point"]]
     )
-    return [
+    clauses = [
         met_unless("3", "The standard's range", deviation("scan covers", "Spot frequencies")),
         by_findings(evaluation, clause, "Every planned point exposed", "not-covered", "step"),
         consistent_unless(clause, "Points at their planned frequencies", misplaced),
         consistent_unless(
             clause,
             "Fields follow from the raw readings",
-            _wrong_fields(test, points, in_line),
+            _wrong_levels(test, points) if replayed else _wrong_fields(test, points, in_line),
             recorded=bool(points),
         ),
         by_findings(
@@ -90,8 +94,61 @@ def audit(test: TestResult) -> list[Clause]:
             evaluation, "7.4", "The EUT watched and its events graded", "unwatched", "ungraded"
         ),
         consistent_unless("7.4", "Events follow from the monitors' readings", _hidden_events(test)),
-        *condition_clauses(test),
+        *_threshold_clauses(test),
     ]
+    if replayed:
+        clauses += [
+            met_unless("", "The standard's modulation", deviation("modulation")),
+            by_findings(evaluation, "", "Headroom for the modulation", "headroom"),
+            by_findings(evaluation, "", "The disturbance reached the EUT", "no-field"),
+        ]
+        # These numbers are GB/T 13926.3's, and no source at hand gives those of the others.
+        clauses = [
+            replace(entry, clause="")
+            for entry in clauses
+            if stress_of(method) is FIELD or entry.subject != "Both polarisations"
+        ]
+    return [*clauses, *condition_clauses(test)]
+
+
+def _threshold_clauses(test: TestResult) -> list[Clause]:
+    if "thresholds" not in test.table_names:
+        return []
+    column = stress_of(test.method).column
+    seen = {(point_key(r), r[column], r["upset"]) for r in test.rows("threshold_exposures")}
+    seen |= {(point_key(row), row[column], True) for row in test.rows("points")}
+    unfounded = (
+        f"the one at {_at(row)} has no such exposure"
+        for row in test.rows("thresholds")
+        for level, upset in ((row["normal_at"], False), (row["upset_at"], True))
+        if not math.isnan(level) and (point_key(row), level, upset) not in seen
+    )
+    return [consistent_unless("", "Thresholds follow from their exposures", unfounded)]
+
+
+def _wrong_levels(test: TestResult, points: list[Row]) -> Iterator[str]:
+    """From the meter's reading, the coupler's loss and the calibration."""
+    method, stress = test.method, stress_of(test.method)
+    samples, currents = by_sample(test, "samples"), {}
+    if stress is not FIELD:
+        currents = by_sample(test, "voltmeter_readings")
+    rows = test.rows("calibration")
+    set_ups = {(row["path"], row["polarisation"]) for row in points}
+    calibrations = {set_up: Calibration(rows, *set_up) for set_up in set_ups}
+    for row in points:
+        frequency, own = row["frequency_hz"], samples.get(row["sample"], [])
+        entry = calibrations[row["path"], row["polarisation"]].at(frequency)
+        loss_db = Correction(**method["forward_losses"][row["path"]]).at(frequency)
+        level = from_db(own[0]["forward_reading_dbm"] + loss_db - entry.unit_dbm) if own else 0.0
+        if not math.isclose(level, row[stress.column], rel_tol=_SAME):
+            yield f"{_at(row)} is stored as {row[stress.column]:.4g}, and reads {level:.4g}"
+        if not (row["shortfall"] or entry.has_headroom(method["peak_level"])):
+            yield f"{_at(row)} has no headroom in the calibration"
+        if row.get("current_limited"):
+            factor_db = Correction(**method["current_factors"][row["path"]]).at(frequency)
+            read = [dbm_to_volts(r["reading_dbm"] + factor_db) for r in currents[row["sample"]]]
+            if read[0] < method["current_limit_a"] * from_db(-method["window_db"] - _SAME):
+                yield f"{_at(row)} is stored as at the current limit, and reads {read[0]:.3g} A"
 
 
 def _at(row: Row) -> str:
@@ -123,7 +180,9 @@ def _hurried(test: TestResult, points: list[Row]) -> Iterator[str]:
     samples = test.rows("samples")
     times = {row["sample"]: row["time_s"] for row in samples}
     moves = sorted(row["time_s"] for row in samples if row["purpose"] != "dwell")
-    share_s = math.log10(1 + method["step_percent"] / 100) / method["decades_per_second"]
+    share_s = method.get("least_dwell_s") or (
+        math.log10(1 + method["step_percent"] / 100) / method["decades_per_second"]
+    )
     for row in points:
         spot = passes[row["pass_number"] - 1].is_spot(row["point"])
         least_s = max(method["spot_dwell_s" if spot else "dwell_s"], share_s)

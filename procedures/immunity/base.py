@@ -13,45 +13,61 @@ from labemc.evaluation.verdicts import Evaluation
 from labemc.reports.content import Block
 from labemc.results.curves import Curve
 from labemc.results.result import TestResult
+from labemc.results.schema import Row
+from labemc.roles.sources import Modulation
 from labemc.units import format_frequency, format_range
 
+from ..calibration.replay import Replay
+from ..calibration.table import CALIBRATION_TABLES
 from . import auditing, judging, presenting
-from .gauges import Gauge, Sampler
+from .gauges import Gauge, Lag, Sample, Sampler
 from .ledger import OPERATOR, graded_events, standing_points
 from .levelled import LEVELLING_S, LevelledTest
 from .levelling import Leveller
-from .monitors import MeterMonitor, make_monitors
+from .monitors import make_monitors
 from .passes import Pass, frequency_steps
-from .scan import Scan, Timing
-from .settings import ImmunitySettings
+from .scan import Habits, Scan, Timing
+from .settings import ExposureSettings
+from .stress import EMF, FIELD
+from .tables import THRESHOLD_TABLES, in_volts
+from .thresholds import ThresholdSearch, owed_searches
 from .watching import EutLost, Watch
+
+# Twice the least that the modern standards allow, as few EUTs are known to respond in less.
+_USUAL_DWELL_S = 1.0
 
 
 class ImmunityTest(LevelledTest):
     """A subclass works out its passes, then calls `adopt`."""
 
-    settings: ImmunitySettings
+    settings: ExposureSettings
     main_table = "points"
+    stress = FIELD
+    replay: Replay | None = None
 
-    def __init__(self, settings: ImmunitySettings, preparation: Preparation) -> None:
+    def __init__(self, settings: ExposureSettings, preparation: Preparation) -> None:
         super().__init__(settings, preparation)
         self.field = self._chosen_field(preparation)
         least_dwell_s = self.standard.least_dwell_s(settings.step)
         for key, dwell_s in (("dwell", settings.dwell), ("spot_dwell", settings.spot_dwell)):
             if key in settings.model_fields_set and dwell_s and dwell_s < least_dwell_s:
+                if self.standard.decades_per_second is None:
+                    raise preparation.error(
+                        key, f"the standard asks for {least_dwell_s:g} s or more"
+                    )
                 raise preparation.error(
                     key,
                     f"a step of {settings.step:g} % needs at least "
                     f"{math.ceil(least_dwell_s * 1e3) / 1e3:g} s, or the scan would be faster "
                     f"than {self.standard.decades_per_second:g} decade/s",
                 )
-        self.timing = Timing(
-            settings.dwell or least_dwell_s, max(settings.spot_dwell, least_dwell_s)
-        )
+        usual_s = least_dwell_s if self.standard.decades_per_second else _USUAL_DWELL_S
+        self.timing = Timing(settings.dwell or usual_s, max(settings.spot_dwell, least_dwell_s))
         self.monitors = make_monitors(settings.monitors, preparation)
-        self.instruments += [m.instrument for m in self.monitors if isinstance(m, MeterMonitor)]
+        self.instruments += [m.instrument for m in self.monitors if m.instrument]
         self.passes: list[Pass] = []
         self.deviations = self._range_deviations()
+        self.modulation = self._chosen_modulation(preparation)
         if not self.monitors:
             self.warnings.append("Only the operator watches the EUT. Unattended, it cannot pass.")
         if settings.step > self.standard.largest_step and settings.scan:
@@ -73,6 +89,19 @@ class ImmunityTest(LevelledTest):
         """Whether each dwell ends with a reading of the field. None: unless meters can tell."""
         return True
 
+    def leveller(self, sampler: Sampler, current: Pass) -> Leveller:
+        if self.replay:
+            return self.replay.leveller(sampler, current)
+        return Leveller(sampler, self.field, self.settings.back_off, current.frequencies_hz)
+
+    def point_columns(self, context: Context, current: Pass, sample: Sample) -> Row:
+        """Called once in each dwell, for columns of `points` that only this test has."""
+        return {}
+
+    def overhead_s(self, current: Pass) -> float:
+        """The usual time from one dwell to the next."""
+        return self.replay.overhead_s if self.replay else LEVELLING_S
+
     def steps_between(self, low_hz: float, high_hz: float) -> list[float]:
         return frequency_steps(low_hz, high_hz, self.settings.step)
 
@@ -82,15 +111,26 @@ class ImmunityTest(LevelledTest):
             self.use_path(current.path, current.frequencies_hz, with_probes=with_probes)
             if with_probes:
                 self.require_probes(current.path, self.field, preparation)
+        if self.settings.threshold_search:
+            own = in_volts(THRESHOLD_TABLES) if self.stress is EMF else THRESHOLD_TABLES
+            self.tables = {**self.tables, **own}
+        if self.replay:
+            self.tables = {**self.tables, **CALIBRATION_TABLES}
+            self.replay.adopt(passes)
         self.duration_s = sum(self._time_s(p, len(p.frequencies_hz)) for p in passes)
 
     def method(self) -> dict[str, Any]:
         settings = self.settings
         levels = self.standard.levels
         watchers = [monitor.describe() for monitor in self.monitors]
-        return super().method() | {
-            "level": str(levels.index(self.field) + 1) if self.field in levels else "x",
-            "field_v_per_m": self.field,
+        level = str(levels.index(self.field) + 1) if self.field in levels else "x"
+        method = super().method()
+        if self.replay:
+            method |= self.replay.method()
+            method["unconfirmed"] += self.standard.doubts("test", f"level{level}")
+        return method | {
+            "level": level,
+            self.stress.column: self.field,
             "scan": settings.scan,
             "largest_step_percent": self.standard.largest_step,
             "decades_per_second": self.standard.decades_per_second,
@@ -108,10 +148,14 @@ class ImmunityTest(LevelledTest):
 
     def outline(self) -> list[str]:
         head = (
-            f"{self.field:g} V/m, {self.timing.dwell_s:.3f} s at each point, "
+            f"{self.field:g} {self.stress.unit}, {self.modulation or 'unmodulated'}, "
+            f"{self.timing.dwell_s:.3f} s at each point, "
             f"grade {self.settings.required_grade} required"
         )
         passes = [f"Pass {p.number}: {p.label}: {p.coverage()}" for p in self.passes]
+        passes += self.replay.outline() if self.replay else []
+        if self.settings.threshold_search:
+            passes.append("Each event adds a threshold search of up to 8 dwells.")
         return [head, *passes, *(f"Deviation: {text}" for text in self.deviations)]
 
     def run(self, context: Context) -> None:
@@ -120,6 +164,8 @@ class ImmunityTest(LevelledTest):
             latched = event.grade == "c" and not event.settled and event.exceeds(required)
             if event.grade == "d" or (latched and not context.attended):
                 return
+        if self.replay and not self.replay.load(context):
+            return
         try:
             for current in self.passes:
                 self._run_pass(context, current)
@@ -128,32 +174,37 @@ class ImmunityTest(LevelledTest):
 
     def _run_pass(self, context: Context, current: Pass) -> None:
         done = standing_points(context.rows)
-        todo = [p for p in range(len(current.frequencies_hz)) if (current.number, p) not in done]
-        watch = Watch(context, current, self.monitors, self.settings, self.standard)
+        searching = self.settings.threshold_search
+        owed = owed_searches(context.rows, current.number) if searching else set()
+        points = range(len(current.frequencies_hz))
+        todo = [p for p in points if (current.number, p) not in done or p in owed]
+        watch = Watch(context, current, self.monitors, self.settings, self.standard, self.stress)
         if todo:
             self.prepare_room(
                 context, current.path, [*self.set_up_steps(current), self._eut_step()]
             )
             watch.point = todo[0]
             watch.require_normal()
-            gauge = self.gauge(context, current)
-            sampler = Sampler(
-                context, context.source(current.path), gauge, current.number, self.lag(current.path)
+            source = context.source(current.path)
+            if self.modulation:
+                source.prepare_modulation(self.modulation)
+            # A power meter starts its reading when it is told to, so it cannot lag.
+            lag = Lag(0.0) if self.replay else self.lag(current.path)
+            sampler = Sampler(context, source, self.gauge(context, current), current.number, lag)
+            habits = Habits(
+                False if self.replay else self.rechecks(),
+                bool(self.replay),
+                lambda sample: self.point_columns(context, current, sample),
             )
-            leveller = Leveller(sampler, self.field, self.settings.back_off, current.frequencies_hz)
-            scan = Scan(
-                context, current, sampler, leveller, watch, self.timing, recheck=self.rechecks()
-            )
+            search = ThresholdSearch(context, current, sampler, watch) if searching else None
+            leveller = self.leveller(sampler, current)
+            scan = Scan(context, current, sampler, leveller, watch, self.timing, habits, search)
             scan.run(todo, lambda point: self._report(context, current, point))
             context.rf_off()
         watch.finish()
 
     def _eut_step(self) -> Step:
-        readings = {
-            f"{monitor.instrument} {monitor.function}": (monitor.low, monitor.high)
-            for monitor in self.monitors
-            if isinstance(monitor, MeterMonitor)
-        }
+        readings = {key: seen for m in self.monitors for key, seen in m.normal_readings().items()}
         return Step(
             "eut_readings", readings, "See that the EUT is running normally.", is_change=False
         )
@@ -162,7 +213,7 @@ class ImmunityTest(LevelledTest):
         """How long the first so many points of a pass take."""
         scanned = min(points, len(of.scan_hz))
         spots_s = (points - scanned) * self.timing.spot_dwell_s
-        return scanned * self.timing.dwell_s + spots_s + points * LEVELLING_S
+        return scanned * self.timing.dwell_s + spots_s + points * self.overhead_s(of)
 
     def _report(self, context: Context, current: Pass, point: int) -> None:
         earlier = self.passes[: current.number - 1]
@@ -172,16 +223,36 @@ class ImmunityTest(LevelledTest):
         context.progress(done_s / self.duration_s, label)
 
     def _chosen_field(self, preparation: Preparation) -> float:
-        level, field = self.settings.level, self.settings.field
-        if level in (None, "x"):
-            assert field is not None
+        key, unit, levels = self.stress.key, self.stress.unit, self.standard.levels
+        level = self.settings.level
+        field: float | None = getattr(self.settings, key)
+        numbers = [str(number) for number in range(1, len(levels) + 1)]
+        if level in (None, "x") and field is not None:
             return field
-        named = self.standard.levels[int(str(level)) - 1]
+        if level not in numbers:
+            raise preparation.error(
+                "level",
+                f"give level = {', '.join(numbers[:-1])} or {numbers[-1]}, or a {key} such as "
+                f'{key} = "20 {unit}"',
+            )
+        named = levels[int(str(level)) - 1]
         if field is not None and not math.isclose(field, named):
             raise preparation.error(
-                "field", f"level {level} is {named:g} V/m, not {field:g} V/m. Give one or the other"
+                key,
+                f"level {level} is {named:g} {unit}, not {field:g} {unit}. Give one or the other",
             )
         return named
+
+    def _chosen_modulation(self, preparation: Preparation) -> Modulation | None:
+        usual = self.standard.modulation.chosen()
+        chosen = self.settings.modulation.chosen() if self.settings.modulation else usual
+        if chosen and not usual:
+            raise preparation.error("modulation", f"{self.standard.title} is unmodulated")
+        if chosen != usual:
+            self.deviations.append(
+                f"The modulation is {chosen or 'off'}; the standard's is {usual}."
+            )
+        return chosen
 
     def _range_deviations(self) -> list[str]:
         settings, (first, last) = self.settings, self.standard.range
@@ -195,7 +266,7 @@ class ImmunityTest(LevelledTest):
                 f"The scan covers {format_range(low, high)}; the standard's is {whole}."
             )
         if settings.step > self.standard.largest_step:
-            deviations.append(f"Steps of {settings.step:g} % stand in for a continuous sweep.")
+            deviations.append(f"The scan moves in steps of {settings.step:g} %.")
         return deviations
 
     @staticmethod

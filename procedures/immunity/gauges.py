@@ -2,17 +2,20 @@
 
 import math
 import statistics
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 from labemc.config.bench_model import PathEntry
 from labemc.engine.context import Context
 from labemc.engine.power import Tap
 from labemc.engine.source import Power, RfSource
 from labemc.readers.corrections import Correction
+from labemc.results.schema import Row
 from labemc.roles import FieldProbe
 from labemc.units import dbm_to_volts, from_db, to_db
+
+from .stress import FIELD
 
 _LAG_CHECKS = 3
 _SLOW_SENSOR_S = 0.25
@@ -35,26 +38,56 @@ def corrected_field(
     return total * math.prod(factors)
 
 
-class Gauge(Protocol):
+def corrected_axes(
+    axes: Sequence[float], tables: Sequence[Correction], frequency_hz: float
+) -> list[float]:
+    factors = [from_db(table.at(frequency_hz)) for table in tables] or [1.0]
+    return [axis * factors[index % len(factors)] for index, axis in enumerate(axes)]
+
+
+class Gauge(ABC):
+    stress = FIELD
     names: list[str]
     # V/m, by sensor. Below this a working sensor may show only noise.
     floors: list[float]
 
+    @abstractmethod
     def read(self, frequency_hz: float, sample: int) -> list[float]:
         """The corrected field in V/m, by sensor."""
 
-    def combine(self, values: Sequence[float]) -> float: ...
+    def with_power(self, values: list[float], power: Power, frequency_hz: float) -> list[float]:
+        """For a gauge that counts the forward power meter among its sensors."""
+        return values
+
+    def is_fresh(self) -> bool:
+        """Whether every raw value of the last reading differs from the one before it."""
+        return False
+
+    def combine(self, values: Sequence[float]) -> float:
+        """What is levelled."""
+        return values[0]
+
+    def applied(self, values: Sequence[float]) -> float:
+        """What is recorded. It is less than what is levelled where another limit binds."""
+        return self.combine(values)
 
 
-class ProbeGauge:
-    def __init__(self, context: Context, path: PathEntry) -> None:
-        self.names = path.probes
+class ProbeGauge(Gauge):
+    def __init__(self, context: Context, path: PathEntry, probes: Sequence[str] = ()) -> None:
+        self.names = list(probes or path.probes)
         self.floors = [context.bench.probe_range(name)[0] for name in self.names]
         self._context = context
         self._combine = COMBINE[path.combine or "minimum"]
+        # By probe: its last reading, uncorrected.
+        self.readings: dict[str, tuple[float, ...]] = {}
+        self._earlier = dict(self.readings)
 
     def read(self, frequency_hz: float, sample: int) -> list[float]:
+        self._earlier = dict(self.readings)
         return [self._read_probe(name, frequency_hz, sample) for name in self.names]
+
+    def is_fresh(self) -> bool:
+        return all(axes != self._earlier.get(name) for name, axes in self.readings.items())
 
     def combine(self, values: Sequence[float]) -> float:
         return self._combine(values)
@@ -62,6 +95,7 @@ class ProbeGauge:
     def _read_probe(self, name: str, frequency_hz: float, sample: int) -> float:
         probe: FieldProbe = self._context.instrument(name)
         x, y, z, total = probe.read_field()
+        self.readings[name] = (x, y, z, total)
         tables = self._context.bench.probe_calibration(name)
         corrected = corrected_field((x, y, z, total), tables, frequency_hz)
         self._context.record(
@@ -88,7 +122,7 @@ def read_voltage(context: Context, voltmeter: Tap, frequency_hz: float, sample: 
     return voltage
 
 
-class VoltmeterGauge:
+class VoltmeterGauge(Gauge):
     """The field in a stripline: its input voltage times the calibrated factor (7.3)."""
 
     def __init__(self, context: Context, voltmeter: Tap, factor: Correction, level: float) -> None:
@@ -103,9 +137,6 @@ class VoltmeterGauge:
         voltage = read_voltage(self._context, self._voltmeter, frequency_hz, sample)
         return [voltage * from_db(self._factor.at(frequency_hz))]
 
-    def combine(self, values: Sequence[float]) -> float:
-        return values[0]
-
 
 @dataclass(frozen=True)
 class Sample:
@@ -114,6 +145,7 @@ class Sample:
     drive_dbm: float
     values: list[float]
     field: float
+    applied: float
     power: Power
 
 
@@ -173,7 +205,11 @@ class Sampler:
         frequency = self.source.frequency_hz
 
         def record(values: list[float], power: Power) -> Sample:
-            field = self.gauge.combine(values) if values else math.nan
+            field = applied = math.nan
+            if with_field:
+                values = self.gauge.with_power(values, power, frequency)
+                field, applied = self.gauge.combine(values), self.gauge.applied(values)
+            level: Row = {self.gauge.stress.column: applied}
             self._context.record(
                 "samples",
                 sync=False,
@@ -183,13 +219,13 @@ class Sampler:
                 purpose=purpose,
                 frequency_hz=frequency,
                 drive_dbm=self.source.drive_dbm,
-                field_v_per_m=field,
+                **level,
                 forward_reading_dbm=power.forward_reading,
                 forward_dbm=power.forward,
                 reverse_reading_dbm=power.reverse_reading,
                 reverse_dbm=power.reverse,
             )
-            return Sample(number, frequency, self.source.drive_dbm, values, field, power)
+            return Sample(number, frequency, self.source.drive_dbm, values, field, applied, power)
 
         def read() -> list[float]:
             began_s = self._context.clock.now()

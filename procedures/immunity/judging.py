@@ -1,19 +1,27 @@
 """The verdict of an immunity test, from its stored tables."""
 
 import math
+import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from labemc.evaluation.verdicts import Evaluation
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
-from labemc.units import format_range, to_db
+from labemc.units import format_range, from_db, to_db
 
+from ..calibration.power import NO_HEADROOM
+from ..calibration.sources import unfitness
 from ..conditions import judge_conditions
 from .ledger import GradedEvent, PointKey, graded_events, point_key, standing_points
 from .passes import Pass, stored_passes
+from .stress import level_of, stress_of
 
 OVERSHOOT_DB = 3.0
+# An EUT can put a probe beside it in a deep null, but only at a few frequencies.
+_NO_FIELD_DB = 15.0
+_MOST_DARK = 5
 _MOST_LISTED = 6
 
 
@@ -52,7 +60,8 @@ def _listed(passes: Sequence[Pass], keys: Iterable[PointKey]) -> str:
 
 def falls_short(row: Row, level: float) -> bool:
     """Written so that an invalid reading falls short too."""
-    return bool(row["shortfall"]) or not row["field_v_per_m"] >= level * (1 - 1e-9)
+    reached = row.get("current_limited") or row[stress_of(row).column] >= level * (1 - 1e-9)
+    return bool(row["shortfall"]) or not reached
 
 
 def evaluate(test: TestResult) -> Evaluation:
@@ -61,29 +70,77 @@ def evaluate(test: TestResult) -> Evaluation:
     points = standing_points(test.rows)
     events = graded_events(test.rows)
     covered = format_range(*method["range_hz"]) if method["scan"] else "spot frequencies"
+    stress, level = stress_of(method), level_of(method)
+    modulation = f", {method['modulation']}" if "modulation" in method else ""
     evaluation = Evaluation(
         scope=(
-            f"{method['standard']}, level {method['level']} ({method['field_v_per_m']:g} V/m), "
+            f"{method['standard']}, level {method['level']} ({level:g} {stress.unit}){modulation}, "
             f"{covered}, {len(passes)} pass(es). Required: grade {method['required_grade']}."
         ),
         deviations=list(method["deviations"]),
         notes=list(method["notes"]),
+        unconfirmed=list(method.get("unconfirmed", [])),
     )
     _judge_events(test, passes, events, evaluation)
     _judge_exposure(test, passes, points, evaluation)
     _judge_watching(test, passes, points, evaluation)
+    if "calibration" in test.table_names:
+        _judge_replay(test, passes, points, evaluation)
     judge_conditions(test, evaluation)
     _note_overshoot(test, evaluation)
     evaluation.figures = {
-        "field_v_per_m": method["field_v_per_m"],
+        stress.column: level,
         "required_grade": method["required_grade"],
         "worst_grade": max((event.grade for event in events), default=None),
         "events": len(events),
         "points_planned": sum(len(current.frequencies_hz) for current in passes),
         "points_done": len(points),
-        "points_short": sum(falls_short(row, method["field_v_per_m"]) for row in points.values()),
+        "points_short": sum(falls_short(row, level) for row in points.values()),
     }
+    if "thresholds" in test.table_names:
+        found = [row["upset_at"] for row in test.rows("thresholds")]
+        evaluation.figures["lowest_upset_level"] = min(found, default=None)
     return evaluation
+
+
+def _judge_replay(
+    test: TestResult, passes: list[Pass], points: dict[PointKey, Row], evaluation: Evaluation
+) -> None:
+    method = test.method
+    for number in method["calibration_tests"]:
+        earlier = test.run.tests[number - 1].evaluation
+        evaluation.unconfirmed += [
+            t for t in earlier.unconfirmed if t not in evaluation.unconfirmed
+        ]
+        if unfitness(earlier):
+            evaluation.doubt("calibration", f"The calibration in test {number} is not fit for use.")
+    for origin in method["saturation_unchecked"]:
+        evaluation.doubt("headroom", f"No saturation check is on record for {origin}.")
+    if flat := [key for key, row in points.items() if row["shortfall"] == NO_HEADROOM]:
+        evaluation.doubt(
+            "headroom",
+            f"The amplifier has no headroom for the modulation at {_listed(passes, flat)}.",
+        )
+    if limited := [key for key, row in points.items() if row.get("current_limited")]:
+        evaluation.notes.append(
+            f"The limit of {method['current_limit_a'] * 1e3:.3g} mA held the level down at "
+            f"{_listed(passes, limited)}."
+        )
+    # A probe reads short pulses low.
+    for current in [] if method["pulsed"] else passes:
+        own = [row for key, row in points.items() if key[0] == current.number]
+        shown = [row["monitor_v_per_m"] for row in own if row.get("monitor_v_per_m", -1) >= 0]
+        dark = [row for row in own if row.get("monitor_v_per_m", math.nan) < _faint(method)]
+        if shown and (len(dark) > _MOST_DARK or statistics.median(shown) < _faint(method)):
+            evaluation.doubt(
+                "no-field",
+                f"The monitor probe read over {_NO_FIELD_DB:g} dB under the level at "
+                f"{_listed(passes, map(point_key, dark))}. Check the antenna and the probe.",
+            )
+
+
+def _faint(method: dict[str, Any]) -> float:
+    return level_of(method) * from_db(-_NO_FIELD_DB)
 
 
 def _judge_events(
@@ -105,7 +162,7 @@ def _judge_exposure(
     test: TestResult, passes: list[Pass], points: dict[PointKey, Row], evaluation: Evaluation
 ) -> None:
     method = test.method
-    level = method["field_v_per_m"]
+    stress, level = stress_of(method), level_of(method)
     planned = [(p.number, point) for p in passes for point in range(len(p.frequencies_hz))]
     if missing := [key for key in planned if key not in points]:
         evaluation.doubt(
@@ -113,12 +170,16 @@ def _judge_exposure(
             f"{len(missing)} of {len(planned)} points were not exposed: "
             f"{_listed(passes, missing)}.",
         )
-    if short := {key: row for key, row in points.items() if falls_short(row, level)}:
-        lowest = min(row["field_v_per_m"] for row in short.values())
+    if short := {
+        key: row
+        for key, row in points.items()
+        if falls_short(row, level) and row["shortfall"] != NO_HEADROOM
+    }:
+        lowest = min(row[stress.column] for row in short.values())
         evaluation.doubt(
             "level-not-reached",
-            f"{level:g} V/m was not reached at {len(short)} point(s), down to {lowest:.3g} V/m: "
-            f"{_listed(passes, short)}.",
+            f"{level:g} {stress.unit} was not reached at {len(short)} point(s), down to "
+            f"{stress.text(lowest)}: {_listed(passes, short)}.",
         )
     hurried = [
         (number, point)
@@ -162,11 +223,9 @@ def _judge_watching(
 
 
 def _note_overshoot(test: TestResult, evaluation: Evaluation) -> None:
-    level_db = to_db(test.method["field_v_per_m"])
+    level_db, column = to_db(level_of(test.method)), stress_of(test.method).column
     excesses = [
-        to_db(row["field_v_per_m"]) - level_db
-        for row in test.rows("samples")
-        if not math.isnan(row["field_v_per_m"])
+        to_db(row[column]) - level_db for row in test.rows("samples") if not math.isnan(row[column])
     ]
     if over := [excess for excess in excesses if excess > OVERSHOOT_DB]:
         evaluation.notes.append(

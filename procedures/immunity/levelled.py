@@ -1,9 +1,10 @@
 """What every test that levels a field shares: its standard, paths, conditions and prompts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from labemc.config.bench_model import AnyTap, PathEntry
 from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation, Procedure
 from labemc.engine.steps import Step
@@ -12,19 +13,32 @@ from labemc.errors import suggest
 from ..conditions import Condition, condition_warnings, plan_conditions, record_conditions
 from .gauges import Lag
 from .settings import LevelledSettings
-from .standard import load_standard
+from .standard import Method, load_standard
 
 # Typical, for the expected duration: three generator settings and two readings.
 LEVELLING_S = 0.1
+ANTENNA, STRIPLINE = "an antenna", "a stripline"
+WAVEGUIDE, COUPLING, AMPLIFIER = "a TEM waveguide", "a coupling device", "a forward power meter"
+_KINDS: dict[str, Callable[[PathEntry], object]] = {
+    ANTENNA: lambda path: (
+        not (path.stripline or path.substitute or path.link or path.coupling)
+        and path.site != "tem-waveguide"
+    ),
+    STRIPLINE: lambda path: path.stripline,
+    WAVEGUIDE: lambda path: path.stripline or path.site == "tem-waveguide",
+    COUPLING: lambda path: path.coupling,
+    AMPLIFIER: lambda path: path.forward,
+}
 
 
 class LevelledTest(Procedure):
     settings: LevelledSettings
+    methods: tuple[Method, ...] = ("closed-loop",)
 
     def __init__(self, settings: LevelledSettings, preparation: Preparation) -> None:
         super().__init__(settings, preparation)
         with preparation.at("standard"):
-            self.standard = load_standard(settings.standard)
+            self.standard = load_standard(settings.standard, self.methods)
         self.range_hz = settings.range or self.standard.range
         self.conditions: list[Condition] = []
         self.notes: list[str] = []
@@ -43,14 +57,9 @@ class LevelledTest(Procedure):
             "notes": self.notes,
         }
 
-    def named_paths(self, wanted: Sequence[str] | None, *, stripline: bool) -> list[str]:
+    def named_paths(self, wanted: Sequence[str] | None, kind: str) -> list[str]:
         """The paths of this kind, or those of them that are wanted. Raises ValueError."""
-        kind = "a stripline" if stripline else "an antenna"
-        fitting = [
-            n
-            for n, p in self.bench.paths.items()
-            if bool(p.stripline) == stripline and not (p.substitute or p.link)
-        ]
+        fitting = [name for name, path in self.bench.paths.items() if _KINDS[kind](path)]
         for name in wanted or []:
             if name not in fitting:
                 raise ValueError(
@@ -78,6 +87,15 @@ class LevelledTest(Procedure):
             },
             "voltmeter_loss": path.stripline and asdict(self.bench.loss(path.stripline.voltmeter)),
         }
+
+    def use_meter(self, name: str, tap: AnyTap | None, key: str, purpose: str) -> AnyTap:
+        """Refuses a path that lacks this meter."""
+        if tap is None:
+            raise self.bench.document.error(
+                ["paths", name], f"test {self.number} {purpose}, so '{key}' is required"
+            )
+        self.instruments = list(dict.fromkeys([*self.instruments, tap.meter]))
+        return tap
 
     def require_probes(self, name: str, field: float, preparation: Preparation) -> None:
         probes = self.bench.paths[name].probes
@@ -111,7 +129,7 @@ class LevelledTest(Procedure):
         given = climate.model_dump(exclude={"agreement"})
         self.conditions = plan_conditions(self.standard.climate, given, climate.agreement)
         with preparation.at("distances"):
-            required = self.standard.distances[site]
+            required = self.standard.distances.get(site, {})
             self.conditions += plan_conditions(required, self.settings.distances)
         self.warnings += condition_warnings(self.conditions)
 

@@ -21,9 +21,6 @@ WINDOW_DB = 1.0
 AT_LIMIT = "drive or power limit"
 SATURATED = "amplifier saturated"
 
-_AIM_DB = WINDOW_DB / 2
-# A reading this near the edge of the window may be outside it, given noise.
-_NOISE_GUARD_DB = 0.2
 _PROOF_STEP_DB = 1.5
 _LEAST_SLOPE = 0.3
 _BLIND_STEP_DB = 10.0
@@ -47,10 +44,16 @@ class Levelled:
     sample: Sample
     # Why the level was not reached. Empty if it was.
     shortfall: str = ""
+    # Whether the chain has lost gain since the last point, whose dwell is then in doubt.
+    gain_fell: bool = False
 
 
 class Leveller:
     """Serves one pass, because what it learns holds for one set-up only."""
+
+    window_db = WINDOW_DB
+    # A reading this near the edge of the window may be outside it, given noise.
+    noise_guard_db = 0.2
 
     def __init__(
         self, sampler: Sampler, level: float, back_off_db: float, frequencies_hz: Sequence[float]
@@ -60,7 +63,7 @@ class Leveller:
         self._floors = sampler.gauge.floors
         self._sensors = set(range(len(self._floors)))
         self._level_db = to_db(level)
-        self._aim_db = self._level_db + _AIM_DB
+        self._aim_db = self._level_db + self.window_db / 2
         self._back_off_db = back_off_db
         self._frequencies_hz = frequencies_hz
         self._reached: deque[Sample] = deque(maxlen=200)
@@ -122,7 +125,7 @@ class Leveller:
                     unproven_ceiling = -math.inf
         raise Stopped(
             f"the field at {format_frequency(frequency_hz)} does not settle within "
-            f"{WINDOW_DB:g} dB of the level. Check the sensors and the amplifier"
+            f"{self.window_db:g} dB of the level. Check the sensors and the amplifier"
         )
 
     def _error_db(self, sample: Sample) -> float:
@@ -131,8 +134,8 @@ class Leveller:
     def _outcome(self, sample: Sample, *, strict: bool) -> Levelled | None:
         error_db = self._error_db(sample)
         exhausted = sample.drive_dbm > self._source.ceiling_dbm - 0.05
-        guard_db = _NOISE_GUARD_DB if strict and not exhausted else 0.0
-        if guard_db <= error_db <= WINDOW_DB - guard_db:
+        guard_db = self.noise_guard_db if strict and not exhausted else 0.0
+        if guard_db <= error_db <= self.window_db - guard_db:
             return Levelled(sample)
         return Levelled(sample, AT_LIMIT) if error_db < 0 and exhausted else None
 
@@ -260,7 +263,8 @@ class Leveller:
                 raise SensorSilent(
                     f"{self._sampler.gauge.names[sensor]} does not follow the drive at "
                     f"{format_frequency(then.frequency_hz)} or elsewhere (it shows "
-                    f"{then.values[sensor]:.3g} V/m at {then.drive_dbm:.1f} dBm). The sensor is "
+                    f"{self._sampler.gauge.stress.text(then.values[sensor])} at "
+                    f"{then.drive_dbm:.1f} dBm). The sensor is "
                     "dead or stuck, the amplifier is off, a cable is loose, or max_level is far "
                     "too low"
                 )

@@ -24,19 +24,22 @@ from labemc.units import format_duration, format_frequency, format_range, from_d
 
 from ..conditions import conditions_table
 from .judging import falls_short, stretches
-from .ledger import GradedEvent, graded_events, point_key, standing_points
+from .ledger import GradedEvent, PointKey, graded_events, point_key, standing_points
 from .levelling import WINDOW_DB
 from .passes import Pass, stored_passes
+from .stress import level_of, stress_of
+from .thresholds import DEPTH_DB, threshold
 
 
 def present(test: TestResult) -> list[Block]:
     passes = stored_passes(test.method)
     points = standing_points(test.rows)
-    events = graded_events(test.rows)
+    events = _first_events(graded_events(test.rows))
     readings = [row for row in test.rows("monitor_readings") if row["rf_on"]]
     blocks = [_method(test, list(points.values())), *_event_table(test, passes, events)]
+    blocks += _threshold_table(test, passes, points)
     blocks += _shortfall_table(test, passes, list(points.values()))
-    blocks += [conditions_table(test), Heading("Field, power and EUT against frequency")]
+    blocks += [conditions_table(test), Heading("Level, power and EUT against frequency")]
     for current in passes:
         rows = [row for key, row in sorted(points.items()) if key[0] == current.number]
         own = [event for event in events if event.row["pass_number"] == current.number]
@@ -45,6 +48,7 @@ def present(test: TestResult) -> list[Block]:
             blocks.append(Paragraph(f"{caption}: not run."))
             continue
         panels = [_field_panel(test, current, rows, own), _power_panel(test, current, rows)]
+        panels += [*_threshold_panel(test, current), *_current_panel(test, current, rows)]
         for monitor in test.method["monitors"]:
             if "window" in monitor:
                 panels.append(_monitor_panel(monitor, current, readings))
@@ -52,8 +56,72 @@ def present(test: TestResult) -> list[Block]:
     return blocks
 
 
+def _first_events(events: list[GradedEvent]) -> list[GradedEvent]:
+    """A threshold search repeats an event at lower levels. Only a new grade is news."""
+    first: dict[tuple[Any, ...], GradedEvent] = {}
+    for event in events:
+        key = (point_key(event.row), event.row["monitor"], event.grade_text, event.note)
+        first.setdefault(key, event)
+    return list(first.values())
+
+
+def _threshold_table(
+    test: TestResult, passes: list[Pass], points: dict[PointKey, Row]
+) -> list[Block]:
+    if "thresholds" not in test.table_names:
+        return []
+    found, text = (
+        {point_key(row): row for row in test.rows("thresholds")},
+        stress_of(test.method).text,
+    )
+    rows = []
+    for stretch in stretches(passes, found):
+        current, scan = stretch.of, stretch.of.scan_hz
+        weakest = min(
+            (found[current.number, p] for p in stretch.points), key=lambda r: r["upset_at"]
+        )
+        edges = []
+        for inner, outer in ((stretch.points[0], -1), (stretch.points[-1], 1)):
+            known = inner < len(scan) and 0 <= inner + outer < len(scan)
+            known = known and (current.number, inner + outer) in points
+            ends = sorted(scan[point] for point in (inner, inner + outer)) if known else []
+            edges.append(format_range(*ends) if ends else "not found")
+        lowest = threshold(weakest)
+        lowest_text = f"under {text(weakest['upset_at'])}" if math.isnan(lowest) else text(lowest)
+        at = format_frequency(weakest["frequency_hz"])
+        rows.append([f"{current.number}: {current.label}", *edges, lowest_text, at])
+    headers = ["Pass", "Lower edge within", "Upper edge within", "Lowest threshold", "At"]
+    return [Table("Susceptible bands", headers, rows)] if rows else []
+
+
+def _threshold_panel(test: TestResult, current: Pass) -> list[Panel]:
+    found = test.rows("thresholds") if "thresholds" in test.table_names else []
+    rows = [row | {"threshold": threshold(row)} for row in found]
+    rows = [row for row in rows if row["pass_number"] == current.number]
+    if not rows:
+        return []
+    deeper = [row for row in rows if math.isnan(row["threshold"])]
+    ends, level = [min(current.frequencies_hz), max(current.frequencies_hz)], level_of(test.method)
+    series = [
+        _series("Threshold", rows, "threshold", "severe", False),
+        _series(f"Over {DEPTH_DB:g} dB down", deeper, "upset_at", "doubtful", False),
+        Series("Test level", ends, [level, level], "second"),
+    ]
+    return [Panel(f"Threshold ({stress_of(test.method).unit})", series, span=(0, 0))]
+
+
+def _current_panel(test: TestResult, current: Pass, rows: list[Row]) -> list[Panel]:
+    if current.path not in test.method.get("current_factors", {}):
+        return []
+    shown = [row | {"current_ma": row["current_a"] * 1e3} for row in rows]
+    series = _traces(current, "Current", shown, "current_ma", "measured")
+    ends = [min(current.frequencies_hz), max(current.frequencies_hz)]
+    series.append(Series("Limit", ends, [test.method["current_limit_a"] * 1e3] * 2, "limit"))
+    return [Panel("Current (mA)", series, span=(0, 0))]
+
+
 def curves(test: TestResult) -> list[Curve]:
-    points, found = standing_points(test.rows), []
+    points, found, stress = standing_points(test.rows), [], stress_of(test.method)
     for current in stored_passes(test.method):
         rows = [
             row
@@ -62,7 +130,7 @@ def curves(test: TestResult) -> list[Curve]:
         ]
         frequencies = np.array([row["frequency_hz"] for row in rows])
         for name, column, unit in (
-            ("field", "field_v_per_m", "V/m"),
+            (stress.key, stress.column, stress.unit),
             ("drive", "drive_dbm", "dBm"),
         ):
             values = np.array([row[column] for row in rows])
@@ -81,12 +149,16 @@ def _method(test: TestResult, points: list[Row]) -> Block:
     spots = sorted({spot for current in stored_passes(method) for spot in current.spots_hz})
     scan = (
         f"{format_range(*method['range_hz'])} in steps of {method['step_percent']:g} %, each held "
-        f"for at least {method['dwell_s']:.3f} s (limit: {method['decades_per_second']:g} decade/s)"
+        f"for at least {method['dwell_s']:.3f} s"
     )
+    if method["decades_per_second"]:
+        scan += f" (limit: {method['decades_per_second']:g} decade/s)"
+    level = f"{method['level']}: {level_of(method):g} {stress_of(method).unit}"
     required = method["required_grade"]
     items = [
         ("Standard", method["standard"]),
-        ("Level", f"{method['level']}: {method['field_v_per_m']:g} V/m, unmodulated"),
+        ("Level", f"{level}, {method.get('modulation', 'unmodulated')}"),
+        ("Order", method.get("order", "")),
         ("Scan", scan if method["scan"] else ""),
         (
             "Spot frequencies",
@@ -108,7 +180,7 @@ def _event_table(test: TestResult, passes: list[Pass], events: list[GradedEvent]
     groups: dict[tuple[str, str, str], list[GradedEvent]] = {}
     for event in events:
         groups.setdefault((event.grade_text, event.row["monitor"], event.note), []).append(event)
-    entries = []
+    entries, stress = [], stress_of(test.method)
     for (grade, monitor, note), alike in groups.items():
         by_point = {point_key(event.row): event.row for event in alike}
         for stretch in stretches(passes, by_point):
@@ -116,7 +188,7 @@ def _event_table(test: TestResult, passes: list[Pass], events: list[GradedEvent]
             cells = [
                 f"{stretch.of.number}: {stretch.of.label}",
                 format_range(*stretch.ends_hz),
-                f"{first['field_v_per_m']:.3g} V/m",
+                stress.text(first[stress.column]),
                 grade,
                 f"{monitor}: {'; '.join(filter(None, [first['detail'], note]))}",
             ]
@@ -127,7 +199,7 @@ def _event_table(test: TestResult, passes: list[Pass], events: list[GradedEvent]
     return [
         Table(
             "EUT events",
-            ["Pass", "Frequency", "Field", "Grade", "Observation"],
+            ["Pass", "Frequency", stress.name, "Grade", "Observation"],
             [cells for _, cells, _ in entries],
             [index for index, (_, _, exceeds) in enumerate(entries) if exceeds],
         )
@@ -135,18 +207,19 @@ def _event_table(test: TestResult, passes: list[Pass], events: list[GradedEvent]
 
 
 def _shortfall_table(test: TestResult, passes: list[Pass], points: list[Row]) -> list[Block]:
+    stress = stress_of(test.method)
     rows = [
         [
             f"{row['pass_number']}: {passes[row['pass_number'] - 1].label}",
             format_frequency(row["frequency_hz"]),
-            f"{row['field_v_per_m']:.3g} V/m",
+            stress.text(row[stress.column]),
             f"{row['drive_dbm']:.1f} dBm",
             row["shortfall"],
         ]
         for row in sorted(points, key=point_key)
-        if falls_short(row, test.method["field_v_per_m"])
+        if falls_short(row, level_of(test.method))
     ]
-    headers = ["Pass", "Frequency", "Field achieved", "Drive", "Cause"]
+    headers = ["Pass", "Frequency", f"{stress.name} achieved", "Drive", "Cause"]
     return [Table("Level not reached", headers, rows)] if rows else []
 
 
@@ -175,17 +248,20 @@ def _event_style(test: TestResult, event: GradedEvent) -> Style:
 def _field_panel(
     test: TestResult, current: Pass, rows: list[Row], events: list[GradedEvent]
 ) -> Panel:
-    level = test.method["field_v_per_m"]
-    series = _traces(current, "Field", rows, "field_v_per_m", "measured")
+    stress, level = stress_of(test.method), level_of(test.method)
+    series = _traces(current, stress.name, rows, stress.column, "measured")
+    if "monitor_v_per_m" in rows[0]:
+        series += _traces(current, "Monitor probe", rows, "monitor_v_per_m", "second")
     short = [row for row in rows if falls_short(row, level)]
-    series.append(_series("Not reached", short, "field_v_per_m", "doubtful", False))
+    series.append(_series("Not reached", short, stress.column, "doubtful", False))
     for text in sorted({event.grade_text for event in events}):
         alike = [event for event in events if event.grade_text == text]
         marks = [event.row for event in alike]
         style = _event_style(test, alike[0])
-        series.append(_series(f"Event: {text}", marks, "field_v_per_m", style, False))
-    band = (level, level * from_db(WINDOW_DB), f"Level to +{WINDOW_DB:g} dB")
-    return Panel("Field (V/m)", series, band, (level * 0.85, level * 1.27))
+        series.append(_series(f"Event: {text}", marks, stress.column, style, False))
+    window_db = test.method.get("window_db", WINDOW_DB)
+    band = (level, level * from_db(window_db), f"Level to +{window_db:g} dB")
+    return Panel(f"{stress.name} ({stress.unit})", series, band, (level * 0.85, level * 1.27))
 
 
 def _power_panel(test: TestResult, current: Pass, rows: list[Row]) -> Panel:
@@ -206,8 +282,9 @@ def _monitor_panel(monitor: dict[str, Any], current: Pass, readings: list[Row]) 
         scale, unit = 1e3, f"m{unit}"
     furthest: dict[int, float] = {}
     for row in readings:
-        if (row["pass_number"], row["monitor"]) == (current.number, monitor["name"]):
-            value: float = row["value"]
+        own = (row["pass_number"], row["monitor"]) == (current.number, monitor["name"])
+        value: float = row["value"]
+        if own and not math.isnan(value):
             furthest[row["point"]] = max(
                 furthest.get(row["point"], value), value, key=lambda v: abs(v - (low + high) / 2)
             )

@@ -13,48 +13,17 @@ from labemc.config.fields import (
     FrequencyRange,
     Length,
     Percentage,
-    Section,
     between,
     key_error,
 )
 from labemc.engine.procedure import Settings
 
-from .standard import DEFAULT_STANDARD
-
-_MONITOR_KEYS = {
-    "operator": set(),
-    "meter": {"instrument", "nominal", "tolerance", "window", "coupling"},
-    "python": {"function"},
-}
+from .monitor_settings import MonitorSettings
+from .standard import DEFAULT_STANDARD, ModulationSetting
 
 
 def _level_name(value: Any) -> str:
     return str(value).lower()
-
-
-class MonitorSettings(Section):
-    type: Literal["operator", "meter", "python"]
-    name: str = ""
-    instrument: str | None = None
-    # These quantities are read once the kind of the first is known.
-    nominal: Any = None
-    tolerance: Any = None
-    window: Any = None
-    coupling: Literal["dc", "ac"] = "dc"
-    function: str | None = None
-
-    @model_validator(mode="after")
-    def _fits_type(self) -> Self:
-        given = self.model_fields_set - {"type", "name"}
-        for key in sorted(given - _MONITOR_KEYS[self.type]):
-            raise key_error(key, f"a monitor of the type '{self.type}' has no such key")
-        needed = {"meter": "instrument", "python": "function"}.get(self.type)
-        if needed and needed not in given:
-            raise key_error(needed, "this key is required")
-        limits = given & {"nominal", "tolerance", "window"}
-        if self.type == "meter" and limits not in ({"nominal", "tolerance"}, {"window"}):
-            raise ValueError("give either 'nominal' and 'tolerance', or 'window'")
-        return self
 
 
 class LevelledSettings(Settings):
@@ -67,9 +36,12 @@ class LevelledSettings(Settings):
     distances: dict[str, Length] = {}
 
 
-class ImmunitySettings(LevelledSettings):
-    level: Annotated[Literal["1", "2", "3", "x"], BeforeValidator(_level_name)] | None = None
-    field: FieldStrength | None = None
+class ExposureSettings(LevelledSettings):
+    """Keys of any test that exposes an EUT."""
+
+    level: Annotated[Literal["1", "2", "3", "4", "x"], BeforeValidator(_level_name)] | None = None
+    modulation: ModulationSetting | None = None
+    threshold_search: bool = False
     required_grade: Annotated[Literal["a", "b", "c", "d"], BeforeValidator(_level_name)] = "a"
     dwell: Duration | None = None
     scan: bool = True
@@ -80,8 +52,10 @@ class ImmunitySettings(LevelledSettings):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.field is None and self.level in (None, "x"):
-            raise key_error("level", 'give level = 1, 2 or 3, or a field such as field = "20 V/m"')
         if not self.scan and not self.spot_frequencies:
             raise key_error("scan", "without the scan, spot_frequencies is required")
         return self
+
+
+class ImmunitySettings(ExposureSettings):
+    field: FieldStrength | None = None

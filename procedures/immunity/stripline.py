@@ -7,7 +7,7 @@ from labemc.engine.procedure import Preparation
 from labemc.results.schema import INTEGER, Columns
 from labemc.units import format_range
 
-from .levelled import LevelledTest
+from .levelled import STRIPLINE, LevelledTest
 
 FACTORS_TABLE: Columns = {
     "time_s": "s",
@@ -24,7 +24,7 @@ def choose_stripline(
     test: LevelledTest, wanted: str | None, span_hz: tuple[float, float], preparation: Preparation
 ) -> tuple[str, Stripline]:
     with preparation.at("path"):
-        names = test.named_paths([wanted] if wanted else None, stripline=True)
+        names = test.named_paths([wanted] if wanted else None, STRIPLINE)
         if len(names) > 1:
             raise ValueError(f"the bench has several striplines. Name one: {', '.join(names)}")
     path = test.bench.paths[names[0]]

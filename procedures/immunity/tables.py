@@ -3,6 +3,7 @@
 from labemc.results.schema import BOOLEAN, INTEGER, TEXT, Columns
 
 from ..conditions import CONDITIONS_TABLE
+from .stress import EMF, FIELD
 
 _WHERE = {"time_s": "s", "pass_number": INTEGER, "point": INTEGER}
 
@@ -79,3 +80,34 @@ EXPOSURE_TABLES: dict[str, Columns] = {
     "grades": {**_WHERE, "monitor": TEXT, "grade": TEXT, "settled": BOOLEAN, "note": TEXT},
     "watching": {"time_s": "s", "pass_number": INTEGER, "watched": BOOLEAN},
 }
+
+THRESHOLD_TABLES: dict[str, Columns] = {
+    "threshold_exposures": {
+        **_WHERE,
+        "sample": INTEGER,
+        "frequency_hz": "Hz",
+        "field_v_per_m": "V/m",
+        "dwell_s": "s",
+        "upset": BOOLEAN,
+    },
+    "thresholds": {
+        **_WHERE,
+        "frequency_hz": "Hz",
+        "normal_at": "V/m",
+        "upset_at": "V/m",
+        "exposures": INTEGER,
+    },
+}
+
+
+def in_volts(tables: dict[str, Columns]) -> dict[str, Columns]:
+    """The same tables for a conducted test."""
+    return {
+        name: {
+            EMF.column if column == FIELD.column else column: (
+                EMF.unit if kind == FIELD.unit else kind
+            )
+            for column, kind in columns.items()
+        }
+        for name, columns in tables.items()
+    }

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from labemc.engine.context import Context
 from labemc.engine.operator import Key, Question
 from labemc.errors import Stopped
+from labemc.results.schema import Row
 from labemc.units import format_frequency
 
-from .gauges import Sample
 from .ledger import OPERATOR, graded_events
 from .monitors import Monitor, Observation
 from .passes import Pass
-from .settings import ImmunitySettings
+from .settings import ExposureSettings
 from .standard import GRADES, Standard
+from .stress import Stress
 
 POLL_S = 0.25
 _MOST_RESETS = 3
@@ -29,8 +30,9 @@ class Watch:
         context: Context,
         current: Pass,
         monitors: Sequence[Monitor],
-        settings: ImmunitySettings,
+        settings: ExposureSettings,
         standard: Standard,
+        stress: Stress,
     ) -> None:
         self.point = 0
         self._context = context
@@ -38,6 +40,7 @@ class Watch:
         self._monitors = monitors
         self._settings = settings
         self._standard = standard
+        self._stress = stress
         self._ungraded: set[str] = set()
 
     def require_normal(self) -> None:
@@ -50,30 +53,26 @@ class Watch:
                 raise Stopped(f"{problem}. Check the EUT, its wiring and the monitor's limits")
             tries_left -= 1
 
-    def observe(self, exposure: Sample) -> None:
+    def observe(self, level: float) -> None:
         for monitor in self._monitors:
-            seen = self._look(monitor, exposure.field)
+            seen = self._look(monitor, level)
             if not seen.normal:
-                self.mark(monitor.name, exposure.field, seen.detail)
+                self.mark(monitor.name, level, seen.detail)
 
     def mark(self, monitor: str, field: float, detail: str = "marked by the operator") -> None:
         """Recorded at once, so that no stop or kill can lose an event."""
         if monitor not in self._ungraded:
             self._ungraded.add(monitor)
-            self._record(
-                "events",
-                frequency_hz=self._pass.frequencies_hz[self.point],
-                field_v_per_m=field,
-                monitor=monitor,
-                detail=detail,
-            )
+            level: Row = {self._stress.column: field}
+            frequency = self._pass.frequencies_hz[self.point]
+            self._record("events", frequency_hz=frequency, monitor=monitor, detail=detail, **level)
 
     @property
     def has_ungraded_events(self) -> bool:
         return bool(self._ungraded)
 
-    def grade_events(self) -> None:
-        """With RF off. Raises EutLost if the test is over."""
+    def grade_events(self) -> bool:
+        """With RF off. Returns whether the EUT was upset. Raises EutLost if the test is over."""
         names, self._ungraded = self._ungraded, set()
         upset = [monitor for monitor in self._monitors if monitor.name in names]
         grades = self._grade_by_recovery(upset)
@@ -81,6 +80,7 @@ class Watch:
             grades.append(self._ask_grade(OPERATOR, "a") or "")
         if "d" in grades:
             raise EutLost
+        return any(grade != "a" for grade in grades)
 
     def finish(self) -> None:
         """Settles what a stop left ungraded, and asks whether the operator kept watching."""
@@ -110,7 +110,7 @@ class Watch:
             row for row in self._context.rows("points") if row["pass_number"] == self._pass.number
         ][-1]
         self.point = last["point"]
-        self.mark(OPERATOR, last["field_v_per_m"])
+        self.mark(OPERATOR, last[self._stress.column])
         self.grade_events()
 
     def _grade_by_recovery(self, upset: list[Monitor]) -> list[str]:

@@ -1,6 +1,7 @@
 """A simulated Rohde & Schwarz SMB100A."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from ..device import SERIAL
@@ -8,6 +9,8 @@ from ..physics.world import GeneratorState, World
 from ..scpi import HERTZ, Call, ScpiDevice
 
 SETTLING_S = 0.010
+# Neither the synthesiser nor the attenuator moves for this.
+MODULATION_S = 0.002
 _DBUV_ABOVE_DBM = 106.99
 _LEVEL = "[SOURce#]:POWer[:LEVel][:IMMediate]"
 _DBM = {"DBM": 1.0}
@@ -15,7 +18,7 @@ _DBM = {"DBM": 1.0}
 
 class Smb100a(ScpiDevice):
     identity = f"Rohde&Schwarz,SMB100A,1406.6000k02/{SERIAL},3.1.19.15-3.20.390.24"
-    own_faults = ("trip", "stuck-on")
+    own_faults = ("trip", "stuck-on", "no-modulation")
 
     def __init__(self, name: str, world: World, entry: Mapping[str, Any]) -> None:
         super().__init__(name, world, entry)
@@ -38,12 +41,47 @@ class Smb100a(ScpiDevice):
         self.on("[SOURce#]:POWer:LIMit[:AMPLitude]?", lambda call: f"{self.limit_dbm:g}")
         self.on("[SOURce#]:MODulation[:ALL]:STATe", self._set_modulation)
         self.on("[SOURce#]:MODulation[:ALL]:STATe?", lambda call: str(int(self.modulation)))
+        self._serve_modulation()
         self.on("UNIT:POWer", self._set_unit)
         self.on("UNIT:POWer?", lambda call: self._unit)
         self.on("OUTPut#[:STATe]", lambda call: self._switch(call.boolean()))
         self.on("OUTPut#[:STATe]?", lambda call: str(int(self.state.on)))
         self.on("OUTPut#:PROTection:TRIPped?", lambda call: str(int("trip" in self.faults)))
         self.on("OUTPut#:PROTection:CLEar", lambda call: self.faults.discard("trip"))
+
+    def _serve_modulation(self) -> None:
+        for header, keyword in (
+            ("AM:SOURce", "INTernal"),
+            ("LFOutput:SHAPe", "SINE"),
+            ("PULM:SOURce", "INTernal"),
+            ("PULM:MODE", "SINGle"),
+        ):
+            self.on(f"[SOURce#]:{header}", partial(self._accept, keyword))
+        for header, name, low, high in (
+            ("LFOutput:FREQuency", "am_rate_hz", 0.1, 1e6),
+            ("AM[:DEPTh]", "am_percent", 0, 100),
+            ("PULM:PERiod", "pulse_period_s", 20e-9, 100),
+            ("PULM:WIDTh", "pulse_width_s", 20e-9, 100),
+        ):
+            self.on(f"[SOURce#]:{header}", partial(self._set_number, name, low, high))
+        for header, name in (("AM", "am"), ("PULM", "pulsed")):
+            self.on(f"[SOURce#]:{header}:STATe", partial(self._switch_modulation, name))
+            self.on(f"[SOURce#]:{header}:STATe?", partial(self._is_modulating, name))
+
+    @staticmethod
+    def _accept(keyword: str, call: Call) -> None:
+        call.keyword(keyword)
+
+    def _set_number(self, name: str, low: float, high: float, call: Call) -> None:
+        setattr(self.state, name, call.number(low, high, HERTZ if name.endswith("hz") else {}))
+
+    def _switch_modulation(self, name: str, call: Call) -> None:
+        with self.world.changing():
+            setattr(self.state, name, call.boolean() and "no-modulation" not in self.faults)
+        self.busy_until = max(self.busy_until, self.clock.now()) + MODULATION_S
+
+    def _is_modulating(self, name: str, call: Call) -> str:
+        return str(int(getattr(self.state, name)))
 
     def reset(self) -> None:
         self._switch(False)
@@ -57,7 +95,7 @@ class Smb100a(ScpiDevice):
         self.state.frequency_hz = 1e9
         self._level_dbm = self.state.connector_dbm = -30.0
         self.offset_db = 0.0
-        self.modulation = False
+        self.modulation = self.state.am = self.state.pulsed = False
         self._unit = "DBM"
 
     def _settle(self) -> None:
@@ -102,6 +140,8 @@ class Smb100a(ScpiDevice):
 
     def _set_modulation(self, call: Call) -> None:
         self.modulation = call.boolean()
+        if not self.modulation:
+            self.state.am = self.state.pulsed = False
 
     def _set_unit(self, call: Call) -> None:
         self._unit = call.keyword("DBM", "DBUV")

@@ -32,6 +32,11 @@ class AmplifierModel:
         linear = drive * math.pow(10, (54 + ripple_db) / 10)
         return linear / math.sqrt(1 + (linear / self._saturated) ** 2)
 
+    def harmonic_shares(self, output: float) -> dict[int, float]:
+        """Of the carrier's power, by order. They rise steeply towards saturation."""
+        fullness = output / self._saturated
+        return {1: 1.0, 2: 0.02 * fullness, 3: 0.1 * fullness**2}
+
 
 def antenna_gain(frequency_hz: float, *, circular: bool) -> float:
     """Over isotropic. An antenna is inefficient below the frequency that its size suits."""

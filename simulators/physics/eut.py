@@ -18,17 +18,27 @@ class Eut:
         self._calm_since = 0.0
 
     def expose(
-        self, now: float, frequency_hz: float, field: float, face: str, polarisation: str
+        self,
+        now: float,
+        frequency_hz: float,
+        field: float,
+        face: str,
+        polarisation: str,
+        *,
+        conducted: bool = False,
+        modulated: bool = False,
     ) -> None:
-        """The field from now on."""
+        """The field from now on. If it is conducted, it is in volts and the face is a port."""
         self._advance(now)
         threat = max(
             (
                 band["grade"]
                 for band in self._bands
                 if band["range"][0] <= frequency_hz <= band["range"][1]
-                and field >= band["threshold"]
-                and band["face"] in (None, face)
+                and conducted == bool(band["emf"])
+                and field >= self._threshold(band, frequency_hz)
+                and (modulated or not band["needs_modulation"])
+                and band["port" if conducted else "face"] in (None, face)
                 and band["polarisation"] in (None, polarisation)
             ),
             default=None,
@@ -37,6 +47,12 @@ class Eut:
             if self._threat == self._upset:
                 self._calm_since = now
             self._threat, self._threat_since = threat, now
+
+    def _threshold(self, band: Mapping[str, Any], frequency_hz: float) -> float:
+        low, high = band["range"]
+        rise_db = band["rise"] * ((2 * frequency_hz - low - high) / (high - low)) ** 2
+        rise_db -= band["hysteresis"] * (self._upset == band["grade"])
+        return float((band["emf"] or band["threshold"]) * 10 ** (rise_db / 20))
 
     def error(self, now: float) -> float:
         self._advance(now)

@@ -47,6 +47,13 @@ class Reception:
         """µV at each point, and the peak of the strongest signal at any frequency."""
         if (linked := self._world.links.at_input(receiver, look)) is not None:
             return linked
+        if (lines := self._world.harmonics_at(receiver)) is not None:
+            levels = {hertz: 1e6 * math.sqrt(50 * watts) for hertz, watts in lines}
+            shown = [
+                level * filter_response(look.frequencies_hz - hertz, look.bandwidth_hz)
+                for hertz, level in levels.items()
+            ]
+            return np.sum(shown, axis=0), max(levels.values())
         total = np.zeros(len(look.frequencies_hz))
         low, high = float(look.frequencies_hz[0]), float(look.frequencies_hz[-1])
         path = self._connected(receiver, low, high)

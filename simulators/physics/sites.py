@@ -65,6 +65,30 @@ class Room:
         return self._couplings[probe]
 
 
+def plane_gain(
+    seed: int, set_up: tuple[str, ...], frequency_hz: float, across_m: float, up_m: float
+) -> float:
+    """Over the field at the centre: the beam's taper, and a weak wave from floor and wall."""
+    taper = 1 / (1 + 0.22 * (across_m**2 + up_m**2))
+    phases = _plane_phases(seed, set_up)
+    turns = 2 * math.pi * frequency_hz / _LIGHT_M_PER_S
+    floor = 0.08 * math.cos(turns * (1.1 + 0.7 * up_m) + phases[0])
+    wall = 0.04 * math.cos(turns * (1.9 + 0.9 * across_m) + phases[1])
+    return taper * (1 + floor + wall)
+
+
+@cache
+def _plane_phases(seed: int, set_up: tuple[str, ...]) -> NDArray[np.float64]:
+    return stream(seed, "plane", set_up).uniform(0, 2 * math.pi, 2)
+
+
+def waveguide_field(frequency_hz: float) -> Vector:
+    """Under a 50 ohm septum 75 cm high, with a higher mode across it near 125 MHz."""
+    main = math.sqrt(50) / 0.75 * (1 + 0.1 * math.sin(frequency_hz / 40e6))
+    mode = 0.3 / (1 + ((frequency_hz - 125e6) / 3e6) ** 2)
+    return 0.05 * main, (0.04 + mode) * main, main
+
+
 class Stripline:
     """Parallel plates behind a resistive match, with a ripple that grows with frequency."""
 

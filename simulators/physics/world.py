@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 from labemc.clock import Clock
 
 from . import chain
+from .couplers import emf, loop_ohms
 from .eut import Eut
 from .links import Links
 from .reception import Reception
-from .sites import Room, Stripline, Vector
+from .sites import Room, Stripline, Vector, plane_gain, waveguide_field
 
 
 @dataclass
@@ -21,6 +22,25 @@ class GeneratorState:
     frequency_hz: float = 1e9
     connector_dbm: float = -30.0
     on: bool = False
+    am: bool = False
+    am_rate_hz: float = 1e3
+    am_percent: float = 30.0
+    pulsed: bool = False
+    pulse_period_s: float = 1e-5
+    pulse_width_s: float = 2e-6
+
+    @property
+    def modulation(self) -> tuple[str, float, float] | None:
+        """Its kind, its rate in Hz, and its depth or duty cycle in percent."""
+        if self.pulsed:
+            return "pulse", 1 / self.pulse_period_s, 100 * self.pulse_width_s / self.pulse_period_s
+        return ("am", self.am_rate_hz, self.am_percent) if self.am else None
+
+    @property
+    def mean_over_carrier(self) -> float:
+        """In power."""
+        by_am = 1 + (self.am_percent / 100) ** 2 / 2 if self.am else 1.0
+        return by_am * (self.pulse_width_s / self.pulse_period_s if self.pulsed else 1.0)
 
 
 class Truth(NamedTuple):
@@ -30,8 +50,11 @@ class Truth(NamedTuple):
     path: str | None
     frequency_hz: float
     drive_dbm: float
+    # These two are of the carrier. On a coupling device, the field is the e.m.f. in volts.
     forward_dbm: float
     field_v_per_m: float
+    modulation: tuple[str, float, float] | None = None
+    current_a: float = 0.0
 
 
 class World:
@@ -81,8 +104,10 @@ class World:
                 truth.time_s,
                 truth.frequency_hz,
                 truth.field_v_per_m,
-                self.set_up.get("face", ""),
+                self._port if self._coupled(truth.path) else self.set_up.get("face", ""),
                 polarisation,
+                conducted=self._coupled(truth.path),
+                modulated=truth.modulation is not None,
             )
             if self.history is not None:
                 self.history.append(truth)
@@ -102,9 +127,16 @@ class World:
             for name in self._live_paths():
                 generator = self.generators[self.paths[name]["generator"]]
                 forward = chain.dbm(self._forward(name))
-                field = math.hypot(*self._field(name, None))
+                coupled = self._coupled(name)
                 return Truth(
-                    now, name, generator.frequency_hz, generator.connector_dbm, forward, field
+                    now,
+                    name,
+                    generator.frequency_hz,
+                    generator.connector_dbm,
+                    forward,
+                    self._emf(name) if coupled else math.hypot(*self._field(name, None)),
+                    generator.modulation,
+                    self._current(name) if coupled else 0.0,
                 )
             return Truth(now, None, 0.0, -math.inf, -math.inf, 0.0)
 
@@ -116,9 +148,37 @@ class World:
         with self._lock:
             for name in self._live_paths():
                 probes = self.paths[name]["probes"]
+                if probe in probes and (place := self._place_in_plane(probe)):
+                    return self.field_in_plane(name, *place)
                 if probe in probes:
                     return self._field(name, probe if len(probes) > 1 else None)
             return 0.0, 0.0, self.reception.leak()
+
+    def field_in_plane(self, name: str, point: int, across_m: float, up_m: float) -> Vector:
+        """In the empty room, at a numbered point that lies so far from the plane's centre."""
+        frequency = self._frequency(name)
+        set_up = (name, self.set_up.get(f"polarisation {name}", ""))
+        scale = plane_gain(self.seed, set_up, frequency, across_m, up_m)
+        for echo in self._settings["echoes"]:
+            if echo["at"] == f"point {point}" and echo["range"][0] <= frequency <= echo["range"][1]:
+                scale *= abs(1 - math.pow(10, echo["level"] / 20))
+        x, y, z = self._field(name, None)
+        return x * scale, y * scale, z * scale
+
+    def _place_in_plane(self, probe: str) -> list[Any] | None:
+        empty = str(self.set_up.get("site")).startswith("empty")
+        return self.set_up.get(f"place of {probe}") if empty else None
+
+    def harmonics_at(self, receiver: str) -> list[tuple[float, float]] | None:
+        """Hertz and watts of the carrier and its harmonics, if the receiver is on a coupler."""
+        name = self.set_up.get(f"input of {receiver}", "")
+        tap = self.paths.get(name, {}).get("harmonics")
+        if not tap:
+            return None
+        hertz, carrier = self._frequency(name), self.transmitted(name)
+        shares = self._amplifiers[name].harmonic_shares(carrier)
+        through = carrier * math.pow(10, -tap["loss_db"] / 10)
+        return [(hertz * order, through * share) for order, share in shares.items()]
 
     def power_at(self, meter: str, channel: int) -> float:
         """Watts at a power sensor."""
@@ -126,7 +186,8 @@ class World:
             for name in self._live_paths():
                 for kind, (tap_meter, tap_channel, loss_db) in self.paths[name]["taps"].items():
                     if (tap_meter, tap_channel) == (meter, channel):
-                        return self._tapped(name, kind) * math.pow(10, -loss_db / 10)
+                        mean = self.generators[self.paths[name]["generator"]].mean_over_carrier
+                        return self._tapped(name, kind) * mean * math.pow(10, -loss_db / 10)
             return 0.0
 
     def transmitted(self, name: str) -> float:
@@ -173,7 +234,7 @@ class World:
         return self._amplifiers[name].output(drive, generator.frequency_hz)
 
     def _reflection(self, name: str) -> float:
-        if name in self.striplines:
+        if name in self.striplines or self._coupled(name):
             return 0.02
         circular = self.paths[name]["polarisation"] == "circular"
         return chain.antenna_reflection(self._frequency(name), circular=circular)
@@ -185,27 +246,55 @@ class World:
     def _tapped(self, name: str, kind: str) -> float:
         if kind == "voltmeter":
             return self._delivered(name)
+        if kind == "level_meter":
+            # The e.m.f. is behind 150 ohms, and the adapter adds 100 to the meter's 50.
+            fitted = self._port == "adapter"
+            return (self._emf(name) * 50 / 300) ** 2 / 50 * fitted
+        if kind == "current":
+            # The tap's loss is the probe's factor, so it acts on a probe of one ohm.
+            return self._current(name) ** 2 / 50
         if kind == "forward":
             return self._forward(name)
         there_and_back = chain.through_cable(self._forward(name), self._frequency(name), 12)
         return there_and_back * self._reflection(name)
 
+    @property
+    def _port(self) -> str:
+        return str(self.set_up.get("port", [""])[0])
+
+    def _coupled(self, name: str | None) -> bool:
+        return bool(name and self.paths[name]["coupling"])
+
+    def _emf(self, name: str) -> float:
+        kind = self.paths[name]["coupling"]["kind"]
+        return emf(kind, self._delivered(name), self._frequency(name))
+
+    def _current(self, name: str) -> float:
+        kind = self.paths[name]["coupling"]["kind"]
+        return self._emf(name) / loop_ohms(kind, self._port, self._frequency(name))
+
     def _field(self, name: str, probe: str | None) -> Vector:
         path, frequency = self.paths[name], self._frequency(name)
         if name in self.striplines:
             per_watt = self.striplines[name].field(frequency)
+        elif path["site"] == "tem-waveguide":
+            per_watt = waveguide_field(frequency)
         else:
             gain = chain.antenna_gain(frequency, circular=path["polarisation"] == "circular")
             per_watt = self._room(name).field(frequency, gain, probe)
         scale = math.sqrt(self._delivered(name))
+        if path["site"] == "anechoic-chamber":
+            scale /= self.set_up.get("antenna_to_eut", 1.0)
         for null in self._settings["nulls"]:
             if null["range"][0] <= frequency <= null["range"][1]:
                 scale *= math.pow(10, -null["depth"] / 20)
         return per_watt[0] * scale, per_watt[1] * scale, per_watt[2] * scale
 
     def _room(self, name: str) -> Room:
-        set_up = (name, self.set_up.get(f"polarisation {name}", ""), self.set_up.get("face", ""))
+        anechoic = self.paths[name]["site"] == "anechoic-chamber"
+        # Between absorbers, turning the EUT does not move the standing waves.
+        face = "" if anechoic else self.set_up.get("face", "")
+        set_up = (name, self.set_up.get(f"polarisation {name}", ""), face)
         if set_up not in self._rooms:
-            anechoic = self.paths[name]["site"] == "anechoic-chamber"
             self._rooms[set_up] = Room(self.seed, set_up, anechoic=anechoic)
         return self._rooms[set_up]

@@ -1,0 +1,1 @@
+"""Forward-power calibrations: making them, checking their headroom, and replaying them."""

@@ -1,0 +1,158 @@
+"""Levelling on forward power: the gauge that reads it as a level, and a quick loop."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from labemc.engine.source import Power
+from labemc.errors import Stopped
+from labemc.units import format_frequency, from_db
+
+from ..immunity.gauges import Gauge, Sample, Sampler
+from ..immunity.levelling import AT_LIMIT, Levelled, Leveller
+from ..immunity.stress import Stress
+from .table import Entry
+
+WINDOW_DB = 0.5
+NO_HEADROOM = "no headroom for the modulation"
+
+# The drive is left alone if that lands this near the middle of the window.
+_NEAR_ENOUGH_DB = 0.15
+# A reading further than this from the prediction is not trusted without proof.
+_SURPRISE_DB = 1.0
+_FALL_DB = 0.5
+_NEIGHBOURHOOD = 1.15
+_REFLECTION_RISE = 0.3
+# Of an antenna with a VSWR of 2.3, for a calibration that did not record it.
+_USUAL_REFLECTION = 0.4
+
+
+def reflection(power: Power) -> float:
+    return from_db(power.reverse - power.forward)
+
+
+class ForwardGauge(Gauge):
+    """The forward power meter first. Any other sensors must follow the drive as well."""
+
+    def __init__(
+        self,
+        meter: str,
+        entry_at: Callable[[float], Entry],
+        level: float,
+        stress: Stress,
+        others: Gauge | None = None,
+    ) -> None:
+        self.stress = stress
+        self.names = [meter, *(others.names if others else [])]
+        # The meter's own floor is not known, so judge it only on readings near the level.
+        self.floors = [level / 10, *(others.floors if others else [])]
+        self.entry_at = entry_at
+        self._others = others
+
+    def read(self, frequency_hz: float, sample: int) -> list[float]:
+        return self._others.read(frequency_hz, sample) if self._others else []
+
+    def with_power(self, values: list[float], power: Power, frequency_hz: float) -> list[float]:
+        return [from_db(power.forward - self.entry_at(frequency_hz).unit_dbm), *values]
+
+    def is_fresh(self) -> bool:
+        return self._others is None or self._others.is_fresh()
+
+    def applied(self, values: Sequence[float]) -> float:
+        return values[0]
+
+
+class PowerLeveller(Leveller):
+    """Goes straight to the drive that the last point's gain predicts, and reads once.
+
+    At the first point, and on any surprise or frozen reading, the cautious loop takes over.
+    """
+
+    window_db = WINDOW_DB
+    noise_guard_db = 0.03
+
+    def __init__(
+        self,
+        sampler: Sampler,
+        level: float,
+        back_off_db: float,
+        frequencies_hz: Sequence[float],
+        *,
+        predicts: bool = True,
+        peak_level: float | None = None,
+    ) -> None:
+        """With `peak_level`, points are checked against what the calibration found."""
+        super().__init__(sampler, level, back_off_db, frequencies_hz)
+        assert isinstance(sampler.gauge, ForwardGauge)
+        self._entry_at = sampler.gauge.entry_at
+        self._predicts = predicts
+        self._peak_level = peak_level
+
+    def level(self, frequency_hz: float) -> Levelled:
+        levelled = super().level(frequency_hz)
+        if self._peak_level is None:
+            return levelled
+        entry = self._entry_at(frequency_hz)
+        self._require_load(levelled.sample, entry)
+        if not (levelled.shortfall or entry.has_headroom(self._peak_level)):
+            return replace(levelled, shortfall=NO_HEADROOM)
+        return levelled
+
+    def _converge(self, frequency_hz: float) -> Levelled:
+        gain_db, levelled = self._expected_gain_db(frequency_hz), None
+        last = self._reached[-1] if self._reached and self._reached[-1] is self._last else None
+        ratio = last.frequency_hz / frequency_hz if last else math.inf
+        if self._predicts and 1 / _NEIGHBOURHOOD < ratio < _NEIGHBOURHOOD:
+            levelled = self._go_straight(frequency_hz, gain_db)
+        levelled = levelled or super()._converge(frequency_hz)
+        # A reading can lower the ceiling, and the modulation's peaks must stay under it.
+        while levelled.sample.drive_dbm > self._source.ceiling_dbm:
+            sample = self._move(self._source.ceiling_dbm, "levelling")
+            levelled = Levelled(sample, AT_LIMIT if self._error_db(sample) < 0 else "")
+        fell = levelled.sample.power.forward - levelled.sample.drive_dbm < gain_db - _FALL_DB
+        return replace(levelled, gain_fell=fell)
+
+    def _expected_gain_db(self, frequency_hz: float) -> float:
+        if (last := self._last) is None:
+            return math.nan
+        change = self._entry_at(frequency_hz).gain_db - self._entry_at(last.frequency_hz).gain_db
+        return last.power.forward - last.drive_dbm + (0.0 if math.isnan(change) else change)
+
+    def _go_straight(self, frequency_hz: float, gain_db: float) -> Levelled | None:
+        source, before = self._source, self._last
+        assert before is not None
+        drive = self._entry_at(frequency_hz).unit_dbm + self._aim_db - gain_db
+        stays = abs(drive - source.drive_dbm) <= _NEAR_ENOUGH_DB
+        source.tune(frequency_hz, source.drive_dbm if stays else drive)
+        for _ in range(3):
+            sample = self._sampler.settled("levelling")
+            surprise_db = sample.power.forward - sample.drive_dbm - gain_db
+            if not abs(surprise_db) <= _SURPRISE_DB or not self._is_fresh(sample, before):
+                return None
+            outcome = self._outcome(sample, strict=True)
+            drive = sample.drive_dbm + self.window_db / 2 - self._error_db(sample)
+            if outcome or drive > source.ceiling_dbm:
+                return outcome if outcome and not outcome.shortfall else None
+            source.set_drive(drive)
+            before = sample
+        return None
+
+    def _is_fresh(self, sample: Sample, before: Sample) -> bool:
+        """A live sensor's last digits move. One that repeats itself exactly may be stuck."""
+        if sample.power.forward_reading == before.power.forward_reading:
+            return False
+        return self._sampler.gauge.is_fresh() and all(
+            value >= floor for value, floor in zip(sample.values, self._floors, strict=True)
+        )
+
+    def _require_load(self, sample: Sample, entry: Entry) -> None:
+        """Forward power is the same with the antenna off its cable. Only reverse power tells."""
+        usual = _USUAL_REFLECTION if math.isnan(entry.reflection) else entry.reflection
+        if self._sampler.gauge.floors[0] <= sample.applied and (
+            (now := reflection(sample.power)) > usual + _REFLECTION_RISE
+        ):
+            raise Stopped(
+                f"at {format_frequency(sample.frequency_hz)}, {now**2:.0%} of the forward power "
+                f"comes back, where {usual**2:.0%} is expected. Check the cable beyond the "
+                "coupler, and what is on its end"
+            )

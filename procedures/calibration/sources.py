@@ -1,0 +1,211 @@
+"""Where a test's calibration comes from: its own plan, a result file, or another tool's table."""
+
+import math
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, timedelta
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from labemc import units
+from labemc.config.bench import in_toml_words
+from labemc.config.bench_model import Date, TableSource
+from labemc.config.fields import Count, Distinct, Name
+from labemc.engine.procedure import Preparation
+from labemc.errors import InputError
+from labemc.evaluation.verdicts import Evaluation
+from labemc.readers import ReadOptions, read_traces
+from labemc.results.hdf5 import from_hdf5
+from labemc.results.result import Result
+from labemc.results.schema import Row
+
+from ..immunity.antennas import Polarisation
+from ..immunity.stress import EMF, FIELD
+
+USUAL_VALID_DAYS = 365
+_POWER_UNITS = ("dBm", "dBW", "W", "mW")
+
+
+class CalibrationKeys(TableSource):
+    """A result file by its name alone, or a table of forward power with what it stands for."""
+
+    unit: Name | None = None  # type: ignore[assignment]
+    path: str | None = None
+    polarisation: Polarisation | None = None
+    level: Any = None
+    date: Date | None = None
+    valid_days: Count = USUAL_VALID_DAYS
+    saturation_checked: bool = False
+
+    @property
+    def is_table(self) -> bool:
+        return self.model_fields_set != {"file"}
+
+
+def _listed(value: Any) -> Any:
+    entries = value if isinstance(value, list) else [value]
+    return [{"file": entry} if isinstance(entry, str) else entry for entry in entries]
+
+
+Calibrations = Annotated[list[CalibrationKeys], BeforeValidator(_listed), Distinct]
+
+
+@dataclass
+class Offer:
+    """The calibration of one path."""
+
+    path: str
+    origin: str
+    # As `calibrates` in the method of the test that made it.
+    method: str
+    peak_level: float
+    step_percent: float
+    range_hz: list[float]
+    polarisations: list[str]
+    wiring: dict[str, Any] | None
+    # None until the earlier test of this plan, whose number is given, has run.
+    rows: list[Row] | None = None
+    test_number: int | None = None
+    valid_until: date = date.max
+    unfit: str = ""
+    simulated: bool = False
+    saturation_checked: bool = True
+    unconfirmed: list[str] = field(default_factory=list)
+    identities: dict[str, str] = field(default_factory=dict)
+
+
+def unfitness(evaluation: Evaluation) -> str:
+    """A lack of headroom is judged point by point, at the level of the test."""
+    return " ".join(found.text for found in evaluation.findings if found.code != "headroom")
+
+
+def find_offers(
+    named: list[CalibrationKeys] | None, preparation: Preparation, method: str, headroom: float
+) -> list[Offer]:
+    """The first that fits serves, so the latest of a plan or a file comes first."""
+    offers = []
+    if named is None:
+        for test in reversed(preparation.earlier):
+            for offer in _offers(test.method(), f"test {test.number}"):
+                offer.test_number = test.number
+                offers.append(offer)
+    for index, keys in enumerate(named or []):
+        place = ["calibration", index] if len(named or []) > 1 else ["calibration"]
+        with preparation.at(*place):
+            if keys.is_table:
+                offers.append(_from_table(keys, preparation, method, headroom))
+            else:
+                offers += _from_result(keys.file, preparation)
+    return offers
+
+
+def _offers(method: dict[str, Any], origin: str) -> list[Offer]:
+    paths = method.get("calibrates", {})
+    return [Offer(name, f"{origin} ({method['standard']})", **keys) for name, keys in paths.items()]
+
+
+def _from_result(name: str, preparation: Preparation) -> list[Offer]:
+    document = preparation.plan.document
+    content = document.attach(name)
+    if not content.startswith(b"\x89HDF"):
+        raise ValueError(
+            f"{name} is not a labemc result. For a table, write {{ file = ..., path = ..., "
+            "polarisation = ..., level = ..., date = ... }"
+        )
+    result = Result(document.resolve(name), from_hdf5(content, name))
+    identities = {row["name"]: row["identity"] for row in result.rows("instruments")}
+    offers = []
+    for test in reversed(result.tests):
+        for offer in _offers(test.method, name):
+            offer.rows = test.rows("calibration")
+            began_s = min((row["time_s"] for row in offer.rows), default=0.0)
+            day = datetime.fromtimestamp(began_s, UTC).date()
+            offer.origin += f", measured on {day}"
+            offer.valid_until = _last_day(day, test.method["valid_days"])
+            offer.unfit = unfitness(test.evaluation)
+            offer.unconfirmed = test.evaluation.unconfirmed
+            offer.simulated = result.simulated
+            assert offer.wiring is not None
+            used = [offer.wiring["forward meter"][0], offer.wiring["amplifier"]]
+            offer.identities = {name: identities[name] for name in used if name in identities}
+            offers.append(offer)
+    if not offers:
+        raise ValueError(f"{name} holds no calibration of forward power")
+    return offers
+
+
+def _last_day(day: date, valid_days: int) -> date:
+    return day + timedelta(min(valid_days, (date.max - day).days))
+
+
+def _from_table(
+    keys: CalibrationKeys, preparation: Preparation, method: str, headroom: float
+) -> Offer:
+    conducted = method == "conducted"
+    needed = ["path", "level", "date", *(["polarisation"] if method == "room" else [])]
+    if missing := [key for key in needed if getattr(keys, key) is None]:
+        raise ValueError(f"a table of forward power needs the key '{missing[0]}'")
+    assert keys.path is not None and keys.date is not None
+    level = units.parse(keys.level, (EMF if conducted else FIELD).key)
+    if level <= 0 or keys.date > date.today():
+        raise ValueError("the level must be over zero, and the date not in the future")
+    frequencies, powers = _read_powers(keys, preparation.plan.document.attach(keys.file))
+    peak_level = level * headroom if conducted else level
+    polarisation = keys.polarisation if method == "room" else ""
+    rows = [
+        {
+            "path": keys.path,
+            "polarisation": polarisation,
+            "frequency_hz": frequency,
+            "level": level,
+            "forward_dbm": power,
+            "gain_db": math.nan,
+            "reflection": math.nan,
+            "sample": 0,
+            "drop_db": math.nan,
+            "linear_dbm": power + units.to_db(peak_level / level),
+        }
+        for frequency, power in zip(frequencies, powers, strict=True)
+    ]
+    widest = float(np.max(np.diff(frequencies) / frequencies[:-1]))
+    return Offer(
+        keys.path,
+        f"the table {keys.file}, dated {keys.date}",
+        method,
+        peak_level,
+        # Other tools round their frequencies.
+        round(100 * widest, 1),
+        [frequencies[0], frequencies[-1]],
+        [polarisation or ""],
+        None,
+        rows,
+        valid_until=_last_day(keys.date, keys.valid_days),
+        saturation_checked=keys.saturation_checked,
+    )
+
+
+def _read_powers(keys: CalibrationKeys, content: bytes) -> tuple[list[float], list[float]]:
+    try:
+        options = ReadOptions(keys.unit, keys.frequency_unit, keys.column)
+        file = read_traces(content, keys.file, options, purpose="correction")
+        if file.damage:
+            raise InputError(f"{keys.file}: {file.damage[0]}")
+        if len(file.traces) != 1:
+            names = ", ".join(f"'{trace.name}'" for trace in file.traces)
+            raise InputError(f"{keys.file} has the columns {names}. Choose one with --column")
+        (trace,) = file.traces
+        trace.require(unit=False)
+    except InputError as error:
+        raise InputError(in_toml_words(str(error))) from error
+    if trace.unit not in _POWER_UNITS:
+        raise ValueError(
+            f"{keys.file} must give forward power in {', '.join(_POWER_UNITS)}, and '{trace.name}' "
+            + (f"is in {trace.unit}" if trace.unit else 'has no unit. Add unit = "dBm"')
+        )
+    least = -math.inf if trace.unit.startswith("dB") else 0.0
+    rising = len(trace.values) > 1 and (np.diff(trace.frequencies_hz) > 0).all()
+    if not (rising and trace.frequencies_hz[0] > 0 and (trace.values > least).all()):
+        raise ValueError(f"{keys.file} needs one valid power at each of two or more frequencies")
+    powers = [units.parse(f"{value:.9f} {trace.unit}", "power") for value in trace.values]
+    return trace.frequencies_hz.tolist(), powers

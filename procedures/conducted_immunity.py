@@ -1,0 +1,144 @@
+"""Conducted immunity through a coupling network or a clamp (IEC 61000-4-6)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from labemc.config.bench_model import AnyTap
+from labemc.config.fields import Current, Name, Voltage
+from labemc.engine.context import Context
+from labemc.engine.power import Tap
+from labemc.engine.procedure import Preparation
+from labemc.engine.steps import Step
+from labemc.results.schema import BOOLEAN, Row
+from labemc.units import from_db
+
+from .calibration.power import WINDOW_DB, ForwardGauge
+from .calibration.replay import Replay
+from .calibration.sources import Calibrations
+from .immunity.antennas import share_range, share_spots
+from .immunity.base import ImmunityTest
+from .immunity.gauges import Gauge, Sample, read_voltage
+from .immunity.levelled import COUPLING, LEVELLING_S
+from .immunity.passes import Pass
+from .immunity.settings import ExposureSettings
+from .immunity.stress import EMF
+from .immunity.tables import EXPOSURE_TABLES, LEVELLING_TABLES, VOLTMETER_TABLES, in_volts
+
+_POINTS = {**EXPOSURE_TABLES["points"], "current_a": "A", "current_limited": BOOLEAN}
+
+
+class ConductedImmunitySettings(ExposureSettings):
+    standard: str = "iec61000-4-6"
+    voltage: Voltage | None = None
+    # The path that couples into each of the EUT's ports.
+    ports: Annotated[dict[Name, str], Field(min_length=1)]
+    current_limit: Current | None = None
+    calibration: Calibrations | None = None
+
+
+class _CurrentGauge(Gauge):
+    """The current, scaled so that its limit lies at the top of the levelling window."""
+
+    def __init__(self, context: Context, tap: Tap, level: float, volts_per_ampere: float) -> None:
+        self.names, self.floors = [f"the current probe on {tap.name}"], [level / 10]
+        self._context = context
+        self._tap = tap
+        self._volts_per_ampere = volts_per_ampere
+
+    def read(self, frequency_hz: float, sample: int) -> list[float]:
+        # With the probe's factor for a loss, the volts are amperes.
+        amperes = read_voltage(self._context, self._tap, frequency_hz, sample)
+        return [amperes * self._volts_per_ampere]
+
+
+class _LimitedGauge(ForwardGauge):
+    def combine(self, values: Sequence[float]) -> float:
+        return max(values)
+
+
+class ConductedImmunity(ImmunityTest):
+    title = "Conducted immunity"
+    settings_model = ConductedImmunitySettings
+    tables = in_volts(LEVELLING_TABLES | VOLTMETER_TABLES | EXPOSURE_TABLES | {"points": _POINTS})
+    methods = ("conducted",)
+    stress = EMF
+    settings: ConductedImmunitySettings
+    replay: Replay
+
+    def __init__(self, settings: ConductedImmunitySettings, preparation: Preparation) -> None:
+        super().__init__(settings, preparation)
+        assert self.standard.level_setting is not None
+        usual_a = self.field / self.standard.level_setting.ohms
+        self._limit_a = settings.current_limit or usual_a
+        self._volts_per_ampere = self.field * from_db(WINDOW_DB) / self._limit_a
+        self.replay = Replay(
+            self, preparation, settings.calibration, EMF, self.field, self.modulation
+        )
+        self._current_taps: dict[str, AnyTap] = {}
+        passes = [
+            self._plan_port(number, port, name, preparation)
+            for number, (port, name) in enumerate(settings.ports.items(), start=1)
+        ]
+        self.adopt(passes, preparation, with_probes=False)
+        self.plan_site("conducted", preparation)
+        if settings.current_limit and not self._current_taps:
+            raise preparation.error("current_limit", "no port's path has a current probe")
+        if self._limit_a < usual_a * 0.999:
+            self.deviations.append(
+                f"The current is limited to {self._limit_a * 1e3:.3g} mA, not "
+                f"{usual_a * 1e3:.3g} mA."
+            )
+
+    def _plan_port(self, number: int, port: str, name: str, preparation: Preparation) -> Pass:
+        settings = self.settings
+        with preparation.at("ports", port):
+            self.named_paths([name], COUPLING)
+            ranges = {name: self.replay.reach(name)}
+            scans = share_range(ranges, self.range_hz, settings.step) if settings.scan else {}
+            spots = share_spots(ranges, settings.spot_frequencies, [])
+        coupling = self.bench.paths[name].coupling
+        if coupling and (coupling.kind == "clamp" or coupling.current):
+            self._current_taps[name] = self.use_meter(
+                name, coupling.current, "coupling.current", "limits the clamp's current"
+            )
+        return Pass(number, name, port, "", scans.get(name, []), spots.get(name, []))
+
+    def method(self) -> dict[str, Any]:
+        method, taps = super().method(), self._current_taps
+        if taps and not self.settings.current_limit:
+            method["unconfirmed"] += self.standard.doubts("current_limit")
+        return method | {
+            "current_limit_a": self._limit_a if taps else None,
+            "current_factors": {name: asdict(self.bench.loss(tap)) for name, tap in taps.items()},
+        }
+
+    def set_up_steps(self, current: Pass) -> list[Step]:
+        probe = ", with the current probe on the EUT's side" * (current.path in self._current_taps)
+        instruction = f"Put '{current.path}' on the EUT's port '{current.face}'{probe}."
+        return [Step("port", [current.face, current.path], instruction)]
+
+    def gauge(self, context: Context, current: Pass) -> Gauge:
+        if (tap := self._current_taps.get(current.path)) is None:
+            return self.replay.gauge(current)
+        probe = _CurrentGauge(context, context.tap(tap), self.field, self._volts_per_ampere)
+        return self.replay.gauge(current, _LimitedGauge, probe)
+
+    def point_columns(self, context: Context, current: Pass, sample: Sample) -> Row:
+        emf, *scaled = sample.values
+        return {
+            "current_a": scaled[0] / self._volts_per_ampere if scaled else math.nan,
+            "current_limited": emf < self.field <= sample.field,
+        }
+
+    def overhead_s(self, current: Pass) -> float:
+        limited = current.path in self._current_taps
+        return LEVELLING_S if limited else super().overhead_s(current)
+
+    def levelled_on(self) -> str:
+        limit = f", with the current held to {self._limit_a * 1e3:.3g} mA where it is measured"
+        origins = self.replay.origins()
+        return f"forward power, replayed from {origins}{limit if self._current_taps else ''}"

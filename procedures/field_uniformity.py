@@ -1,0 +1,293 @@
+"""The uniform field area of IEC 61000-4-3 and -4-20, and the forward power that fills it."""
+
+import math
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import BeforeValidator
+
+from labemc.config.fields import Distinct, FieldStrength, Length
+from labemc.engine.context import Context
+from labemc.engine.procedure import Preparation
+from labemc.engine.steps import Step
+from labemc.evaluation.clauses import Clause
+from labemc.evaluation.verdicts import Evaluation
+from labemc.reports.content import Block
+from labemc.results.result import TestResult
+from labemc.results.schema import BOOLEAN, INTEGER, TEXT, Columns
+from labemc.units import format_frequency, format_range
+
+from .calibration import plane
+from .calibration.base import (
+    SATURATION_S,
+    CalibrationSettings,
+    CalibrationTest,
+    SetUp,
+    require_live_forward,
+)
+from .calibration.power import ForwardGauge, PowerLeveller
+from .calibration.saturation import entries_for, label
+from .calibration.table import CALIBRATION_TABLES
+from .immunity.antennas import Polarisation, polarisation_steps, polarisations_of, share_range
+from .immunity.gauges import ProbeGauge, Sample, Sampler
+from .immunity.levelled import ANTENNA, LEVELLING_S, WAVEGUIDE
+from .immunity.levelling import Leveller
+from .immunity.tables import LEVELLING_TABLES, PROBE_TABLES
+
+_UNIFORMITY: Columns = {
+    "time_s": "s",
+    "path": TEXT,
+    "polarisation": TEXT,
+    "position": INTEGER,
+    "probe": TEXT,
+    "frequency_hz": "Hz",
+    "sample": INTEGER,
+    "forward_dbm": "dBm",
+    "field_v_per_m": "V/m",
+    "secondary_v_per_m": "V/m",
+    "valid": BOOLEAN,
+}
+# Typical, for the expected duration.
+_SETTING_S, _PROBE_S = 0.02, 0.03
+# The standard's figures for a waveguide's points are not at hand, so it gets a room's grid.
+_WAVEGUIDE_GRID_M = 0.5
+_MOST_POINTS = 400
+
+
+def _two_sides(value: Any) -> Any:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError('give the width and the height, such as ["1.5 m", "1.5 m"]')
+    return value
+
+
+class FieldUniformitySettings(CalibrationSettings):
+    standard: str = "iec61000-4-3"
+    field: FieldStrength = 18.0
+    method: Literal["constant-field", "constant-power"] = "constant-power"
+    area: Annotated[tuple[Length, Length], BeforeValidator(_two_sides)] | None = None
+    polarisations: Annotated[list[Polarisation], Distinct] = ["vertical", "horizontal"]
+    paths: Annotated[list[str], Distinct] | None = None
+    main_axis: Literal["x", "y", "z"] = "z"
+
+
+class _Visit(NamedTuple):
+    """One scan, with each probe at a position, counted from 1."""
+
+    set_up: SetUp
+    positions: dict[str, int]
+
+    @property
+    def first(self) -> int:
+        return min(self.positions.values())
+
+
+class FieldUniformity(CalibrationTest):
+    title = "Field uniformity"
+    settings_model = FieldUniformitySettings
+    tables = LEVELLING_TABLES | PROBE_TABLES | {"uniformity": _UNIFORMITY} | CALIBRATION_TABLES
+    methods = ("room", "waveguide")
+    settings: FieldUniformitySettings
+
+    def __init__(self, settings: FieldUniformitySettings, preparation: Preparation) -> None:
+        super().__init__(settings, preparation)
+        self.level = self.peak_level = settings.field
+        rule = self.standard.uniformity
+        if (key := "main_axis" if rule else "polarisations") in settings.model_fields_set:
+            raise preparation.error(key, f"{self.standard.title} has no such key")
+        self._main_axis = None if rule else settings.main_axis
+        self._area = settings.area or (rule.area if rule else (_WAVEGUIDE_GRID_M,) * 2)
+        with preparation.at("area"):
+            self._places = self._lay_out()
+        with preparation.at("paths"):
+            names = self.named_paths(settings.paths, ANTENNA if rule else WAVEGUIDE)
+        if not settings.paths:
+            names.sort(key=lambda name: self.bench.paths[name].site == "shielded-room")
+        with preparation.at("range"):
+            ranges = {name: self.bench.paths[name].range for name in names}
+            scans = share_range(ranges, self.range_hz, settings.step)
+        self.set_ups = []
+        for name, frequencies in scans.items():
+            path = self.bench.paths[name]
+            self.use_path(name, frequencies, with_probes=True)
+            self.use_meter(name, path.forward, "forward", "stores forward power")
+            self.require_probes(name, settings.field, preparation)
+            for polarisation in polarisations_of(path, settings.polarisations):
+                self.set_ups.append(SetUp(len(self.set_ups) + 1, name, polarisation, frequencies))
+        self.plan_site(self.standard.method, preparation)
+        self._visits = self._order_visits()
+        self.duration_s = sum(len(s.frequencies_hz) * SATURATION_S for s in self.set_ups)
+        self.duration_s += sum(
+            len(v.set_up.frequencies_hz) * self._point_s(v) for v in self._visits
+        )
+
+    def _lay_out(self) -> list[tuple[float, float]]:
+        """Metres across and up, in rows that turn at each end, so the probe never goes far."""
+        rule = self.standard.uniformity
+        grid = rule.grid if rule else _WAVEGUIDE_GRID_M
+        if rule and any(abs(side / grid - round(side / grid)) > 1e-6 for side in self._area):
+            raise ValueError(f"each side must be a multiple of the grid, {grid:g} m")
+        columns, rows = (max(math.ceil(side / grid - 1e-6), 1) for side in self._area)
+        if (columns + 1) * (rows + 1) > _MOST_POINTS:
+            raise ValueError(f"that would be over {_MOST_POINTS} points")
+        width, height = self._area
+        places = [
+            (width * (columns - column if row % 2 else column) / columns, height * row / rows)
+            for row in range(rows + 1)
+            for column in range(columns + 1)
+        ]
+        return places + [(width / 2, height / 2)] * (not rule and len(places) == 4)
+
+    def _order_visits(self) -> list[_Visit]:
+        visits = []
+        for set_up in self.set_ups:
+            probes, count = self.bench.paths[set_up.path].probes, len(self._places)
+            for first in range(1, count + 1, len(probes)):
+                positions = dict(zip(probes, range(first, count + 1), strict=False))
+                visits.append(_Visit(set_up, positions))
+        # A switch changes the path faster than anyone moves a probe.
+        if all(self.bench.paths[set_up.path].switches for set_up in self.set_ups):
+            order = list(dict.fromkeys(set_up.polarisation for set_up in self.set_ups))
+            visits.sort(key=lambda visit: (order.index(visit.set_up.polarisation), visit.first))
+        return visits
+
+    def _holds_power(self, visit: _Visit) -> bool:
+        return self.settings.method == "constant-power" and visit.first > 1
+
+    def _point_s(self, visit: _Visit) -> float:
+        more_probes_s = (len(visit.positions) - 1) * _PROBE_S
+        if self._holds_power(visit):
+            return _SETTING_S + _PROBE_S + more_probes_s
+        return LEVELLING_S + 2 * more_probes_s
+
+    def method(self) -> dict[str, Any]:
+        standard, settings = self.standard, self.settings
+        deviations = []
+        if any(s.polarisation for s in self.set_ups) and len(settings.polarisations) == 1:
+            deviations.append(f"Only the {settings.polarisations[0]} polarisation.")
+        if settings.step > standard.largest_step:
+            deviations.append(f"With steps of {settings.step:g} %, no test can use it.")
+        smallest = ["smallest_area"] * (len(self._places) == 4)
+        return super().method() | {
+            "approach": settings.method,
+            "area_m": self._area,
+            "places": self._places,
+            "main_axis": self._main_axis,
+            "uniformity": standard.uniformity and standard.uniformity.model_dump(),
+            "waveguide": standard.waveguide and standard.waveguide.model_dump(),
+            "deviations": deviations,
+            "unconfirmed": standard.doubts("methods", *smallest),
+            "allowance_doubts": standard.doubts("allowance"),
+        }
+
+    def outline(self) -> list[str]:
+        head = f"{len(self._places)} points at {self.level:g} V/m, {self.settings.method}"
+        return [f"{head}, in {len(self._visits)} scans"] + [
+            f"{label(s.where)}: {format_range(s.frequencies_hz[0], s.frequencies_hz[-1])} in "
+            f"{len(s.frequencies_hz)} points"
+            for s in self.set_ups
+        ]
+
+    def run(self, context: Context) -> None:
+        for visit in self._visits:
+            self._scan(context, visit)
+            set_up = visit.set_up
+            last = len(self._places) in visit.positions.values()
+            if last and self.lacks_calibration(context, set_up):
+                self._prepare(context, set_up, [])
+                found = plane.outcomes(context.rows("uniformity"), set_up, self.method())
+                self.conclude(context, set_up, {r["frequency_hz"]: r["power_dbm"] for r in found})
+            elif last:
+                self.advance(context, len(set_up.frequencies_hz) * SATURATION_S)
+
+    def _prepare(self, context: Context, set_up: SetUp, steps: list[Step]) -> None:
+        empty = Step("site", "empty", "Take everything out of the test area.")
+        turn = polarisation_steps(set_up.path, set_up.polarisation)
+        self.prepare_room(context, set_up.path, [empty, *turn, *steps])
+
+    def _place_step(self, probe: str, position: int) -> Step:
+        (across, up), rule = self._places[position - 1], self.standard.uniformity
+        height = f"{up:g} m above the area's lower edge, its {self._main_axis} axis along the field"
+        if rule:
+            height = f"{up + rule.lower_edge:g} m above the floor"
+        return Step(
+            f"place of {probe}",
+            [position, across - self._area[0] / 2, up - self._area[1] / 2],
+            f"Put the probe '{probe}' at point {position}: {across:g} m from the area's left edge, "
+            f"{height}.",
+        )
+
+    def _scan(self, context: Context, visit: _Visit) -> None:
+        set_up, frequencies = visit.set_up, visit.set_up.frequencies_hz
+        rows = set_up.among(context.rows("uniformity"))
+        last = max(visit.positions.values())
+        done = {row["frequency_hz"] for row in rows if row["position"] == last}
+        self.advance(context, len(done) * self._point_s(visit))
+        if len(done) == len(frequencies):
+            return
+        self._prepare(context, set_up, [self._place_step(*at) for at in visit.positions.items()])
+        # On the strongest probe, so that a null at one cannot overdrive the others.
+        path = self.bench.paths[set_up.path].model_copy(update={"combine": "maximum"})
+        probes = ProbeGauge(context, path, list(visit.positions))
+        source, lag = context.source(set_up.path), self.lag(set_up.path)
+        if self._holds_power(visit):
+            assert path.forward is not None
+            held = {row["frequency_hz"]: row["forward_dbm"] for row in rows if row["position"] == 1}
+            entries = entries_for(held, self.level)
+            gauge = ForwardGauge(path.forward.meter, entries, self.level, self.stress, probes)
+            sampler = Sampler(context, source, gauge, set_up.number, lag)
+            leveller: Leveller = PowerLeveller(
+                sampler, self.level, self.settings.back_off, frequencies
+            )
+        else:
+            sampler = Sampler(context, source, probes, set_up.number, lag)
+            leveller = Leveller(sampler, self.level, self.settings.back_off, frequencies)
+        for point, frequency in enumerate(frequencies):
+            if frequency in done:
+                continue
+            where = f"point {visit.first} at {format_frequency(frequency)}, {label(set_up.where)}"
+            self.advance(context, self._point_s(visit), where)
+            sampler.point = point
+            sample = leveller.level(frequency).sample
+            readings = dict(probes.readings)
+            if not self._holds_power(visit):
+                require_live_forward(sampler, sample)
+            source.confirm_on()
+            for probe, position in visit.positions.items():
+                self._record(context, set_up, sample, (probe, position), readings[probe])
+        context.rf_off()
+
+    def _record(
+        self,
+        context: Context,
+        set_up: SetUp,
+        sample: Sample,
+        at: tuple[str, int],
+        reading: tuple[float, ...],
+    ) -> None:
+        probe, position = at
+        tables = self.bench.probe_calibration(probe)
+        field, secondary = plane.components(reading, tables, sample.frequency_hz, self._main_axis)
+        low, high = self.bench.probe_range(probe)
+        context.record(
+            "uniformity",
+            **set_up.where,
+            position=position,
+            probe=probe,
+            frequency_hz=sample.frequency_hz,
+            sample=sample.number,
+            forward_dbm=sample.power.forward,
+            field_v_per_m=field,
+            secondary_v_per_m=secondary,
+            valid=low <= field <= high,
+        )
+
+    @staticmethod
+    def evaluate(test: TestResult) -> Evaluation:
+        return plane.evaluate(test)
+
+    @staticmethod
+    def audit(test: TestResult) -> list[Clause]:
+        return plane.audit(test)
+
+    @staticmethod
+    def present(test: TestResult) -> list[Block]:
+        return plane.present(test)
