@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import ClassVar
 
 from labemc.errors import InstrumentError, suggest
-from labemc.roles import SIMULATOR_EXPECTED, Clock, Connection, Identity, Silence
+from labemc.roles import Clock, Connection, Identity, Silence
 
 from .port import check_address
 
@@ -34,7 +34,7 @@ class EutInterface:
         self.name = connection.name
         self._connection = connection
         self._log = log
-        self._simulated = SIMULATOR_EXPECTED in connection.options
+        self._simulated = connection.simulated
         self._closed = False
 
     def unconfirmed(self) -> list[str]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from labemc.errors import InstrumentError
-from labemc.roles import WATCHES_EUT, Connection, Silence
+from labemc.roles import Connection, Silence
 
 from .port import Port, SerialFormat, check_address, resource_manager
 
@@ -153,7 +153,7 @@ class Link:
                 except OSError as error:
                     self._in_step = False
                     first_error = first_error or error
-                    if isinstance(error, TimeoutError) and WATCHES_EUT in self._connection.options:
+                    if isinstance(error, TimeoutError) and self._connection.watches_eut:
                         raise self._failure(shown, error) from error
                     continue
                 self._in_step = True

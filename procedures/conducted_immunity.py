@@ -22,12 +22,14 @@ from .calibration.sources import Calibrations
 from .immunity.antennas import share_range, share_spots
 from .immunity.base import ImmunityTest
 from .immunity.gauges import Gauge, Sample, read_voltage
-from .immunity.levelled import COUPLING, LEVELLING_S
+from .immunity.levelled import COUPLING
 from .immunity.passes import Pass
 from .immunity.settings import ExposureSettings
 from .immunity.stress import EMF
 from .immunity.tables import EXPOSURE_TABLES, LEVELLING_TABLES, VOLTMETER_TABLES, in_volts
 
+# Typical, for the expected duration: four generator settings and three readings.
+_LIMITED_S = 0.12
 _POINTS = {**EXPOSURE_TABLES["points"], "current_a": "A", "current_limited": BOOLEAN}
 
 
@@ -136,7 +138,7 @@ class ConductedImmunity(ImmunityTest):
 
     def overhead_s(self, current: Pass) -> float:
         limited = current.path in self._current_taps
-        return LEVELLING_S if limited else super().overhead_s(current)
+        return _LIMITED_S if limited else super().overhead_s(current)
 
     def levelled_on(self) -> str:
         limit = f", with the current held to {self._limit_a * 1e3:.3g} mA where it is measured"

@@ -9,7 +9,7 @@ from .. import plugins
 from ..clock import Clock
 from ..config.bench import Bench
 from ..errors import InputError, InstrumentError
-from ..roles import SIMULATOR_EXPECTED, WATCHES_EUT, Connection, Hazard, Identity, RfOutput
+from ..roles import Connection, Hazard, Identity, RfOutput
 
 _RF_ROLES = ("generator", "amplifier")
 
@@ -34,7 +34,7 @@ class Rack:
         for name in sorted(names, key=lambda name: bench.role(name) not in _RF_ROLES):
             connection = bench.connection(name)
             if bench.role(name) == "multimeter":
-                connection = replace(connection, options={**connection.options, WATCHES_EUT: "yes"})
+                connection = replace(connection, watches_eut=True)
             if simulated_addresses is not None and connection.address:
                 # A simulator speaks the driver's own commands, whatever the lab's unit needs.
                 connection = replace(
@@ -43,7 +43,7 @@ class Rack:
                     visa="@py",
                     identity=None,
                     commands={},
-                    options={**connection.options, SIMULATOR_EXPECTED: "yes"},
+                    simulated=True,
                 )
             self.connections[name] = connection
             driver = plugins.load("driver", connection.driver)

@@ -60,7 +60,9 @@ def _audit_test(test: TestResult) -> list[Clause]:
     dates = by_findings(
         test.evaluation, "", "Calibration dates", "calibration-overdue", recorded=bool(used)
     )
-    undated = dict.fromkeys(row["name"] for row in used if not row["calibration_due"])
+    # An interface is the EUT's own, and not the lab's to calibrate.
+    ours = [row for row in used if not row["role"].endswith("interface")]
+    undated = dict.fromkeys(row["name"] for row in ours if not row["calibration_due"])
     if undated and not dates.detail:
         dates = Clause("", dates.subject, NOT_RECORDED, f"No date for: {', '.join(undated)}.")
     finished = by_findings(

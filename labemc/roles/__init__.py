@@ -3,8 +3,6 @@
 from ..clock import Clock
 from .instrument import SIMULATOR_MARK, Connection, Hazard, Identity, Instrument
 from .measuring import (
-    SIMULATOR_EXPECTED,
-    WATCHES_EUT,
     FieldProbe,
     FieldReading,
     LineInterface,
@@ -18,9 +16,7 @@ from .receiving import AxisState, Positioner, Reading, Receiver, Sweep, Trace
 from .sources import Amplifier, Generator, RfOutput, Switch
 
 __all__ = [
-    "SIMULATOR_EXPECTED",
     "SIMULATOR_MARK",
-    "WATCHES_EUT",
     "Amplifier",
     "AxisState",
     "Clock",

@@ -24,6 +24,10 @@ class Connection:
     commands: Mapping[str, str] = field(default_factory=dict)
     # Settings that only some roles have.
     options: Mapping[str, str] = field(default_factory=dict)
+    # If so, a timeout is news, and must not be covered up by a repeat.
+    watches_eut: bool = False
+    # Whether the run started a simulator at this address.
+    simulated: bool = False
 
 
 @dataclass(frozen=True)

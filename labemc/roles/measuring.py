@@ -6,12 +6,6 @@ from typing import ClassVar, NamedTuple, Protocol
 from ..errors import InstrumentError
 from .instrument import Instrument
 
-# Options that the rack adds to a connection.
-# The instrument watches the EUT, so a timeout is news, and must not be covered up by a repeat.
-WATCHES_EUT = "watches_eut"
-# The run started a simulator at this address.
-SIMULATOR_EXPECTED = "simulator_expected"
-
 
 class Silence(InstrumentError):
     """Nothing came within the timeout."""

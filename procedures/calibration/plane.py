@@ -8,7 +8,7 @@ from typing import Any
 from labemc.evaluation.clauses import Clause, by_findings, consistent_unless
 from labemc.evaluation.verdicts import Evaluation
 from labemc.readers.corrections import Correction
-from labemc.reports.content import Block, Facts, Heading, Panel, Plane, Planes, Plot, Series
+from labemc.reports.content import Block, Facts, Panel, Plane, Planes, Plot, Series
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
 from labemc.units import dbm_to_watts, format_frequency, format_range, to_db
@@ -21,6 +21,7 @@ from .saturation import judge_saturation, label, listed, saturation_panel, trace
 from .uniformity import (
     ALLOWED,
     NOT_UNIFORM,
+    UNIFORM,
     UNKNOWN,
     Outcome,
     allowed_count,
@@ -202,8 +203,7 @@ def present(test: TestResult) -> list[Block]:
                 saturation_panel(set_up.among(stored), method),
             ]
             name = label(set_up.where)
-            blocks += [Heading(name), Plot(f"Calibration of {name}", panels)]
-            blocks.append(_maps(found, method, name))
+            blocks += [Plot(f"Calibration of {name}", panels), _maps(found, method, name)]
     return blocks
 
 
@@ -229,7 +229,8 @@ def _criteria_panels(found: list[Row], method: dict[str, Any]) -> list[Panel]:
 
 
 def _maps(found: list[Row], method: dict[str, Any], name: str) -> Planes:
-    places, worst = method["places"], max(found, key=lambda row: row["spread_db"])
+    places = method["places"]
+    worst = max(found, key=lambda r: (r["status"] != UNIFORM, len(r["left_out"]), r["spread_db"]))
     reference = worst["power_dbm"]
     if math.isnan(reference):
         reference = min(worst["powers"]) + 6

@@ -86,6 +86,9 @@ class PowerLeveller(Leveller):
         assert isinstance(sampler.gauge, ForwardGauge)
         self._entry_at = sampler.gauge.entry_at
         self._predicts = predicts
+        if not predicts:
+            # What is levelled is then a limit too, which no step may pass on trust.
+            self.unproven_rise_db = -2.0
         self._peak_level = peak_level
 
     def level(self, frequency_hz: float) -> Levelled:

@@ -25,8 +25,6 @@ _PROOF_STEP_DB = 1.5
 _LEAST_SLOPE = 0.3
 _BLIND_STEP_DB = 10.0
 _NEIGHBOURHOOD = 1.15
-# How far above a drive known to be safe an unproven step may go.
-_UNPROVEN_RISE_DB = 2.0
 _COMPRESSED_STEP_DB = 5.0
 # Through a 55 dB amplifier this is 10 mW, which gives under 1 V/m at 1 m in free space.
 _HARMLESS_DBM_AT_1_V_PER_M = -45.0
@@ -54,6 +52,8 @@ class Leveller:
     window_db = WINDOW_DB
     # A reading this near the edge of the window may be outside it, given noise.
     noise_guard_db = 0.2
+    # How far above a drive known to be safe an unproven step may go.
+    unproven_rise_db = 2.0
 
     def __init__(
         self, sampler: Sampler, level: float, back_off_db: float, frequencies_hz: Sequence[float]
@@ -157,7 +157,7 @@ class Leveller:
             for sensor, then in enumerate(self._last.values)
         )
         if fresh:
-            return min(self._last.drive_dbm, max(near)) + _UNPROVEN_RISE_DB
+            return min(self._last.drive_dbm, max(near)) + self.unproven_rise_db
         return min(near) - self._back_off_db
 
     def _blind_ceiling(self) -> float:
@@ -180,7 +180,9 @@ class Leveller:
     def _cautious(self, drive: float, sample: Sample, doubted: set[int], ceiling: float) -> float:
         """A step that shows whether the sensors follow, or the same drive if none is safe."""
         # A dead sensor must not let the others be driven far over the level.
-        by_others = sample.drive_dbm + self._aim_db + _UNPROVEN_RISE_DB - to_db(max(sample.values))
+        by_others = (
+            sample.drive_dbm + self._aim_db + self.unproven_rise_db - to_db(max(sample.values))
+        )
         drive = min(drive, ceiling, by_others)
         if abs(drive - sample.drive_dbm) >= _PROOF_STEP_DB:
             wanted_down = drive < sample.drive_dbm and to_db(sample.field) > self._aim_db

@@ -100,10 +100,11 @@ class World:
             truth = self.truth()
             self.changed_at = truth.time_s
             polarisation = self.set_up.get(f"polarisation {truth.path}", "circular")
+            away = self._port == "adapter" if self._coupled(truth.path) else self._is_empty
             self.eut.expose(
                 truth.time_s,
                 truth.frequency_hz,
-                truth.field_v_per_m,
+                0.0 if away else truth.field_v_per_m,
                 self._port if self._coupled(truth.path) else self.set_up.get("face", ""),
                 polarisation,
                 conducted=self._coupled(truth.path),
@@ -166,8 +167,11 @@ class World:
         return x * scale, y * scale, z * scale
 
     def _place_in_plane(self, probe: str) -> list[Any] | None:
-        empty = str(self.set_up.get("site")).startswith("empty")
-        return self.set_up.get(f"place of {probe}") if empty else None
+        return self.set_up.get(f"place of {probe}") if self._is_empty else None
+
+    @property
+    def _is_empty(self) -> bool:
+        return self.set_up.get("site") == "empty"
 
     def harmonics_at(self, receiver: str) -> list[tuple[float, float]] | None:
         """Hertz and watts of the carrier and its harmonics, if the receiver is on a coupler."""
