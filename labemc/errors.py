@@ -31,7 +31,9 @@ class StorageError(LabemcError):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that names the nearest choice, or else lists them all."""
     known = sorted(choices)
-    nearest = difflib.get_close_matches(word.lower(), known, n=1)
+    nearest = [choice for choice in known if word and choice.startswith(word.lower())]
+    if len(nearest) != 1:
+        nearest = difflib.get_close_matches(word.lower(), known, n=1)
     if nearest:
         return f"Did you mean '{nearest[0]}'?"
     return f"Choose from: {', '.join(known)}." if known else "There are none to choose from."

@@ -13,8 +13,9 @@ from labemc.engine.context import Context
 from labemc.engine.power import Tap
 from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
+from labemc.errors import Stopped
 from labemc.results.schema import BOOLEAN, Row
-from labemc.units import from_db
+from labemc.units import format_frequency, from_db
 
 from .calibration.power import WINDOW_DB, ForwardGauge
 from .calibration.replay import Replay
@@ -30,6 +31,7 @@ from .immunity.tables import EXPOSURE_TABLES, LEVELLING_TABLES, VOLTMETER_TABLES
 
 # Typical, for the expected duration: four generator settings and three readings.
 _LIMITED_S = 0.12
+_NOISE_DB = 0.2
 _POINTS = {**EXPOSURE_TABLES["points"], "current_a": "A", "current_limited": BOOLEAN}
 
 
@@ -49,11 +51,17 @@ class _CurrentGauge(Gauge):
         self.names, self.floors = [f"the current probe on {tap.name}"], [level / 10]
         self._context = context
         self._tap = tap
+        self._most_volts = level * from_db(WINDOW_DB + _NOISE_DB)
         self._volts_per_ampere = volts_per_ampere
 
     def read(self, frequency_hz: float, sample: int) -> list[float]:
         # With the probe's factor for a loss, the volts are amperes.
         amperes = read_voltage(self._context, self._tap, frequency_hz, sample)
+        if amperes * self._volts_per_ampere > self._most_volts:
+            raise Stopped(
+                f"the current at {format_frequency(frequency_hz)} is {amperes * 1e3:.3g} mA, over "
+                "its limit. Raise back_off, or lower the path's start_level"
+            )
         return [amperes * self._volts_per_ampere]
 
 

@@ -175,7 +175,7 @@ class ConductedLevelSetting(CalibrationTest):
         method, evaluation = test.method, test.evaluation
         readings, samples = by_sample(test, "voltmeter_readings"), by_sample(test, "samples")
         levels = {(row["path"], row["frequency_hz"]): row for row in test.rows("levels")}
-        wrong = []
+        wrong, recorded = [], bool(test.rows("calibration"))
         for row in test.rows("calibration"):
             frequency, number = (
                 row["frequency_hz"],
@@ -191,9 +191,13 @@ class ConductedLevelSetting(CalibrationTest):
             by_findings(
                 evaluation, "", "The level at every point", "not-covered", "level-not-reached"
             ),
-            consistent_unless("", "Powers follow from the raw readings", wrong),
-            by_findings(evaluation, "", "The amplifier is not saturated", "headroom"),
-            consistent_unless("", "Drops follow from the readings", wrong_drops(test)),
+            consistent_unless("", "Powers follow from the raw readings", wrong, recorded=recorded),
+            by_findings(
+                evaluation, "", "The amplifier is not saturated", "headroom", recorded=recorded
+            ),
+            consistent_unless(
+                "", "Drops follow from the readings", wrong_drops(test), recorded=recorded
+            ),
             *condition_clauses(test),
         ]
 

@@ -27,6 +27,7 @@ from .immunity.passes import Pass
 from .immunity.settings import ImmunitySettings
 from .immunity.tables import EXPOSURE_TABLES, LEVELLING_TABLES, PROBE_TABLES
 
+_FACES = ["front", "right", "back", "left"]
 _ORIENTATIONS = ["X", "Y", "Z"]
 _MONITOR_COLUMN = {"monitor_v_per_m": "V/m"}
 
@@ -91,13 +92,20 @@ class RadiatedImmunity(ImmunityTest):
             names = self.named_paths(wanted or self.replay.paths(), kind)
         return {name: self.replay.reach(name) for name in names}
 
+    def _faces(self) -> list[str]:
+        faces, usual = self.settings.faces, _ORIENTATIONS if self._in_waveguide else _FACES
+        if self.replay and "faces" not in self.settings.model_fields_set:
+            return usual
+        if self.replay and len(faces) < len(usual):
+            word = "orientation" if self._in_waveguide else "face"
+            self.deviations.append(f"Not every {word} is exposed, only: {', '.join(faces)}.")
+        return faces
+
     def _order_passes(
         self, scans: dict[str, list[float]], spots: dict[str, list[float]]
     ) -> list[Pass]:
         """Whatever takes the operator longest to change is changed least often."""
-        faces, paths = self.settings.faces, self.bench.paths
-        if self._in_waveguide and "faces" not in self.settings.model_fields_set:
-            faces = _ORIENTATIONS
+        faces, paths = self._faces(), self.bench.paths
         if all(paths[name].switches for name in self._used):
             order = [(name, face) for face in faces for name in self._used]
         else:

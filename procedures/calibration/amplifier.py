@@ -69,9 +69,16 @@ def audit(test: TestResult) -> list[Clause]:
     measured = bool(test.rows("harmonics"))
     return [
         by_findings(evaluation, "", "Every frequency checked", "not-covered"),
-        consistent_unless("", "Gains and harmonics follow from the readings", _wrong(test)),
+        consistent_unless(
+            "",
+            "Gains and harmonics follow from the readings",
+            _wrong(test),
+            recorded=bool(test.rows("compression")),
+        ),
         by_findings(evaluation, "", "The amplifier is not saturated", "headroom", recorded=checked),
-        consistent_unless("", "Drops follow from the readings", wrong_drops(test, "saturation")),
+        consistent_unless(
+            "", "Drops follow from the readings", wrong_drops(test, "saturation"), recorded=checked
+        ),
         by_findings(evaluation, "", "Harmonics", "harmonics", recorded=measured),
     ]
 

@@ -134,15 +134,20 @@ def _judge_allowance(own: list[Row], method: dict[str, Any], evaluation: Evaluat
 
 def audit(test: TestResult) -> list[Clause]:
     evaluation, measured = test.evaluation, bool(test.rows("uniformity"))
+    checked = bool(test.rows("calibration"))
     return [
         by_findings(evaluation, "", "Every point at every frequency", "not-covered"),
-        consistent_unless("", "Fields follow from the raw readings", _wrong_fields(test)),
-        by_findings(evaluation, "", "The field is uniform", "not-uniform", recorded=measured),
-        consistent_unless("", "Powers follow from the fields", _wrong_powers(test)),
-        by_findings(
-            evaluation, "", "The amplifier is not saturated", "headroom", recorded=measured
+        consistent_unless(
+            "", "Fields follow from the raw readings", _wrong_fields(test), recorded=measured
         ),
-        consistent_unless("", "Drops follow from the readings", wrong_drops(test)),
+        by_findings(evaluation, "", "The field is uniform", "not-uniform", recorded=measured),
+        consistent_unless(
+            "", "Powers follow from the fields", _wrong_powers(test), recorded=checked
+        ),
+        by_findings(evaluation, "", "The amplifier is not saturated", "headroom", recorded=checked),
+        consistent_unless(
+            "", "Drops follow from the readings", wrong_drops(test), recorded=checked
+        ),
         *condition_clauses(test),
     ]
 

@@ -22,6 +22,13 @@ _NEAR_ENOUGH_DB = 0.15
 _SURPRISE_DB = 1.0
 _FALL_DB = 0.5
 _NEIGHBOURHOOD = 1.15
+# Compression is looked for below the level, so that the EUT is never given more.
+_CHECK_STEP_DB = 5.0
+_COMPRESSED_DB = 0.5
+# It is looked for again when the gain moves this far from the calibration's, or after so many
+# points if that is not known.
+_GAIN_MOVED_DB = 0.3
+_POINTS_BETWEEN_CHECKS = 10
 _REFLECTION_RISE = 0.3
 # Of an antenna with a VSWR of 2.3, for a calibration that did not record it.
 _USUAL_REFLECTION = 0.4
@@ -90,6 +97,9 @@ class PowerLeveller(Leveller):
             # What is levelled is then a limit too, which no step may pass on trust.
             self.unproven_rise_db = -2.0
         self._peak_level = peak_level
+        self._has_crests = bool(peak_level and peak_level > level)
+        self._checked_offset_db = math.nan
+        self._unchecked_points = _POINTS_BETWEEN_CHECKS
 
     def level(self, frequency_hz: float) -> Levelled:
         levelled = super().level(frequency_hz)
@@ -97,8 +107,34 @@ class PowerLeveller(Leveller):
             return levelled
         entry = self._entry_at(frequency_hz)
         self._require_load(levelled.sample, entry)
-        if not (levelled.shortfall or entry.has_headroom(self._peak_level)):
+        if levelled.shortfall:
+            return levelled
+        if not entry.has_headroom(self._peak_level):
             return replace(levelled, shortfall=NO_HEADROOM)
+        return self._check_compression(levelled, entry) if self._has_crests else levelled
+
+    def _check_compression(self, levelled: Levelled, entry: Entry) -> Levelled:
+        """An amplifier that compresses the carrier is no longer the one that was calibrated."""
+        sample = levelled.sample
+        offset_db = sample.power.forward - sample.drive_dbm - entry.gain_db
+        self._unchecked_points += 1
+        if math.isnan(entry.gain_db):
+            if self._unchecked_points <= _POINTS_BETWEEN_CHECKS:
+                return levelled
+        elif abs(offset_db - self._checked_offset_db) <= _GAIN_MOVED_DB:
+            return levelled
+        lower = self._move(sample.drive_dbm - _CHECK_STEP_DB, "saturation")
+        again = self._move(min(sample.drive_dbm, self._source.ceiling_dbm), "levelling")
+        if not 0 <= self._error_db(again) <= self.window_db:
+            again = super()._converge(sample.frequency_hz).sample
+        self._last = self._reached[-1] = again
+        levelled = replace(levelled, sample=again)
+        # Half as much is enough where the gain has fallen since the calibration too.
+        most_db = _COMPRESSED_DB / 2 if offset_db < -_COMPRESSED_DB / 2 else _COMPRESSED_DB
+        if sample.power.forward - lower.power.forward < _CHECK_STEP_DB - most_db:
+            self._checked_offset_db = math.nan
+            return replace(levelled, shortfall=NO_HEADROOM)
+        self._checked_offset_db, self._unchecked_points = offset_db, 0
         return levelled
 
     def _converge(self, frequency_hz: float) -> Levelled:
@@ -134,8 +170,11 @@ class PowerLeveller(Leveller):
                 return None
             outcome = self._outcome(sample, strict=True)
             drive = sample.drive_dbm + self.window_db / 2 - self._error_db(sample)
-            if outcome or drive > source.ceiling_dbm:
-                return outcome if outcome and not outcome.shortfall else None
+            # Near a limit, only the cautious loop earns the drive that the limit really allows.
+            if max(drive, sample.drive_dbm) > source.ceiling_dbm - 0.1:
+                return None
+            if outcome:
+                return outcome
             source.set_drive(drive)
             before = sample
         return None

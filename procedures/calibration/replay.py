@@ -57,6 +57,7 @@ class Replay:
                 'calibration = "calibration.h5", or put that test earlier in this plan',
             )
         self._chosen: dict[tuple[str, str], Offer] = {}
+        self._passes: dict[tuple[str, str], Pass] = {}
         self._rows: list[Row] = []
         self._outline: list[str] = []
 
@@ -81,7 +82,10 @@ class Replay:
             with self._preparation.at("calibration"):
                 offer = self._chosen[current.path, current.polarisation] = self._choose(current)
                 if offer.rows is not None:
-                    self._predict(current, offer.rows)
+                    shortage, needs = self._predict(current, offer.rows)
+                    test.warnings += [shortage] if shortage else []
+                    self._outline.append(needs)
+            self._passes[current.path, current.polarisation] = current
             for name, identity in offer.identities.items():
                 test.required_identities[name] = (identity, f"the calibration in {offer.origin}")
             test.uses_simulated_data |= offer.simulated
@@ -126,8 +130,8 @@ class Replay:
             return f"it is not fit for use. {offer.unfit}"
         if offer.valid_until < date.today():
             return f"it expired on {offer.valid_until}"
-        if offer.step_percent > test.standard.largest_step:
-            return f"its steps of {offer.step_percent:g} % are too coarse"
+        if (step := offer.widest_step(*span)) > test.standard.largest_step:
+            return f"its steps of {step:g} % are too coarse"
         if span[0] < offer.range_hz[0] or span[1] > offer.range_hz[1]:
             return f"it covers {format_range(*offer.range_hz)}, not {format_range(*span)}"
         if offer.peak_level < needed * (1 - 1e-9):
@@ -138,7 +142,8 @@ class Replay:
             )
         return ""
 
-    def _predict(self, current: Pass, rows: list[Row]) -> None:
+    def _predict(self, current: Pass, rows: list[Row]) -> tuple[str, str]:
+        """Where the amplifier will fall short, if anywhere, and what the pass needs."""
         calibration = Calibration(rows, current.path, current.polarisation)
         where = {"path": current.path, "polarisation": current.polarisation}
         entries = {hertz: calibration.at(hertz) for hertz in sorted(current.frequencies_hz)}
@@ -152,15 +157,14 @@ class Replay:
                 f"the amplifier or the bench's limits leave no headroom for peaks of "
                 f"{self._stress.text(self._peak_level)} at {listed(short, points)}"
             )
+        shortage = ""
         if short:
             most_db = max(point["lack_db"] for point in short)
-            self._test.warnings.append(
-                "The amplifier will fall short"
-                + (f" by up to {most_db:.1f} dB" if math.isfinite(most_db) else "")
-                + f", so the test cannot pass: {listed(short, points)}."
-            )
+            by = f" by up to {most_db:.1f} dB" if math.isfinite(most_db) else ""
+            where_short = listed(short, points)
+            shortage = f"The amplifier will fall short{by}, so the test cannot pass: {where_short}."
         most_w = dbm_to_watts(max(entry.forward_dbm(self._level) for entry in entries.values()))
-        self._outline.append(
+        return shortage, (
             f"{listed(points, points)}: up to {most_w:.3g} W forward, and "
             f"{most_w * (self._peak_level / self._level) ** 2:.3g} W in the peaks"
         )
@@ -216,6 +220,13 @@ class Replay:
                     context.say(f"The calibration in {offer.origin} is not fit for use.", "warning")
                     return False
                 rows = earlier.rows("calibration")
+                try:
+                    shortage, _ = self._predict(self._passes[key], rows)
+                except ValueError as error:
+                    context.say(f"This test is not run: {error}.", "warning")
+                    return False
+                if shortage:
+                    context.say(shortage, "warning")
             self._rows += [row for row in rows or [] if (row["path"], row["polarisation"]) == key]
         for row in self._rows[context.row_count("calibration") :]:
             context.record("calibration", sync=False, **row)

@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
-from typing import Annotated, Any
+from itertools import pairwise
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -20,10 +21,10 @@ from labemc.results.hdf5 import from_hdf5
 from labemc.results.result import Result
 from labemc.results.schema import Row
 
-from ..immunity.antennas import Polarisation
 from ..immunity.stress import EMF, FIELD
 
 USUAL_VALID_DAYS = 365
+_MOST_DBM = 80.0
 _POWER_UNITS = ("dBm", "dBW", "W", "mW")
 
 
@@ -32,7 +33,7 @@ class CalibrationKeys(TableSource):
 
     unit: Name | None = None  # type: ignore[assignment]
     path: str | None = None
-    polarisation: Polarisation | None = None
+    polarisation: Literal["vertical", "horizontal", "circular"] | None = None
     level: Any = None
     date: Date | None = None
     valid_days: Count = USUAL_VALID_DAYS
@@ -73,6 +74,14 @@ class Offer:
     saturation_checked: bool = True
     unconfirmed: list[str] = field(default_factory=list)
     identities: dict[str, str] = field(default_factory=dict)
+
+    def widest_step(self, low_hz: float, high_hz: float) -> float:
+        if self.wiring is not None:
+            return self.step_percent
+        pairs = pairwise(row["frequency_hz"] for row in self.rows or [])
+        ratios = [b / a for a, b in pairs if a < high_hz and b > low_hz]
+        # Other tools round their frequencies.
+        return float(round(100 * (max(ratios, default=1) - 1), 1))
 
 
 def unfitness(evaluation: Evaluation) -> str:
@@ -168,14 +177,12 @@ def _from_table(
         }
         for frequency, power in zip(frequencies, powers, strict=True)
     ]
-    widest = float(np.max(np.diff(frequencies) / frequencies[:-1]))
     return Offer(
         keys.path,
         f"the table {keys.file}, dated {keys.date}",
         method,
         peak_level,
-        # Other tools round their frequencies.
-        round(100 * widest, 1),
+        math.nan,
         [frequencies[0], frequencies[-1]],
         [polarisation or ""],
         None,
@@ -208,4 +215,8 @@ def _read_powers(keys: CalibrationKeys, content: bytes) -> tuple[list[float], li
     if not (rising and trace.frequencies_hz[0] > 0 and (trace.values > least).all()):
         raise ValueError(f"{keys.file} needs one valid power at each of two or more frequencies")
     powers = [units.parse(f"{value:.9f} {trace.unit}", "power") for value in trace.values]
+    for frequency, power in zip(trace.frequencies_hz, powers, strict=True):
+        if not abs(power) <= _MOST_DBM:
+            at = units.format_frequency(frequency)
+            raise ValueError(f"{keys.file} gives {power:g} dBm at {at}, which is no forward power")
     return trace.frequencies_hz.tolist(), powers

@@ -91,7 +91,12 @@ def audit(test: TestResult) -> list[Clause]:
         if in_line
         else met_unless("7.2", "Both polarisations", deviation("polaris")),
         by_findings(
-            evaluation, "7.4", "The EUT watched and its events graded", "unwatched", "ungraded"
+            evaluation,
+            "7.4",
+            "The EUT watched and its events graded",
+            "unwatched",
+            "ungraded",
+            recorded=bool(points),
         ),
         consistent_unless("7.4", "Events follow from the monitors' readings", _hidden_events(test)),
         *_threshold_clauses(test),
@@ -99,9 +104,16 @@ def audit(test: TestResult) -> list[Clause]:
     if replayed:
         clauses += [
             met_unless("", "The standard's modulation", deviation("modulation")),
-            by_findings(evaluation, "", "Headroom for the modulation", "headroom"),
-            by_findings(evaluation, "", "The disturbance reached the EUT", "no-field"),
+            by_findings(
+                evaluation, "", "Headroom for the modulation", "headroom", recorded=bool(points)
+            ),
         ]
+        if stress_of(method) is FIELD:
+            probed = any(row["monitor_v_per_m"] >= 0 for row in points)
+            clauses += [
+                met_unless("", "Every face", deviation("face", "orientation")),
+                by_findings(evaluation, "", "Field at the monitor", "no-field", recorded=probed),
+            ]
         # These numbers are GB/T 13926.3's, and no source at hand gives those of the others.
         clauses = [
             replace(entry, clause="")
@@ -116,14 +128,17 @@ def _threshold_clauses(test: TestResult) -> list[Clause]:
         return []
     column = stress_of(test.method).column
     seen = {(point_key(r), r[column], r["upset"]) for r in test.rows("threshold_exposures")}
-    seen |= {(point_key(row), row[column], True) for row in test.rows("points")}
     unfounded = (
         f"the one at {_at(row)} has no such exposure"
         for row in test.rows("thresholds")
         for level, upset in ((row["normal_at"], False), (row["upset_at"], True))
         if not math.isnan(level) and (point_key(row), level, upset) not in seen
     )
-    return [consistent_unless("", "Thresholds follow from their exposures", unfounded)]
+    return [
+        consistent_unless(
+            "", "Thresholds follow from their exposures", unfounded, recorded=bool(seen)
+        )
+    ]
 
 
 def _wrong_levels(test: TestResult, points: list[Row]) -> Iterator[str]:

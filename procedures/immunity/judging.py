@@ -4,7 +4,6 @@ import math
 import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from labemc.evaluation.verdicts import Evaluation
 from labemc.results.result import TestResult
@@ -19,8 +18,8 @@ from .passes import Pass, stored_passes
 from .stress import level_of, stress_of
 
 OVERSHOOT_DB = 3.0
-# An EUT can put a probe beside it in a deep null, but only at a few frequencies.
 _NO_FIELD_DB = 15.0
+_WEAK_FIELD_DB = 8.0
 _MOST_DARK = 5
 _MOST_LISTED = 6
 
@@ -98,8 +97,9 @@ def evaluate(test: TestResult) -> Evaluation:
         "points_short": sum(falls_short(row, level) for row in points.values()),
     }
     if "thresholds" in test.table_names:
-        found = [row["upset_at"] for row in test.rows("thresholds")]
-        evaluation.figures["lowest_upset_level"] = min(found, default=None)
+        found = [row["upset_at"] for row in standing_points(test.rows, "thresholds").values()]
+        known = [level for level in found if not math.isnan(level)]
+        evaluation.figures["lowest_upset_level"] = min(known, default=None)
     return evaluation
 
 
@@ -128,19 +128,31 @@ def _judge_replay(
         )
     # A probe reads short pulses low.
     for current in [] if method["pulsed"] else passes:
-        own = [row for key, row in points.items() if key[0] == current.number]
-        shown = [row["monitor_v_per_m"] for row in own if row.get("monitor_v_per_m", -1) >= 0]
-        dark = [row for row in own if row.get("monitor_v_per_m", math.nan) < _faint(method)]
-        if shown and (len(dark) > _MOST_DARK or statistics.median(shown) < _faint(method)):
-            evaluation.doubt(
-                "no-field",
-                f"The monitor probe read over {_NO_FIELD_DB:g} dB under the level at "
-                f"{_listed(passes, map(point_key, dark))}. Check the antenna and the probe.",
-            )
+        own = [row for key, row in sorted(points.items()) if key[0] == current.number]
+        own = [row for row in own if row.get("monitor_v_per_m", -1) >= 0]
+        _judge_monitor_probe(own, level_of(method), passes, evaluation)
 
 
-def _faint(method: dict[str, Any]) -> float:
-    return level_of(method) * from_db(-_NO_FIELD_DB)
+def _judge_monitor_probe(
+    own: list[Row], level: float, passes: list[Pass], evaluation: Evaluation
+) -> None:
+    """An EUT can put a probe beside it in a null, but only for a few frequencies."""
+    shown = [row["monitor_v_per_m"] for row in own]
+    dark = [row for row in own if row["monitor_v_per_m"] < level * from_db(-_NO_FIELD_DB)]
+    text = (
+        f"The monitor probe read over {_NO_FIELD_DB:g} dB under the level at "
+        f"{_listed(passes, map(point_key, dark))}."
+    )
+    if dark and (len(dark) > _MOST_DARK or dark[-1] is own[-1]):
+        evaluation.doubt("no-field", f"{text} Check the antenna and the probe.")
+    elif shown and (median := statistics.median(shown)) < level * from_db(-_WEAK_FIELD_DB):
+        evaluation.doubt(
+            "no-field",
+            f"The monitor probe read only {median:.2g} V/m in the median at "
+            f"{_listed(passes, map(point_key, own))}. Check the calibration and the probe's place.",
+        )
+    elif dark:
+        evaluation.notes.append(text)
 
 
 def _judge_events(

@@ -17,9 +17,9 @@ def point_key(row: Row) -> PointKey:
     return row["pass_number"], row["point"]
 
 
-def standing_points(rows: Rows) -> dict[PointKey, Row]:
-    """The latest exposure of each point, unless it was withdrawn afterwards."""
-    points = {point_key(row): row for row in rows("points")}
+def standing_points(rows: Rows, table: str = "points") -> dict[PointKey, Row]:
+    """The latest row of each point, unless the point was withdrawn afterwards."""
+    points = {point_key(row): row for row in rows(table)}
     for row in rows("withdrawn"):
         exposure = points.get(point_key(row))
         if exposure and exposure["time_s"] <= row["time_s"]:

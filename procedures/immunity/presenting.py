@@ -24,11 +24,11 @@ from labemc.units import format_duration, format_frequency, format_range, from_d
 
 from ..conditions import conditions_table
 from .judging import falls_short, stretches
-from .ledger import GradedEvent, PointKey, graded_events, point_key, standing_points
+from .ledger import GradedEvent, graded_events, point_key, standing_points
 from .levelling import WINDOW_DB
 from .passes import Pass, stored_passes
 from .stress import level_of, stress_of
-from .thresholds import DEPTH_DB, threshold
+from .threshold_report import threshold_panel, threshold_table
 
 
 def present(test: TestResult) -> list[Block]:
@@ -37,7 +37,7 @@ def present(test: TestResult) -> list[Block]:
     events = _first_events(graded_events(test.rows))
     readings = [row for row in test.rows("monitor_readings") if row["rf_on"]]
     blocks = [_method(test, list(points.values())), *_event_table(test, passes, events)]
-    blocks += _threshold_table(test, passes, points)
+    blocks += threshold_table(test, passes)
     blocks += _shortfall_table(test, passes, list(points.values()))
     blocks += [conditions_table(test), Heading("Level, power and EUT against frequency")]
     for current in passes:
@@ -48,7 +48,7 @@ def present(test: TestResult) -> list[Block]:
             blocks.append(Paragraph(f"{caption}: not run."))
             continue
         panels = [_field_panel(test, current, rows, own), _power_panel(test, current, rows)]
-        panels += [*_threshold_panel(test, current), *_current_panel(test, current, rows)]
+        panels += [*threshold_panel(test, current), *_current_panel(test, current, rows)]
         for monitor in test.method["monitors"]:
             if "window" in monitor:
                 panels.append(_monitor_panel(monitor, current, readings))
@@ -63,51 +63,6 @@ def _first_events(events: list[GradedEvent]) -> list[GradedEvent]:
         key = (point_key(event.row), event.row["monitor"], event.grade_text, event.note)
         first.setdefault(key, event)
     return list(first.values())
-
-
-def _threshold_table(
-    test: TestResult, passes: list[Pass], points: dict[PointKey, Row]
-) -> list[Block]:
-    if "thresholds" not in test.table_names:
-        return []
-    found, text = (
-        {point_key(row): row for row in test.rows("thresholds")},
-        stress_of(test.method).text,
-    )
-    rows = []
-    for stretch in stretches(passes, found):
-        current, scan = stretch.of, stretch.of.scan_hz
-        weakest = min(
-            (found[current.number, p] for p in stretch.points), key=lambda r: r["upset_at"]
-        )
-        edges = []
-        for inner, outer in ((stretch.points[0], -1), (stretch.points[-1], 1)):
-            known = inner < len(scan) and 0 <= inner + outer < len(scan)
-            known = known and (current.number, inner + outer) in points
-            ends = sorted(scan[point] for point in (inner, inner + outer)) if known else []
-            edges.append(format_range(*ends) if ends else "not found")
-        lowest = threshold(weakest)
-        lowest_text = f"under {text(weakest['upset_at'])}" if math.isnan(lowest) else text(lowest)
-        at = format_frequency(weakest["frequency_hz"])
-        rows.append([f"{current.number}: {current.label}", *edges, lowest_text, at])
-    headers = ["Pass", "Lower edge within", "Upper edge within", "Lowest threshold", "At"]
-    return [Table("Susceptible bands", headers, rows)] if rows else []
-
-
-def _threshold_panel(test: TestResult, current: Pass) -> list[Panel]:
-    found = test.rows("thresholds") if "thresholds" in test.table_names else []
-    rows = [row | {"threshold": threshold(row)} for row in found]
-    rows = [row for row in rows if row["pass_number"] == current.number]
-    if not rows:
-        return []
-    deeper = [row for row in rows if math.isnan(row["threshold"])]
-    ends, level = [min(current.frequencies_hz), max(current.frequencies_hz)], level_of(test.method)
-    series = [
-        _series("Threshold", rows, "threshold", "severe", False),
-        _series(f"Over {DEPTH_DB:g} dB down", deeper, "upset_at", "doubtful", False),
-        Series("Test level", ends, [level, level], "second"),
-    ]
-    return [Panel(f"Threshold ({stress_of(test.method).unit})", series, span=(0, 0))]
 
 
 def _current_panel(test: TestResult, current: Pass, rows: list[Row]) -> list[Panel]:

@@ -1,5 +1,6 @@
 """One pass: level, hold and watch at each frequency (7.2, 7.3)."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ from labemc.engine.context import Context
 from labemc.engine.operator import Key, Question
 from labemc.errors import Stopped
 from labemc.results.schema import Row
+from labemc.roles.sources import Modulation
 from labemc.units import format_frequency, from_db, to_db
 
 from .gauges import Sample, Sampler
@@ -23,12 +25,22 @@ _WITNESS_EVERY_S = 1.0
 _SETTLED_S = 0.2
 _DRIFT_DB = 0.5
 _REFLECTION_DRIFT = 0.1
+_SLOWEST_AVERAGED_HZ = 100.0
 _MOST_DRIFTS = 3
 _PAUSE_CHOICES = {
     "go": "go on, from the start of this point",
     "back": "step back one point, then choose again",
     "stop": "stop the run; it can be resumed",
 }
+
+
+def _least_change_db(modulation: Modulation) -> float:
+    """In the forward power, when the modulation comes on."""
+    if modulation.kind == "am":
+        return -_DRIFT_DB
+    # A reading may fall wholly between two slow pulses.
+    slow = modulation.rate_hz < _SLOWEST_AVERAGED_HZ
+    return -math.inf if slow else 10 * math.log10(modulation.percent / 100) - 4
 
 
 @dataclass(frozen=True)
@@ -120,7 +132,8 @@ class Scan:
                 self._record(point, levelled, hold)
                 todo, drifts = todo[1:], 0
                 if self._search and point in self._search.owed:
-                    self._search.run(point, levelled.sample, self._timing.of(self._pass, point))
+                    self._search.run(point, levelled, self._timing.of(self._pass, point))
+                    self._unwitnessed = point
             elif hold.interrupted_by:
                 todo = [*range(self._follow_key(hold.interrupted_by, point), point), *todo]
             elif (drifts := drifts + 1) >= _MOST_DRIFTS:
@@ -183,10 +196,13 @@ class Scan:
         if not (with_field or source.has_power_meter):
             return False
         now = self._sampler.take("dwell", with_field=with_field)
-        if source.modulated:
-            # Sensors differ in how they weigh modulation, so only the limits were checked.
-            return False
-        changes_db = [now.power.forward - opening.power.forward] if source.forward_is_live else []
+        replayed = self._habits.replayed
+        by_meter = source.forward_is_live or replayed
+        changes_db = [now.power.forward - opening.power.forward] if by_meter else []
+        if source.modulation and source.modulated:
+            # Sensors differ in how they weigh modulation, so only a clear fall counts.
+            hold.drifted |= changes_db.pop() < _least_change_db(source.modulation)
+            by_meter = source.modulation.kind == "am"
         if with_field and not levelled.shortfall:
             changes_db.append(to_db(now.field) - to_db(opening.field))
         hold.drifted |= any(abs(change) > _DRIFT_DB for change in changes_db)
@@ -194,7 +210,7 @@ class Scan:
         change = from_db(now.power.reverse - now.power.forward) - from_db(
             opening.power.reverse - opening.power.forward
         )
-        hold.drifted |= source.forward_is_live and abs(change) > _REFLECTION_DRIFT
+        hold.drifted |= by_meter and abs(change) > _REFLECTION_DRIFT
         return with_field
 
     def _take_keys(self, exposure: Sample, hold: _Hold) -> None:

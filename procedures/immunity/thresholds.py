@@ -8,32 +8,43 @@ import math
 
 from labemc.engine.context import Context
 from labemc.engine.operator import Key
+from labemc.errors import Stopped
 from labemc.results.schema import Row
-from labemc.units import format_frequency, from_db
+from labemc.units import format_frequency, from_db, to_db
 
 from .gauges import Sample, Sampler
-from .ledger import OPERATOR, Rows, graded_events
+from .ledger import OPERATOR, Rows, graded_events, point_key, standing_points
+from .levelling import SATURATED, Levelled
 from .passes import Pass
+from .stress import Stress
 from .watching import POLL_S, Watch
 
-# Six halvings bring this within the resolution, so with two guesses eight exposures suffice.
+# With the guesses below, eight exposures bring this within the resolution.
 DEPTH_DB = 30.0
 _RESOLUTION_DB = 0.75
 _FIRST_GUESSES_DB = (-6.0, -14.0)
 _AROUND_NEIGHBOUR_DB = 0.7
+_LOST_DB = 2.0
 
 
 def threshold(row: Row) -> float:
-    """The middle of the bracket. NaN if the EUT was upset at every level tried."""
+    """The middle of the bracket. NaN if every level upset the EUT, or none did."""
     return math.sqrt(row["normal_at"] * row["upset_at"])
+
+
+def describe(row: Row, stress: Stress) -> str:
+    if math.isnan(row["upset_at"]):
+        return "the event did not recur"
+    if math.isnan(row["normal_at"]):
+        return f"under {stress.text(row['upset_at'])}"
+    return stress.text(threshold(row))
 
 
 def owed_searches(rows: Rows, pass_number: int) -> set[int]:
     """The points at which the EUT was upset, and which have no threshold yet."""
-    upset = [event.row for event in graded_events(rows) if event.grade != "a"]
-    found = [row for row in rows("thresholds") if row["pass_number"] == pass_number]
-    points = {row["point"] for row in upset if row["pass_number"] == pass_number}
-    return points - {row["point"] for row in found}
+    upset = {point_key(event.row) for event in graded_events(rows) if event.grade != "a"}
+    owed = upset - standing_points(rows, "thresholds").keys()
+    return {point for number, point in owed if number == pass_number}
 
 
 class ThresholdSearch:
@@ -46,17 +57,22 @@ class ThresholdSearch:
         # By point: the threshold, in decibels of drive relative to the test's.
         self._found_db: dict[int, float] = {}
 
-    def run(self, point: int, full: Sample, dwell_s: float) -> None:
-        guesses = list(_FIRST_GUESSES_DB)
+    def run(self, point: int, levelled: Levelled, dwell_s: float) -> None:
+        guesses, full = list(_FIRST_GUESSES_DB), levelled.sample
         if (near := self._found_db.get(point - 1)) is not None:
-            guesses = [near - _AROUND_NEIGHBOUR_DB, near + _AROUND_NEIGHBOUR_DB]
+            guesses = [near - _AROUND_NEIGHBOUR_DB, near + _AROUND_NEIGHBOUR_DB, *sorted(guesses)]
         low_db, high_db = -DEPTH_DB, 0.0
-        normal_at, upset_at, exposures = math.nan, full.applied, 0
+        normal_at, upset_at, exposures = math.nan, math.nan, 0
         readable = full
-        while high_db - low_db > _RESOLUTION_DB:
+        while high_db - low_db > _RESOLUTION_DB or (math.isnan(upset_at) and low_db < 0):
             guesses = [guess for guess in guesses if low_db < guess < high_db]
-            trial_db = guesses.pop(0) if guesses else (low_db + high_db) / 2
+            if high_db - low_db <= _RESOLUTION_DB:
+                # Nothing lower has upset it. An event marked late belongs to another point.
+                trial_db = 0.0
+            else:
+                trial_db = guesses.pop(0) if guesses else (low_db + high_db) / 2
             sample = self._apply(full.frequency_hz, full.drive_dbm + trial_db)
+            self._require_followed(levelled, sample)
             if sample.applied >= max(self._sampler.gauge.floors):
                 readable = sample
             # Under the sensors' range the chain is linear, and the drive tells the level.
@@ -73,9 +89,21 @@ class ThresholdSearch:
         self.owed.discard(point)
         row = {"normal_at": normal_at, "upset_at": upset_at, "exposures": exposures}
         self._record("thresholds", point, row)
-        text = self._sampler.gauge.stress.text
-        found = f"under {text(upset_at)}" if math.isnan(normal_at) else text(threshold(row))
+        found = describe(row, self._sampler.gauge.stress)
         self._context.say(f"Threshold at {format_frequency(full.frequency_hz)}: {found}")
+
+    def _require_followed(self, levelled: Levelled, sample: Sample) -> None:
+        """Or an exposure to no field would count as one that the EUT withstood."""
+        full, gauge = levelled.sample, self._sampler.gauge
+        step_db, floor = sample.drive_dbm - full.drive_dbm, max(gauge.floors)
+        change_db = to_db(sample.applied) - to_db(full.applied)
+        lost = full.applied * from_db(step_db) >= floor and change_db < step_db - _LOST_DB
+        stuck = step_db <= -_LOST_DB and sample.applied >= floor and change_db > 0.2 * step_db
+        if lost or (stuck and levelled.shortfall != SATURATED):
+            raise Stopped(
+                f"{gauge.names[0]} does not follow the drive at "
+                f"{format_frequency(full.frequency_hz)}. Check it, the amplifier and the cables"
+            )
 
     def _apply(self, frequency_hz: float, drive_dbm: float) -> Sample:
         source = self._sampler.source

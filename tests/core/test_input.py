@@ -54,7 +54,7 @@ def test_any_text_is_a_finite_quantity_or_a_clear_error(text):
         ({"field": "10 V/m"}, "level 2 is 3 V/m, not 10"),
         ({"level": "x", "field": "0.1 V/m"}, "outside what the probe"),
         ({"level": None}, "give level = 1, 2 or 3"),
-        ({"level": 4}, "should be '1', '2', '3' or 'x'"),
+        ({"level": 4}, "give level = 1, 2 or 3"),
         ({"level": True}, "should be '1'"),
         ({"range": ["110 MHz", "100 MHz"]}, "must be lower"),
         ({"range": "100 MHz"}, "two ends"),

@@ -51,7 +51,7 @@ def test_each_dwell_is_modulated_throughout_at_the_calibrated_field(room):
     for row in outcome.test.rows("samples"):
         before = [truth for truth in outcome.history if truth.time_s < row["time_s"]]
         assert before[-1].modulation is None
-    assert len(outcome.test.rows("samples")) <= 11 + 6
+    assert len(outcome.test.rows("samples")) <= 11 + 8
     assert instrument_seconds(outcome) == pytest.approx(expected_s, abs=2.5)
     page = write_html(outcome.result, room.folder / "r.html").read_text(encoding="utf-8")
     assert "levelled unmodulated, then modulated" in page
@@ -215,14 +215,14 @@ def test_bands_are_crossed_with_rf_off(lab):
 
 def test_a_waveguide_takes_three_orientations(lab):
     keys = {"standard": "gbt17626.20", "polarisations": None, "paths": ["gtem"]}
-    outcome = write(lab, PLANE | keys | {"distances": None}, SCAN | keys).run()
+    outcome = write(lab, PLANE | keys | {"distances": None}, SCAN | keys | {"faces": None}).run()
     assert outcome.result.verdict == "pass"
     assert list(outcome.test.table("points").face.unique()) == ["X", "Y", "Z"]
     assert any("those of IEC 61000-4-3" in text for text in outcome.test.evaluation.unconfirmed)
 
 
-def imported(lab, title="Forward power (W)", step=2.0, **keys):
-    rows = [f"{200 + n * step:g},10" for n in range(11)]
+def imported(lab, title="Forward power (W)", step=2.0, power=10, **keys):
+    rows = [f"{200 + n * step:g},{power}" for n in range(11)]
     (lab.folder / "cal.csv").write_text("\n".join([f"Frequency (MHz),{title}", *rows]))
     table = {"file": "cal.csv", "path": "lpda", "polarisation": "vertical", "level": "6 V/m"}
     table |= {"date": str(date.today()), "saturation_checked": True}
@@ -246,6 +246,7 @@ def test_a_table_without_a_saturation_check_cannot_pass(lab):
     [
         ({"title": "Field (V/m)"}, "must give forward power"),
         ({"title": "Power"}, "has no unit"),
+        ({"title": "Power (dBW)", "power": 9999}, "10029 dBm at 200 MHz"),
         ({"step": 4.0}, "too coarse"),
         ({"date": "2001-01-01"}, "expired on 2002-01-01"),
         ({"polarisation": None}, "needs the key 'polarisation'"),
@@ -312,3 +313,53 @@ def test_a_failed_current_probe_stops_the_test_within_the_limit(lab, kind):
 def test_bad_conducted_plans(lab, keys, bench, message):
     with pytest.raises(InputError, match=message):
         write(lab, SETTING, INJECTION | keys, bench={"paths": {"clamp": bench}}).job()
+
+
+def test_an_amplifier_that_has_weakened_since_its_calibration_cannot_pass(room):
+    """The carrier needs about 2.5 W, and its peaks 8 W."""
+    outcome = write(room, STORED, amplifier_power="6 W").run()
+    assert "headroom" in outcome.codes and outcome.peak_db(3) < 3
+
+
+def test_power_that_drops_out_during_a_long_dwell_repeats_it(room):
+    def drop_out(world):
+        amplifier, until_s = world._amplifiers["lpda"], world.clock.now() + 1.01
+        output = amplifier.output
+        amplifier.output = lambda *at: output(*at) * (world.clock.now() > until_s + 0.02)
+
+    test = STORED | {"dwell": "4 s", "range": ["200 MHz", "204 MHz"]}
+    outcome = write(room, test).run(prepare=during_the_dwell_at(202, drop_out))
+    assert outcome.test.finished or "vanished" in outcome.stop_reason
+    assert all(t.field_v_per_m > 3 for _, truths in outcome.exposures() for t in truths)
+    assert "drifted at 202 MHz" in " ".join(outcome.result.table("log").text)
+
+
+def test_a_limit_just_over_the_peaks_costs_no_point(room):
+    most_dbm = write(room, STORED).run().test.table("points").forward_dbm.max() + 5.105
+    room.out.unlink()
+    bench = {"paths": {"lpda": {"max_forward_power": f"{most_dbm + 0.3:.2f} dBm"}}}
+    assert write(room, STORED, bench=bench).run().result.verdict == "pass"
+
+
+@pytest.mark.parametrize("low, depth", [(215, 40), (190, 12)])
+def test_a_field_that_ends_dark_or_is_weak_throughout_cannot_pass(room, low, depth):
+    null = [{"range": [f"{low} MHz", "230 MHz"], "depth": f"{depth} dB"}]
+    assert write(room, STORED, nulls=null).run().codes == {"no-field"}
+
+
+def test_every_face_is_the_default_and_fewer_are_a_deviation(room):
+    assert len(write(room, STORED | {"faces": None}).job().tests[0].passes) == 4
+    assert (
+        "Not every face is exposed, only: front." in write(room, STORED).job().tests[0].deviations
+    )
+
+
+def test_a_calibration_in_the_same_plan_without_headroom_exposes_nothing(lab):
+    outcome = write(lab, PLANE, SCAN, amplifier_power="4 W").run()
+    assert outcome.test.verdict == "inconclusive" and not outcome.test.rows("points")
+    met = [
+        clause.subject
+        for clause in outcome.test.judge.audit(outcome.test)
+        if clause.status == "met"
+    ]
+    assert not [subject for subject in met if "Headroom" in subject or "monitor" in subject.split()]

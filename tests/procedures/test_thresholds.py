@@ -6,7 +6,7 @@ import pytest
 
 from labemc.engine.operator import Key
 from labemc.reports.html import write_html
-from support.lab import Person, band, decibels
+from support.lab import NO_METER, Person, band, decibels
 from support.replay import INJECTION, SETTING, write
 
 SEARCH = {
@@ -81,3 +81,27 @@ def test_the_operator_can_be_the_monitor(lab):
     outcome = lab.write(test, susceptible=[band(100.5, 101.5, "b", "3 V/m")]).run(person)
     assert outcome.result.verdict == "pass" and not person.rf_was_on
     assert decibels(found(outcome.test)[1] / 3) == pytest.approx(0, abs=0.5)
+
+
+@pytest.mark.parametrize("name, kind", [("amp", "dead"), ("probe", "stuck")])
+def test_a_fault_during_the_search_leaves_no_wrong_threshold(lab, name, kind):
+    benches = []
+
+    def listen(event):
+        if getattr(event, "table", "") == "grades":
+            benches[0].devices[name].faults.add(kind)
+            benches[0].devices[name].fault_began(kind)
+
+    lab.write(SEARCH, NO_METER, susceptible=[band(100.5, 101.5, "b", "2 V/m")])
+    outcome = lab.run(prepare=benches.append, listener=listen)
+    assert outcome.result.verdict == "stopped" and not outcome.test.rows("thresholds")
+    assert decibels(found(lab.resume().tests[0])[1] / 2) == pytest.approx(0, abs=0.5)
+
+
+def test_an_event_that_does_not_recur_has_no_threshold(lab):
+    person = Person({101: Key.EVENT}, grade="b")
+    outcome = lab.write(SEARCH | {"monitors": None}).run(person)
+    (row,) = outcome.test.rows("thresholds")
+    assert math.isnan(row["upset_at"]) and row["normal_at"] >= 10
+    page = write_html(outcome.result, lab.folder / "r.html").read_text(encoding="utf-8")
+    assert "did not recur" in page

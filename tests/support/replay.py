@@ -33,6 +33,7 @@ PLANE = {
 SCAN = {
     "procedure": "radiated-immunity",
     "standard": "iec61000-4-3",
+    "faces": ["front"],
     "level": 2,
     "monitors": [METER],
     **SPAN,
