@@ -31,11 +31,13 @@ from .conditions import condition_clauses, conditions_table, judge_conditions
 from .immunity.antennas import share_range
 from .immunity.auditing import by_sample
 from .immunity.gauges import Lag, Sampler, VoltmeterGauge
-from .immunity.levelled import COUPLING, LEVELLING_S
+from .immunity.levelled import COUPLING
 from .immunity.levelling import Leveller
 from .immunity.stress import EMF
 from .immunity.tables import LEVELLING_TABLES, VOLTMETER_TABLES, in_volts
 
+# Typical, for the expected duration: three generator settings and two power readings.
+_LEVELLING_S = 0.08
 _SETTINGS: Columns = {
     "time_s": "s",
     "path": TEXT,
@@ -88,7 +90,7 @@ class ConductedLevelSetting(CalibrationTest):
             self.set_ups.append(SetUp(number, name, "", frequencies))
         self.plan_site("conducted", preparation)
         points = sum(len(set_up.frequencies_hz) for set_up in self.set_ups)
-        self.duration_s = points * (LEVELLING_S + SATURATION_S)
+        self.duration_s = points * (_LEVELLING_S + SATURATION_S)
 
     def method(self) -> dict[str, Any]:
         return super().method() | {
@@ -107,7 +109,7 @@ class ConductedLevelSetting(CalibrationTest):
     def run(self, context: Context) -> None:
         for set_up in self.set_ups:
             if not self.lacks_calibration(context, set_up):
-                self.advance(context, len(set_up.frequencies_hz) * (LEVELLING_S + SATURATION_S))
+                self.advance(context, len(set_up.frequencies_hz) * (_LEVELLING_S + SATURATION_S))
                 continue
             instruction = (
                 f"Take '{set_up.path}' off the EUT. Put the 150-to-50 ohm adapter and the level "
@@ -129,7 +131,7 @@ class ConductedLevelSetting(CalibrationTest):
         done = {row["frequency_hz"] for row in set_up.among(context.rows("levels"))}
         for point, frequency in enumerate(set_up.frequencies_hz):
             text = f"{format_frequency(frequency)}, {set_up.path}"
-            self.advance(context, LEVELLING_S, None if frequency in done else text)
+            self.advance(context, _LEVELLING_S, None if frequency in done else text)
             if frequency not in done:
                 sampler.point = point
                 sample = leveller.level(frequency).sample
