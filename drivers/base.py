@@ -7,7 +7,7 @@ from string import Formatter
 from typing import ClassVar
 
 from labemc.errors import InstrumentError, suggest
-from labemc.roles import Clock, Connection, Identity
+from labemc.roles import Clock, Connection, Datasheet, Identity
 
 from .link import Dialect, Link, parse_number
 
@@ -25,6 +25,7 @@ def _placeholders(template: str) -> set[str]:
 
 class Driver:
     role: ClassVar[str]
+    datasheet: ClassVar[Datasheet]
     remote: ClassVar[bool] = True
     dialect: ClassVar[Dialect]
     commands: ClassVar[Mapping[str, str | Unconfirmed]]

@@ -54,13 +54,15 @@ class Rack:
         return {
             name: instrument
             for name, instrument in self.instruments.items()
-            if instrument.role in _RF_ROLES and instrument.remote
+            if instrument.role == "generator"
+            or (instrument.role == "amplifier" and instrument.remote)
         }
 
     @property
     def hazards(self) -> dict[str, Hazard]:
         """The RF outputs and the positioners."""
-        motors = {n: unit for n, unit in self.instruments.items() if unit.role == "positioner"}
+        units = self.instruments.items()
+        motors = {name: unit for name, unit in units if unit.role == "positioner" and unit.remote}
         return {**self.rf_outputs, **motors}
 
     @property

@@ -120,7 +120,11 @@ class Sitting:
 
     def _start_watchdog(self, stack: ExitStack) -> None:
         if self._needs_watchdog:
-            outputs = [self._rack.connections[name] for name in self._rack.hazards]
+            outputs = [
+                self._rack.connections[name]
+                for name in self._rack.hazards
+                if self._rack.instruments[name].remote
+            ]
             watchdog = Watchdog(outputs, self._out, self._guard.trip)
             stack.callback(watchdog.dismiss)
             watchdog.await_ready()

@@ -1,7 +1,7 @@
 """What procedures may ask of each kind of instrument. Drivers implement these."""
 
 from ..clock import Clock
-from .instrument import SIMULATOR_MARK, Connection, Hazard, Identity, Instrument
+from .instrument import SIMULATOR_MARK, Connection, Datasheet, Hazard, Identity, Instrument
 from .measuring import (
     FieldProbe,
     FieldReading,
@@ -13,7 +13,7 @@ from .measuring import (
     Silence,
 )
 from .receiving import AxisState, Positioner, Reading, Receiver, Sweep, Trace
-from .sources import Amplifier, Generator, RfOutput, Switch
+from .sources import Amplifier, Generator, Modulation, RfOutput, Switch
 
 __all__ = [
     "SIMULATOR_MARK",
@@ -21,6 +21,7 @@ __all__ = [
     "AxisState",
     "Clock",
     "Connection",
+    "Datasheet",
     "FieldProbe",
     "FieldReading",
     "Generator",
@@ -29,6 +30,7 @@ __all__ = [
     "Instrument",
     "LineInterface",
     "ModbusInterface",
+    "Modulation",
     "Multimeter",
     "Positioner",
     "PowerMeter",

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar, Protocol
+from typing import ClassVar, Literal, Protocol
 
 from ..clock import Clock
 
@@ -41,8 +41,22 @@ class Identity:
         return SIMULATOR_MARK in self.reply
 
 
+@dataclass(frozen=True)
+class Datasheet:
+    """What `labemc drivers` says of a driver. Only figures that a source gives."""
+
+    maker: str
+    models: str
+    # In words, such as "10 MHz to 18 GHz". Empty if no source gives one.
+    ranges: str
+    transports: tuple[str, ...]
+    # The weakest kind of source that its main commands rest on.
+    sourcing: Literal["manual", "driver", "unconfirmed", "none needed"]
+
+
 class Instrument(Protocol):
     role: ClassVar[str]
+    datasheet: ClassVar[Datasheet]
     remote: ClassVar[bool]
 
     def __init__(self, connection: Connection, clock: Clock, log: Callable[[str], None]) -> None:
