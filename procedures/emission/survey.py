@@ -1,6 +1,6 @@
 """What the recorded sweeps add up to. Measuring and judging both read them through here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,6 +11,7 @@ from labemc.evaluation.peaks import Array, Criterion, Peak, Spectrum, find_peaks
 from labemc.limits import Limit
 from labemc.readers.corrections import Correction
 from labemc.results.schema import Row
+from labemc.units import from_db
 
 from .layout import Band, Group
 from .tables import AMBIENT
@@ -19,6 +20,11 @@ Rows = Callable[[str], list[Row]]
 SUBSTITUTION_TERM = "substitution"
 # A carrier alone reads this nearly the same with peak and average, wherever it is strong.
 _CARRIER_WITHIN_DB, _STRONG_WITHIN_DB = 3.0, 4.0
+# Patterns that agree this well have the same maximum, as nearly as a search must find it.
+_SAME_PATTERN_DB = 0.5
+# A burst that starts or ends within a dwell lowers the average too, but at few positions.
+_CHANCE_SHARE = 0.25
+_OVER_AMBIENT_DB = 3.0
 
 
 def frequencies_of(row: Row) -> Array:
@@ -69,6 +75,7 @@ class Survey:
             if band.judged and (spectrum := self.spectrum(group, index)):
                 same = partial(self._one_source, group, index)
                 peaks = find_peaks(spectrum, self.criterion, self._margin_db, one_source=same)
+                peaks += [p for p in self._faint_carriers(spectrum, peaks) if not same(p)]
                 found += [(index, peak) for peak in peaks]
         unique: dict[float, tuple[int, Peak]] = {}
         for index, peak in sorted(found, key=_rank):
@@ -100,19 +107,55 @@ class Survey:
             levels[row["pose"]] = float(np.fmax(levels.get(row["pose"], -np.inf), level))
         return levels
 
+    def _faint_carriers(self, spectrum: Spectrum, listed: list[Peak]) -> Iterator[Peak]:
+        """Those inside a listed peak's bandwidth that may be within the margin once maximised.
+
+        Alone they would get no final. Here one is reported, and they may be what sets its maximum.
+        """
+        if "av" not in spectrum.levels:
+            return
+        frequencies, levels = spectrum.frequencies_hz, spectrum.levels["av"]
+        ambient, width = spectrum.ambient.get("av"), spectrum.bandwidth_hz
+        excess = levels - self.criterion.lowest(frequencies)
+        taken = [(p.low_hz, p.high_hz) for p in listed if p.detector == "av"]
+        for peak in (p for p in listed if p.detector == "peak"):
+            first, end = np.searchsorted(frequencies, peak.frequency_hz + np.array([-width, width]))
+            index = int(first + np.argmax(np.nan_to_num(levels[first : end + 1], nan=-np.inf)))
+            hertz, level, over_db = (float(a[index]) for a in (frequencies, levels, excess))
+            if (
+                -self.criterion.allowance_db < over_db + self._margin_db <= 0
+                and (ambient is None or level > ambient[index] + _OVER_AMBIENT_DB)
+                and not any(low - width <= hertz <= high + width for low, high in taken)
+            ):
+                taken.append((hertz, hertz))
+                yield Peak(hertz, hertz, hertz, "av", level, over_db, decisive=False, masked=False)
+
     def _one_source(self, group: Group, band: int, peak: Peak) -> bool:
         """False if a search with the peak detector could follow pulses, away from a carrier."""
-        if len(group.poses) == 1 or not peak.decisive:
+        spectrum = self.spectrum(group, band)
+        if len(group.poses) == 1 or spectrum is None:
             return True
-        peaks, averages = (
+        by_peak, by_average = (
             self.by_pose(group, band, peak.frequency_hz, 0, detector) for detector in ("peak", "av")
         )
-        top = max(peaks.values())
-        return all(
-            level - averages.get(pose, -np.inf) <= _CARRIER_WITHIN_DB
-            for pose, level in peaks.items()
-            if level >= top - _STRONG_WITHIN_DB
+        peaks = np.array(list(by_peak.values()))
+        averages = np.array([by_average.get(pose, -np.inf) for pose in by_peak])
+        strong = peaks >= peaks.max() - _STRONG_WITHIN_DB
+        if peak.decisive and np.any(peaks[strong] > averages[strong] + _CARRIER_WITHIN_DB):
+            return False
+        # One source has one ratio of peak to average at every position, apart from the noise.
+        strong |= averages >= averages.max() - _STRONG_WITHIN_DB
+        strong &= np.isfinite(peaks) & np.isfinite(averages)
+        if not strong.any():
+            return True
+        noise = np.fmin(spectrum.ambient_near(peak.frequency_hz, "peak"), peaks.min())
+        peaks, averages = peaks[strong], averages[strong]
+        ratio_db = np.min(peaks - averages) + _SAME_PATTERN_DB
+        higher = sum(
+            from_db(level) > from_db(average + ratio_db) + from_db(noise)
+            for level, average in zip(peaks, averages, strict=True)
         )
+        return higher <= max(_CHANCE_SHARE * len(peaks), 1)
 
     def _build(self, group: Group, band: int) -> Spectrum | None:
         peak_rows = self.sweeps(group, band, "peak", ambient=False)

@@ -3,10 +3,12 @@
 import pytest
 
 from labemc import InputError
+from labemc.units import to_db
 from support.emission import CONDUCTED, RADIATED, emission, true_mains_excess, write
 
 QUICK = RADIATED | {"angle_step": "30°"}
 ABOVE_1_GHZ = QUICK | {"limit": "cispr32-2015/radiated/b-3m"}
+NEAR_607_MHZ = QUICK | {"range": ["606 MHz", "608 MHz"]}
 GROUP_2 = CONDUCTED | {"limit": "gb4824-1996/mains/group2-b"}
 
 
@@ -33,6 +35,24 @@ def test_a_carrier_under_pulses_is_maximised_on_its_own(lab, test, pulses, mhz, 
     assert outcome.result.verdict == "fail"
     assert worst(outcome)["frequency_hz"] == pytest.approx(mhz * 1e6, rel=2e-4)
     assert worst(outcome)["level"] >= level - 0.5
+
+
+@pytest.mark.parametrize("level", [29, 25.5])
+def test_a_covered_carrier_far_under_the_limit_is_reported_at_its_maximum(lab, level):
+    # The limit is 37, so one carrier is within the margin and the other just outside it.
+    sources = [field(607, level), field(607, 31, kind="pulses", width="0.5 %")]
+    outcome = write(lab, NEAR_607_MHZ, sources, seed=0).run()
+    pattern = outcome.bench.world.reception.sources[0].pattern(10.0)
+    best = max(outcome.test.rows("finals"), key=lambda row: row["level"])
+    gain = pattern.gain(best["angle_deg"], best["height_m"], best["polarisation"] == "vertical")
+    assert to_db(float(gain)) >= -0.5
+    assert best["level"] >= level - 0.5
+
+
+@pytest.mark.parametrize("keys", [{}, {"average_below": "6 dB"}, {"on_time": "0.4 s"}])
+def test_a_carrier_on_its_own_is_searched_for_once(lab, keys):
+    outcome = write(lab, NEAR_607_MHZ, [field(607, 29, **keys)], seed=0).run()
+    assert len(outcome.test.rows("peaks")) == 1
 
 
 @pytest.mark.parametrize("seed", range(3))
