@@ -19,8 +19,14 @@ class Unconfirmed:
     text: str
 
 
-def _placeholders(template: str) -> set[str]:
+def placeholders(template: str) -> set[str]:
     return {name for _, name, _, _ in Formatter().parse(template) if name is not None}
+
+
+def require_plain(key: str, text: str) -> None:
+    plain = text.isascii() and text.isprintable() and not re.search(r"{[^}]*[:!]", text)
+    if not (plain and text.strip()):
+        raise ValueError(f"commands: '{key}' must be one line of plain ASCII")
 
 
 class Driver:
@@ -37,6 +43,8 @@ class Driver:
         self.clock = clock
         self.options = connection.options
         self.identity = Identity()
+        # By key: the command as it was last made. `labemc doctor` reports on these.
+        self.used: dict[str, str] = {}
         self._overrides = connection.commands
         self._templates = {
             key: entry.text if isinstance(entry, Unconfirmed) else entry
@@ -51,15 +59,16 @@ class Driver:
         if key not in self._templates:
             raise ValueError(f"commands: unknown command '{key}'. {suggest(key, self._templates)}")
         usual = self._templates[key]
-        plain = text.isascii() and text.isprintable() and not re.search(r"{[^}]*[:!]", text)
-        if not text.strip() or not plain or _placeholders(text) != _placeholders(usual):
+        require_plain(key, text)
+        if placeholders(text) != placeholders(usual):
             raise ValueError(f"commands: '{key}' must be one line of the same form as '{usual}'")
         self._templates[key] = text
 
     def command(self, key: str, **values: float | str) -> str:
         """Numbers go out at full precision."""
         texts = {n: v if isinstance(v, str) else f"{v:.15g}" for n, v in values.items()}
-        return self._templates[key].format(**texts)
+        text = self.used[key] = self._templates[key].format(**texts)
+        return text
 
     def unconfirmed(self) -> list[str]:
         commands = [

@@ -20,13 +20,14 @@ from labemc.units import DBUV_ABOVE_DBM, dbm_to_watts, format_frequency, format_
 from .calibration import amplifier
 from .calibration.amplifier import HARMONICS
 from .calibration.compression import ORDERS, Ramp, bandwidth_hz, read_harmonics
+from .calibration.power import MetersOnly
 from .calibration.saturation import (
     SaturationCheck,
 )
 from .calibration.sources import Calibrations, Offer, find_offers, unfitness
 from .calibration.table import Calibration
 from .immunity.antennas import share_range
-from .immunity.gauges import Gauge, Lag, Sampler
+from .immunity.gauges import Lag, Sampler
 from .immunity.levelled import AMPLIFIER, LevelledTest
 from .immunity.settings import LevelledSettings
 from .immunity.stress import FIELD
@@ -62,16 +63,6 @@ class AmplifierCheckSettings(LevelledSettings):
     power: Power | None = None
     calibration: Calibrations | None = None
     harmonics_below: Decibels | None = None
-
-
-class _NoGauge(Gauge):
-    names, floors = [], []
-
-    def read(self, frequency_hz: float, sample: int) -> list[float]:
-        return []
-
-    def combine(self, values: Any) -> float:
-        return math.nan
 
 
 class AmplifierCheck(LevelledTest):
@@ -222,7 +213,7 @@ class AmplifierCheck(LevelledTest):
                 yield frequency
 
     def _compress(self, context: Context, *, with_harmonics: bool) -> None:
-        sampler = Sampler(context, context.source(self._name), _NoGauge(), 1, Lag(0.0))
+        sampler = Sampler(context, context.source(self._name), MetersOnly(), 1, Lag(0.0))
         ramp = Ramp(sampler)
         for frequency in self._todo(context, "compression", sampler):
             found = ramp.at(frequency)

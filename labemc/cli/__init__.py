@@ -14,6 +14,7 @@ from . import (
     calc_command,
     data_commands,
     inspect_command,
+    instrument_commands,
     limit_commands,
     result_commands,
     run_commands,
@@ -46,6 +47,8 @@ for command in (
     data_commands.series,
     data_commands.uncertainty,
     result_commands.selftest,
+    instrument_commands.drivers,
+    instrument_commands.doctor,
     bench_commands.sim,
 ):
     app.command()(command)

@@ -17,6 +17,7 @@ from ..results.schema import Row
 from ..results.store import result_path
 from .events import Listener, Notice, Progress, Recorded
 from .guard import Guard
+from .hands import OperatorHands
 from .job import Job
 from .motion import Mover
 from .operator import Key, Operator, Question
@@ -63,6 +64,10 @@ class Context:
         for row in journal.record.rows((0, "answers")):
             self._left_as |= json.loads(row["set_up"])
         self._answers: dict[str, str | None] = {}
+        hands = OperatorHands(self, attendance.simulated_hands)
+        for instrument in rack.instruments.values():
+            if not instrument.remote:
+                instrument.attend(hands)
 
     # Instruments
 
@@ -132,7 +137,7 @@ class Context:
         done_s = sum(other.duration_s for other in earlier) + share * test.duration_s
         self._notify(Progress(done_s, self._job.duration_s, label))
 
-    # The operator. RF is off whenever they are asked anything.
+    # The operator. RF is off whenever they are asked anything, but to work an instrument by hand.
 
     @property
     def attended(self) -> bool:
@@ -176,11 +181,12 @@ class Context:
         """Asks for something that --yes cannot stand in for. False if nobody is there."""
         return self._instruct(topic, instruction, changes or {}, routine=False)
 
-    def ask(self, question: Question, *, once: bool = False) -> str | None:
+    def ask(self, question: Question, *, once: bool = False, rf_off: bool = True) -> str | None:
         """None if nobody is there. With `once`, the answer serves this whole sitting."""
         if once and question.topic in self._answers:
             return self._answers[question.topic]
-        self.rf_off()
+        if rf_off:
+            self.rf_off()
         answer = self._answers[question.topic] = self._attendance.operator.ask(question)
         by = BY_NOBODY if answer is None else BY_OPERATOR
         self._record_answer(question.topic, question.text, answer or "", by, {})

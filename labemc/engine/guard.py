@@ -63,7 +63,12 @@ class Guard:
     def switch_off(self, names: Iterable[str] | None = None) -> None:
         """Switches off those that are on, or raises Stopped."""
         wanted = [name for name in (self._outputs if names is None else names) if self.is_on(name)]
-        if problems := self._off(wanted):
+        problems = self._off([name for name in wanted if self._outputs[name].remote])
+        # A person takes their time, and is asked only from the run's own thread.
+        for name in (name for name in wanted if not self._outputs[name].remote):
+            self._outputs[name].rf_off()
+            self._on.pop(name, None)
+        if problems:
             raise Stopped(f"RF off was not confirmed: {'; '.join(problems.values())}")
 
     def all_off(self) -> bool:

@@ -25,7 +25,14 @@ class Mover:
     ) -> None:
         self._context = context
         names = {"angle": turntable, "height": mast, "polarisation": mast}
-        self._names = {axis: name for axis, name in names.items() if name}
+        self._names = {
+            axis: name for axis, name in names.items() if name and rack.instruments[name].remote
+        }
+        self._by_hand = {
+            axis: context.bench.travel(name, axis)
+            for axis, name in (("angle", turntable), ("height", mast))
+            if name and axis not in self._names
+        }
         self._motors: dict[str, Positioner] = {
             axis: rack.instruments[name] for axis, name in self._names.items()
         }
@@ -50,6 +57,11 @@ class Mover:
             if value is not None and axis in self._motors:
                 targets[axis] = value
             elif value is not None:
+                low, high = self._by_hand.get(axis, (value, value))
+                if not low - 1e-9 <= value <= high + 1e-9:
+                    raise Stopped(
+                        f"the {axis} {value:g}{_UNITS[axis]} is outside its travel limits"
+                    )
                 steps.append(Step(axis, value, instruction.format(value)))
         self._context.arrange(steps)
         targets = {axis: value for axis, value in targets.items() if self._at.get(axis) != value}

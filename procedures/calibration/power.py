@@ -38,6 +38,16 @@ def reflection(power: Power) -> float:
     return from_db(power.reverse - power.forward)
 
 
+class MetersOnly(Gauge):
+    names, floors = [], []
+
+    def read(self, frequency_hz: float, sample: int) -> list[float]:
+        return []
+
+    def combine(self, values: Sequence[float]) -> float:
+        return math.nan
+
+
 class ForwardGauge(Gauge):
     """The forward power meter first. Any other sensors must follow the drive as well."""
 

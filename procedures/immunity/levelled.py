@@ -19,6 +19,7 @@ from .standard import Method, load_standard
 LEVELLING_S = 0.1
 ANTENNA, STRIPLINE = "an antenna", "a stripline"
 WAVEGUIDE, COUPLING, AMPLIFIER = "a TEM waveguide", "a coupling device", "a forward power meter"
+SOURCE = "a forward meter or a probe"
 _KINDS: dict[str, Callable[[PathEntry], object]] = {
     ANTENNA: lambda path: (
         not (path.stripline or path.substitute or path.link or path.coupling)
@@ -28,6 +29,7 @@ _KINDS: dict[str, Callable[[PathEntry], object]] = {
     WAVEGUIDE: lambda path: path.stripline or path.site == "tem-waveguide",
     COUPLING: lambda path: path.coupling,
     AMPLIFIER: lambda path: path.forward,
+    SOURCE: lambda path: (path.forward or path.probes) and not path.link,
 }
 
 

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 from labemc.clock import Clock
@@ -68,11 +69,16 @@ class World:
         self.links = Links(self, settings)
         self.seed: int = settings["seed"]
         self.eut = Eut(settings["susceptible"])
-        self.generators: dict[str, GeneratorState] = {}
+        # A generator or a switch that no simulator takes over is worked by hand.
+        self.generators = {path["generator"]: GeneratorState() for path in paths.values()}
         # An amplifier that is not listed here has no remote control, and always amplifies.
         self.amplifying: dict[str, bool] = {}
         # By switch: tells whether it is in a position.
-        self.switch_is_at: dict[str, Callable[[str], bool]] = {}
+        self.switch_is_at: dict[str, Callable[[str], bool]] = {
+            name: partial(self._is_set_by_hand, name)
+            for path in [*paths.values(), *receiving.values()]
+            for name in path["switches"]
+        }
         self.set_up: dict[str, Any] = {}
         # Set to a list to have every change kept.
         self.history: list[Truth] | None = None
@@ -117,10 +123,15 @@ class World:
         with self.changing():
             if changes.get("eut_reset"):
                 self.eut.reset(self.clock.now())
+            for name, state in changes.get("generator by hand", {}).items():
+                vars(self.generators[name]).update(state)
             self.set_up |= changes
             self.arranged_at = self.clock.now()
             for aspect in changes:
                 self.reception.moved.pop(aspect, None)
+
+    def _is_set_by_hand(self, switch: str, position: str) -> bool:
+        return bool(self.set_up.get(f"switch {switch}") == position)
 
     def truth(self) -> Truth:
         with self._lock:

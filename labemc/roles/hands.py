@@ -1,0 +1,22 @@
+"""The operator, as the driver of an instrument without remote control sees them."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol, TypeVar
+
+Value = TypeVar("Value")
+
+
+class Hands(Protocol):
+    """RF may be on meanwhile, except in `arrange`. Each raises Stopped if nobody is there."""
+
+    def arrange(self, aspect: str, value: str, instruction: str) -> None:
+        """A change of the set-up, made with RF off."""
+
+    def work(self, instruction: str, changes: Mapping[str, Any]) -> None:
+        """`changes` tells a simulated room what was done."""
+
+    def read(self, question: str, parse: Callable[[str], Value]) -> Value:
+        """Asks until `parse` raises no ValueError."""
+
+    def read_trace(self, question: str, start_hz: float, stop_hz: float, step_hz: float) -> Any:
+        """Asks for an exported file. Returns dBµV, evenly spaced from the start to the stop."""
