@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pyvisa import rname
 
 from labemc.errors import InstrumentError
-from labemc.roles import Clock, Connection
+from labemc.roles import Clock, Connection, Datasheet
 
 from .eut_interface import EutInterface
 from .port import Port, SerialFormat
@@ -52,6 +52,9 @@ def _text(line: bytes) -> str:
 
 class LineProtocol(EutInterface):
     role = "line interface"
+    datasheet = Datasheet(
+        "any", "an EUT that talks in lines of text", "", ("socket", "serial"), "none needed"
+    )
     model = "the EUT's line protocol"
     commands = {"terminator": "LF", "framing": "8N1"}
 

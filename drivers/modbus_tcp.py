@@ -10,7 +10,7 @@ from typing import Any
 from pyvisa import rname
 
 from labemc.errors import InstrumentError
-from labemc.roles import Clock, Connection, Register
+from labemc.roles import Clock, Connection, Datasheet, Register
 
 from .eut_interface import EutInterface
 
@@ -37,6 +37,7 @@ logging.getLogger("pymodbus").addHandler(logging.NullHandler())
 
 class ModbusTcp(EutInterface):
     role = "Modbus interface"
+    datasheet = Datasheet("any", "an EUT with a Modbus TCP server", "", ("socket",), "none needed")
     model = "the EUT's Modbus TCP server"
 
     def __init__(self, connection: Connection, clock: Clock, log: Callable[[str], None]) -> None:

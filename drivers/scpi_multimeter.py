@@ -1,11 +1,21 @@
 """Any multimeter with the CONFigure and READ? commands of the Keysight 34401A family."""
 
+from labemc.roles import Datasheet
+
 from .base import ScpiDriver
 from .link import Dialect, parse_number
 
 
 class ScpiMultimeter(ScpiDriver):
     role = "multimeter"
+    # No fact sheet covers multimeters.
+    datasheet = Datasheet(
+        "any",
+        "multimeters with the commands of the Keysight 34401A",
+        "",
+        ("socket", "VXI-11", "GPIB", "USB", "serial"),
+        "unconfirmed",
+    )
     dialect = Dialect("an instrument with a four-part identity", r"^[^,]+(,[^,]*){3}")
     commands = {
         "reset": "*RST",
