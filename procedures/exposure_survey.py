@@ -1,7 +1,6 @@
 """The field where people can stand, against an exposure limit (GB 4824, 12)."""
 
 import math
-import statistics
 from functools import partial
 from typing import Annotated, Any
 
@@ -20,6 +19,7 @@ from labemc.reports.content import Block, Facts, Table
 from labemc.results.result import TestResult
 from labemc.results.schema import TEXT, Columns, Row
 from labemc.roles import FieldProbe
+from labemc.roles.measuring import SelfCorrecting
 
 from .emission.standard import gb4824
 
@@ -81,6 +81,12 @@ class ExposureSurvey(Procedure):
         if settings.probe is not None:
             with preparation.at("probe"):
                 self.bench.require_role(settings.probe, "field probe")
+                probe = self.bench.drivers[settings.probe]
+                if isinstance(probe, SelfCorrecting) and not probe.correction_is_optional:
+                    raise ValueError(
+                        f"'{settings.probe}' always corrects for one frequency, and a survey does "
+                        "not know the frequency. Use another probe, or leave the key out"
+                    )
                 rated = self.bench.instruments[settings.probe].range
                 if rated and (low < rated[0] or high > rated[1]):
                     raise ValueError(f"'{settings.probe}' covers only {units.format_range(*rated)}")
@@ -163,12 +169,16 @@ class ExposureSurvey(Procedure):
             context.record(
                 "spots",
                 **where,
-                highest_v_per_m=max(fields),
+                highest_v_per_m=_peak(fields),
                 started_s=started_s,
                 rms_v_per_m=_rms(fields),
                 magnetic_a_per_m=magnetic,
             )
-            if max(fields) > self._electric:
+            if self.settings.probe and math.isnan(_peak(fields)):
+                context.say(
+                    f"The probe may be overloaded at '{position.name}'. Keep away.", "warning"
+                )
+            elif max(fields) > self._electric:
                 context.say(
                     f"{max(fields):.3g} V/m at '{position.name}' is over the limit. Keep away.",
                     "warning",
@@ -177,6 +187,9 @@ class ExposureSurvey(Procedure):
     def _read_probe(self, context: Context, where: dict[str, Any]) -> list[float]:
         assert self.settings.probe is not None
         probe: FieldProbe = context.instrument(self.settings.probe)
+        if isinstance(probe, SelfCorrecting):
+            # An earlier test may have left it correcting for its last frequency.
+            probe.correct_for(None)
         end_s = context.clock.now() + self.settings.duration
         fields: list[float] = []
         while not fields or context.clock.now() < end_s:
@@ -222,6 +235,7 @@ class ExposureSurvey(Procedure):
             )
             evaluation.doubt("heights", evaluation.deviations[-1])
         totals = {row["total_v_per_m"] for row in test.rows("probe_readings")}
+        totals = {total for total in totals if not math.isnan(total)}
         if totals and (len(totals) == 1 or max(totals) < method["probe_range"][0]):
             evaluation.doubt(
                 "probe-unproven",
@@ -253,8 +267,8 @@ class ExposureSurvey(Procedure):
             ]
             if (
                 not own
-                or not math.isclose(max(own), spot["highest_v_per_m"])
-                or not math.isclose(_rms(own), spot["rms_v_per_m"])
+                or not _same(_peak(own), spot["highest_v_per_m"])
+                or not _same(_rms(own), spot["rms_v_per_m"])
             ):
                 wrong.append(f"'{spot['position']}' at {spot['height_m']:g} m does not")
         return [
@@ -309,8 +323,19 @@ def _key(row: Row) -> tuple[str, str, float]:
     return row["mode"], row["position"], row["height_m"]
 
 
+def _peak(fields: list[float]) -> float:
+    """NaN if any reading is invalid, which `max` alone would pass over."""
+    return math.nan if any(map(math.isnan, fields)) else max(fields)
+
+
 def _rms(fields: list[float]) -> float:
-    return math.sqrt(statistics.fmean(field**2 for field in fields))
+    """Invalid readings count as zero, so that the others can still show an excess."""
+    squares = [field**2 for field in fields if not math.isnan(field)]
+    return math.sqrt(math.fsum(squares) / len(fields)) if squares else math.nan
+
+
+def _same(one: float, other: float) -> bool:
+    return math.isclose(one, other) or (math.isnan(one) and math.isnan(other))
 
 
 def _highest(table: Correction, low: float, high: float) -> float:
@@ -349,7 +374,7 @@ def _outcome(row: Row, needs_magnetic: bool, method: dict[str, Any]) -> str:
     ):
         return _OVER
     if math.isnan(highest):
-        return "not measured"
+        return "beyond the probe's range" if method["probe"] else "not measured"
     if method["probe"] and highest >= method["probe_range"][1] * method["probe_gain"]:
         return "beyond the probe's range"
     if highest > limit and method["duration_s"] < method["averaging_s"]:

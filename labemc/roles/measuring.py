@@ -1,7 +1,7 @@
 """Roles that measure. An invalid reading, such as an overload, is NaN."""
 
 from collections.abc import Callable
-from typing import ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol, runtime_checkable
 
 from ..errors import InstrumentError
 from .instrument import Instrument
@@ -12,7 +12,7 @@ class Silence(InstrumentError):
 
 
 class FieldReading(NamedTuple):
-    """V/m, uncorrected."""
+    """V/m, before any table of the bench."""
 
     x: float
     y: float
@@ -23,7 +23,19 @@ class FieldReading(NamedTuple):
 class FieldProbe(Instrument, Protocol):
     field_range: ClassVar[tuple[float, float]]
 
-    def read_field(self) -> FieldReading: ...
+    def read_field(self) -> FieldReading:
+        """Few probes flag an overload, so the caller must also hold it against their range."""
+
+
+@runtime_checkable
+class SelfCorrecting(Protocol):
+    """A field probe that applies stored factors for the frequency that it was last told."""
+
+    # If so, it starts with them off. If not, a table of the bench would correct it twice.
+    correction_is_optional: ClassVar[bool]
+
+    def correct_for(self, frequency_hz: float | None) -> None:
+        """Corrects the following readings for this frequency. None is off, where it is optional."""
 
 
 class PowerMeter(Instrument, Protocol):
