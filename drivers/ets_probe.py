@@ -5,11 +5,12 @@ from dataclasses import replace
 from typing import ClassVar
 
 from labemc.errors import InstrumentError
-from labemc.roles import FieldReading, Identity
+from labemc.roles import Datasheet, FieldReading, Identity
 
 from .base import Driver
 from .link import Dialect
 from .port import SerialFormat
+from .probe import reading_of_digits
 
 _VALUE = r"([0-9]\.[0-9]{3}|[0-9]{2}\.[0-9]{2}|[0-9]{3}\.[0-9]|[0-9]{4}\.)"
 _READING = re.compile(rf":D{_VALUE * 4}([NF])")
@@ -18,6 +19,7 @@ _HARDWARE_ERRORS = {":E5": "a hardware error", ":E7": "that the probe is not pow
 
 class Hi6005(Driver):
     role = "field probe"
+    datasheet = Datasheet("ETS-Lindgren", "HI-6005 and other HI-60xx", "", ("serial",), "manual")
     dialect = Dialect(
         "an ETS-Lindgren HI-6xxx probe",
         r"^:I6[0-9]{3}",
@@ -51,9 +53,10 @@ class Hi6005(Driver):
                 f"{self.name} reports a failing battery or supply, so its readings cannot be "
                 "trusted. Charge it, then resume"
             )
-        return FieldReading(*map(float, match.groups()[:4]))
+        return reading_of_digits(match.groups()[:4])
 
 
 class Hi6105(Hi6005):
+    datasheet = replace(Hi6005.datasheet, models="HI-6105 and other HI-61xx, through an HI-6113")
     # Asking for the identity starts the laser, and the reply waits until the probe is up.
     dialect = replace(Hi6005.dialect, serial=SerialFormat(115200), timeout_s=8.0)

@@ -1,0 +1,32 @@
+"""What field probe drivers share."""
+
+import math
+from collections.abc import Sequence
+from typing import ClassVar
+
+from labemc.roles import FieldReading
+
+from .base import Driver
+
+INVALID = FieldReading(math.nan, math.nan, math.nan, math.nan)
+STAND_IN_RANGE = "a stand-in range of 1 to 100 V/m, unless the bench gives field_range"
+
+
+def reading_of(values: Sequence[float]) -> FieldReading:
+    """From x, y, z and the total. One invalid value spoils them all."""
+    if len(values) != 4:
+        raise ValueError(values)
+    return FieldReading(*values) if all(0 <= value < math.inf for value in values) else INVALID
+
+
+def reading_of_digits(texts: Sequence[str]) -> FieldReading:
+    """A value of fixed width that can go no higher stands for any field above it."""
+    full = any(text in ("999.9", "9999.", "99999") for text in texts)
+    return INVALID if full else reading_of([float(text) for text in texts])
+
+
+class UnratedProbe(Driver):
+    """No source gives its range, so a narrow one stands in."""
+
+    role = "field probe"
+    field_range: ClassVar[tuple[float, float]] = (1.0, 100.0)
