@@ -3,6 +3,7 @@
 import re
 
 from labemc.errors import InstrumentError
+from labemc.roles import Datasheet
 
 from .base import ScpiDriver, parse_boolean
 from .link import Dialect
@@ -12,6 +13,7 @@ _POSITION = re.compile(r"F[0-9]{2}[MA][0-9]{2}\([0-9]{4,5}(,[0-9]{4,5})*\)")
 
 class Osp(ScpiDriver):
     role = "switch"
+    datasheet = Datasheet("Rohde & Schwarz", "OSP", "", ("VXI-11", "socket"), "manual")
     dialect = Dialect("an R&S OSP", r"Rohde\s*&\s*Schwarz,\s*OSP")
     commands = {
         "clear": "*CLS",
@@ -38,5 +40,5 @@ class Osp(ScpiDriver):
             lambda reply: [parse_boolean(part.strip()) for part in reply.split(",")],
             self.command("selected?", position=position),
         )
-        if not all(closed):
+        if closed != [True] * len(position.split(",")):
             raise InstrumentError(f"{self.name} did not switch to {position}")
