@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 
 from labemc.errors import InstrumentError
-from labemc.roles import AxisState, Clock, Connection, Identity
+from labemc.roles import AxisState, Clock, Connection, Datasheet, Identity
 
 from .base import Driver
 from .link import Dialect, parse_number
@@ -16,6 +16,7 @@ _STOPPING_S = 3.0
 
 class Co3000(Driver):
     role = "positioner"
+    datasheet = Datasheet("Innco", "CO3000", "", ("socket", "GPIB"), "manual")
     dialect = Dialect("an Innco CO3000", r"innco.*CO\s?3000")
     commands = {
         "select": "LD {device} DV",
