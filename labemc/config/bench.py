@@ -8,7 +8,7 @@ from .. import plugins, units
 from ..clock import RealClock
 from ..errors import InputError, suggest
 from ..readers import Correction, ReadOptions, read_correction, read_probe_calibration
-from ..roles import Connection
+from ..roles import Connection, SelfCorrecting
 from .bench_model import (
     ENTRY_FOR_ROLE,
     AnyTap,
@@ -120,6 +120,10 @@ class Bench:
         source = self.probe(name).calibration
         return self._tables[source] if source else []
 
+    def corrects_itself(self, name: str) -> bool:
+        """A table of the bench takes the place of a probe's own factors."""
+        return isinstance(self.drivers[name], SelfCorrecting) and not self.probe_calibration(name)
+
     def probe_range(self, name: str) -> tuple[float, float]:
         low, high = self.probe(name).field_range or self.drivers[name].field_range
         return low, high
@@ -173,6 +177,12 @@ class Bench:
         if isinstance(entry, ProbeEntry) and entry.calibration:
             with self.document.at(*place, "calibration"):
                 self._load_table(entry.calibration)
+                probe = self.drivers[name]
+                if isinstance(probe, SelfCorrecting) and not probe.correction_is_optional:
+                    raise ValueError(
+                        "this probe always applies its own factors, so a table would correct it "
+                        "twice. Remove the key"
+                    )
 
     def _check_path(self, name: str, path: PathEntry) -> None:
         at = self.document.at

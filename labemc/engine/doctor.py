@@ -124,6 +124,8 @@ def _trials(bench: Bench, name: str, unit: Any, *, rf_is_off: bool) -> Iterator[
             for channel in sorted({tap.channel for tap in taps} or {1}):
                 yield f"read channel {channel}", partial(_read_power, unit, channel, hertz)
         case "field probe":
+            if bench.corrects_itself(name):
+                yield "set its frequency", partial(unit.correct_for, hertz)
             yield "read the field", unit.read_field
         case "multimeter":
             for function in ("dc-voltage", "ac-voltage"):

@@ -10,6 +10,7 @@ from .measuring import (
     Multimeter,
     PowerMeter,
     Register,
+    SelfCorrecting,
     Silence,
 )
 from .receiving import AxisState, Positioner, Reading, Receiver, Sweep, Trace
@@ -38,6 +39,7 @@ __all__ = [
     "Receiver",
     "Register",
     "RfOutput",
+    "SelfCorrecting",
     "Silence",
     "Sweep",
     "Switch",

@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from labemc.config.bench import Bench
 from labemc.config.bench_model import PathEntry
 from labemc.engine.context import Context
 from labemc.engine.power import Tap
@@ -15,7 +14,6 @@ from labemc.errors import Stopped
 from labemc.readers.corrections import Correction
 from labemc.results.schema import Row
 from labemc.roles import FieldProbe, FieldReading
-from labemc.roles.measuring import SelfCorrecting
 from labemc.units import dbm_to_volts, format_frequency, from_db, to_db
 
 from .stress import FIELD
@@ -48,24 +46,10 @@ def corrected_axes(
     return [axis * factors[index % len(factors)] for index, axis in enumerate(axes)]
 
 
-def corrects_itself(bench: Bench, name: str) -> bool:
-    """A table of the bench takes the place of a probe's own factors. Raises if it cannot."""
-    probe = bench.drivers[name]
-    if not isinstance(probe, SelfCorrecting):
-        return False
-    if bench.probe_calibration(name) and not probe.correction_is_optional:
-        raise bench.document.error(
-            ["instruments", name, "calibration"],
-            "this probe always applies its own factors, so a table would correct it twice. "
-            "Remove the key",
-        )
-    return not bench.probe_calibration(name)
-
-
 def read_probe(context: Context, name: str, frequency_hz: float) -> FieldReading:
     """Before the bench's tables. Stops the run rather than give a reading that is not valid."""
     probe: FieldProbe = context.instrument(name)
-    if corrects_itself(context.bench, name):
+    if context.bench.corrects_itself(name):
         # Every time, so that a probe that has restarted is not left at another frequency.
         context.instrument(name).correct_for(frequency_hz)
     reading, highest = probe.read_field(), context.bench.probe_range(name)[1]
@@ -108,9 +92,6 @@ class ProbeGauge(Gauge):
     def __init__(self, context: Context, path: PathEntry, probes: Sequence[str] = ()) -> None:
         self.names = list(probes or path.probes)
         self.floors = [context.bench.probe_range(name)[0] for name in self.names]
-        # Refuses a double correction before there is any RF.
-        for name in self.names:
-            corrects_itself(context.bench, name)
         self._context = context
         self._combine = COMBINE[path.combine or "minimum"]
         # By probe: its last reading, uncorrected.

@@ -115,7 +115,8 @@ class LevelledTest(Procedure):
                     f"{low:g} to {high:g} V/m",
                 )
             note = f"The probe '{probe}' has no calibration table; its readings are uncorrected."
-            if not self.bench.probe_calibration(probe) and note not in self.notes:
+            corrected = self.bench.probe_calibration(probe) or self.bench.corrects_itself(probe)
+            if not corrected and note not in self.notes:
                 self.notes.append(note)
                 self.warnings.append(note)
 
