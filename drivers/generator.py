@@ -37,7 +37,7 @@ class ScpiGenerator(ScpiDriver):
         reset, clear            sent first, once RF is off
         unit, no_offset, fixed_frequency, modulation_off    sent next, in this order
         settled?                answers 1 once the output is steady
-        limit, limit_on, limit? the instrument's own cap; {value} in dBm. The driver refuses
+        limit, limit_on         the instrument's own cap; {value} in dBm. The driver refuses
                                 a higher level with or without these
         modulation_on           a master switch over AM and pulse
         am_source, am_shape, pulse_source, pulse_mode       sent before the figures
@@ -50,7 +50,8 @@ class ScpiGenerator(ScpiDriver):
         pulse_period, pulse_width   {value} in seconds
         pulse, pulse?               {value} is ON or OFF
 
-    Each of those four figures is read back if the table has its key with "?".
+    Those four figures, limit, limit_on and modulation_on are each read back as a number if the
+    table also has the key with "?".
     """
 
     role = "generator"
@@ -59,22 +60,22 @@ class ScpiGenerator(ScpiDriver):
         *("rf_on", "rf_off", "rf?"),
     )
     optional_commands: ClassVar[tuple[str, ...]] = (
-        *("reset", "clear", *_SET_UP, "settled?", "limit", "limit_on", "limit?", "modulation_on"),
+        *("reset", "clear", *_SET_UP, "settled?", "modulation_on", "modulation_on?"),
+        *("limit", "limit?", "limit_on", "limit_on?"),
         *(*_CHOICES["am"], "am_rate", "am_rate?", "am_depth", "am_depth?", "am", "am?"),
         *(*_CHOICES["pulse"], "pulse_period", "pulse_period?", "pulse_width", "pulse_width?"),
         *("pulse", "pulse?"),
     )
     _modulation = ""
     _limit_dbm = math.inf
+    _pulse_period_s = 0.0
 
     def initialise(self) -> None:
         self.rf_off()
+        self._modulation, self._pulse_period_s = "", 0.0
         reset = self._given("reset", "clear")
-        if "settled?" in self.commands:
-            query = self.command("settled?")
-            self.link.query_as(parse_boolean, query, after=reset, extra_s=_RESET_S)
-        else:
-            self.link.query_as(parse_boolean, self.command("rf?"), after=reset, extra_s=_RESET_S)
+        query = self._given("settled?", "rf?")[0]
+        self.link.query_as(parse_boolean, query, after=reset, extra_s=_RESET_S)
         if "clear" not in self.commands:
             self.take_errors()
         for command in self._given(*_SET_UP):
@@ -86,6 +87,7 @@ class ScpiGenerator(ScpiDriver):
         if commands := self._given("limit", "limit_on", value=dbm):
             self.send(*commands)
         self._confirm("limit", dbm, _LEVEL_TOLERANCE_DB)
+        self._confirm("limit_on", 1, 0)
 
     def set_frequency(self, hertz: float) -> float:
         actual = self.set_number("frequency", hertz, tolerance=max(1, hertz * 1e-7))
@@ -111,9 +113,15 @@ class ScpiGenerator(ScpiDriver):
             )
         for command in self._given("modulation_on"):
             self.send(command)
+        self._confirm("modulation_on", 1, 0)
         self.modulate(False)
         self._modulation = kind
         settings = [self.command(key, value=value) for key, value in figures.items()]
+        if kind == "pulse":
+            # The width must stay under the period between the two commands as well.
+            if figures["pulse_period"] < self._pulse_period_s:
+                settings.reverse()
+            self._pulse_period_s = figures["pulse_period"]
         self.send(*self._given(*_CHOICES[kind]), *settings)
         for key, value in figures.items():
             self._confirm(key, value, value * _MODULATION_TOLERANCE)

@@ -39,7 +39,7 @@ class RfOutput(Hazard, Protocol):
 
 class Generator(RfOutput, Protocol):
     def set_limit(self, dbm: float) -> None:
-        """Sets the instrument's own cap on its level."""
+        """Caps the level, in the instrument too where it can. `set_level` refuses more."""
 
     def set_frequency(self, hertz: float) -> float:
         """Returns the frequency read back, once settled."""
