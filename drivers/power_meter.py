@@ -45,7 +45,7 @@ class ScpiPowerMeter(ScpiDriver):
         measuring?      a status register, polled until `busy_mask` shows the end
 
     An error that starts with one of `overload_errors`, or SCPI's 9.9e37, makes the reading NaN.
-    Any other error raises.
+    So does a reading over the bench's `max_reading`. Any other error raises.
     """
 
     role = "power meter"
@@ -61,6 +61,7 @@ class ScpiPowerMeter(ScpiDriver):
     def __init__(self, connection: Connection, clock: Clock, log: Callable[[str], None]) -> None:
         super().__init__(connection, clock, log)
         self._tuned_hz: dict[int, float] = {}
+        self._most_dbm = float(self.options.get("max_reading", "inf"))
 
     def busy_mask(self, channel: int) -> int:
         """The bits of "measuring?" that are set while this channel measures."""
@@ -94,8 +95,10 @@ class ScpiPowerMeter(ScpiDriver):
             raise InstrumentError(f"{self.name}, '{command}': {', '.join(errors)}")
         if errors or math.isnan(reading):
             return math.nan
-        if self.reading_unit == "dBm":
-            return reading
+        dbm = reading if self.reading_unit == "dBm" else self._from_watts(command, reading)
+        return dbm if dbm <= self._most_dbm else math.nan
+
+    def _from_watts(self, command: str, reading: float) -> float:
         if reading < _MOST_NEGATIVE_W:
             raise InstrumentError(
                 f"{self.name}, '{command}': {reading:g} is not a power in watts. Check the "

@@ -98,6 +98,21 @@ class GeneratorEntry(InstrumentEntry):
     max_level: Power
 
 
+class AmplifierEntry(InstrumentEntry):
+    band: Count | None = None
+
+    def options(self) -> dict[str, str]:
+        return {} if self.band is None else {"band": str(self.band)}
+
+
+class PowerMeterEntry(InstrumentEntry):
+    # At the sensor. More counts as an overload, which not every meter reports.
+    max_reading: Power | None = None
+
+    def options(self) -> dict[str, str]:
+        return {} if self.max_reading is None else {"max_reading": str(self.max_reading)}
+
+
 class ProbeEntry(InstrumentEntry):
     calibration: Table | None = None
     field_range: FieldRange | None = None
@@ -126,6 +141,8 @@ class PositionerEntry(InstrumentEntry):
 
 ENTRY_FOR_ROLE: dict[str, type[InstrumentEntry]] = {
     "generator": GeneratorEntry,
+    "amplifier": AmplifierEntry,
+    "power meter": PowerMeterEntry,
     "field probe": ProbeEntry,
     "receiver": ReceiverEntry,
     "positioner": PositionerEntry,
