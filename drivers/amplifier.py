@@ -1,6 +1,10 @@
 """What amplifiers share: they acknowledge nothing, so each change is confirmed by polling."""
 
+from collections.abc import Callable
+from typing import ClassVar
+
 from labemc.errors import InstrumentError, NotReady
+from labemc.roles import Clock, Connection
 
 from .base import Driver
 
@@ -12,6 +16,19 @@ class PolledAmplifier(Driver):
 
     role = "amplifier"
     switching_time_s = 3.0
+    # How many the bench's key `band` can choose from.
+    bands: ClassVar[int] = 0
+
+    def __init__(self, connection: Connection, clock: Clock, log: Callable[[str], None]) -> None:
+        super().__init__(connection, clock, log)
+        self.band = int(self.options.get("band", 0))
+        if self.band > self.bands:
+            raise ValueError(
+                f"band: give a number from 1 to {self.bands}"
+                if self.bands
+                else "this driver cannot select a band. Remove the key 'band', and select it at "
+                "the amplifier"
+            )
 
     def is_operating(self, after: list[str]) -> bool:
         """Sends these commands, then asks for the state."""
@@ -43,10 +60,14 @@ class PolledAmplifier(Driver):
             raise InstrumentError(f"{self.name} left operate: an open interlock or a fault")
 
     def switch(self, command: str, *, to_operating: bool) -> bool:
-        if self.is_operating([command]) == to_operating:
+        return self.poll(lambda after: self.is_operating(after) == to_operating, command)
+
+    def poll(self, done: Callable[[list[str]], bool], command: str) -> bool:
+        """Sends the command once, and asks until it has acted or its time is up."""
+        if done([command]):
             return True
         for _ in range(round(self.switching_time_s / _POLL_S)):
             self.clock.sleep(_POLL_S)
-            if self.is_operating([]) == to_operating:
+            if done([]):
                 return True
         return False

@@ -4,6 +4,7 @@ import re
 from enum import IntFlag
 
 from labemc.errors import InstrumentError, NotReady
+from labemc.roles import Datasheet
 
 from .amplifier import PolledAmplifier
 from .base import Unconfirmed
@@ -11,13 +12,14 @@ from .link import Dialect
 from .port import SerialFormat
 
 # These have no standby: they amplify whenever they are powered.
-_SMALL_MODELS = re.compile(r"\b(30S1G6|125A250)")
+_SMALL_MODELS = re.compile(r"\b(30S1G6|125A250|25A250B)")
 
 
 class State(IntFlag):
     REMOTE = 0x8000
     FAULT = 0x0800
     RF_ON = 0x0400
+    STANDBY = 0x0200
     POWER = 0x0100
     INHIBITED = 0x0010
 
@@ -30,6 +32,13 @@ def _parse_state(reply: str) -> State:
 
 
 class ArAmplifier(PolledAmplifier):
+    datasheet = Datasheet(
+        "AR",
+        "solid-state models that answer STATE?, such as 350S1G6A and 125A250",
+        "",
+        ("GPIB", "USB", "serial", "socket"),
+        "unconfirmed",
+    )
     dialect = Dialect("an AR amplifier", r"^AR-RF/MICROWAVE-INST,", serial=SerialFormat(19200))
     commands = {
         "state?": "STATE?",
@@ -49,7 +58,15 @@ class ArAmplifier(PolledAmplifier):
             return
         if State.POWER not in state:
             self._state([self.command("power_on")])
-        super().rf_on()
+        try:
+            super().rf_on()
+        except NotReady:
+            # It may be a model without standby that is not listed, and so be amplifying now.
+            if State.STANDBY not in self._state([]):
+                self.poll(
+                    lambda after: State.POWER not in self._state(after), self.command("power_off")
+                )
+            raise
 
     def standby_command(self) -> str:
         return self.command("power_off" if self._is_small() else "standby")

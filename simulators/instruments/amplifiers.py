@@ -1,4 +1,4 @@
-"""Simulated AR and BONN amplifiers. Neither speaks SCPI or acknowledges a command."""
+"""Simulated AR and BONN amplifiers. None speaks SCPI or acknowledges a command."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -54,12 +54,48 @@ class ArAmplifier(_Amplifier):
         return None
 
 
+class ArTwt(_Amplifier):
+    terminator = b"\r"
+    remote = True
+    warm = True
+
+    def answer(self, line: str) -> str | None:
+        standby = self.warm and not (self.operating or self.blocked)
+        # Only a driver that knows it has a simulator asks this.
+        if line == "SIMULATOR?":
+            return SERIAL
+        if line == "*STB?;":
+            return f"STATUS:3{1 | standby << 1 | self.operating << 2 | self.blocked << 3:X}"
+        if line == "*STA?;":
+            if self.operating or self.blocked:
+                return "OPERATE" if self.operating else "FAULT"
+            return "STANDBY" if standby else "WARM-UP"
+        if self.remote and line == "RESET;":
+            self.faults.discard("trip")
+        if self.remote and line in ("OPERATE;", "STANDBY;"):
+            self.operate(line == "OPERATE;" and self.warm)
+        return None
+
+
 class BonnAmplifier(_Amplifier):
+    """A three-band BLMA if the bench names a band. Its gain is the same on every band."""
+
+    def __init__(self, name: str, world: World, entry: Mapping[str, Any]) -> None:
+        super().__init__(name, world, entry)
+        self.band = 1 if "band" in entry.get("options", {}) else None
+        # How often the band changed while operating, which wears a real switch out.
+        self.hot_switches = 0
+
     def answer(self, line: str) -> str | None:
         if line == "*IDN?":
-            return f"BONN,BLWA 0210-250,{SERIAL},1.0"
+            return f"BONN,{'BLMA 1018-100' if self.band else 'BLWA 0210-250'},{SERIAL},1.0"
         if line == "AMP?":
             return "AMP_ON" if self.operating else "AMP_OFF"
+        if self.band and line == "SW01?":
+            return f"SW01_{self.band}"
+        if self.band and line in ("SW01_1", "SW01_2", "SW01_3"):
+            self.hot_switches += self.operating
+            self.band = int(line[-1])
         if line in ("AMP_ON", "AMP_OFF"):
             self.operate(line == "AMP_ON")
         return None
