@@ -1,0 +1,206 @@
+"""Generators, amplifiers and power meters against literal bytes from their sources."""
+
+import math
+
+import pytest
+
+from labemc.clock import VirtualClock
+from labemc.drivers.generator import ScpiGenerator
+from labemc.drivers.link import Dialect
+from labemc.drivers.power_meter import ScpiPowerMeter
+from labemc.errors import InstrumentError, NotReady
+from labemc.roles import Connection
+from labemc.roles.sources import Modulation
+from support.dialogue import driver_at, scripted
+
+SMA = (b"*IDN?", b"Rohde&Schwarz,SMA100B,1419.8888K02/124249,5.40.102.30\n")
+MXG = (b"*IDN?", b"Agilent Technologies, N5181A, MY50142764, A.01.80\n")
+NRP = (b"*IDN?", b"ROHDE&SCHWARZ,NRP18T,103694,03.20.24090501\n")
+NRP2 = (b"*IDN?", b"Rohde&Schwarz,NRP2,0,0\n")
+ALL_FINE = (b"SYST:ERR:ALL?", b'0,"No error"\n')
+FINE = (b"SYST:ERR?", b'+0,"No error"\n')
+SETTLED = (b"*OPC?", b"1\n")
+AM = Modulation("am", 1000, 80)
+NRP_START = [
+    *[b"INIT:CONT OFF", b'SENS:FUNC "POW:AVG"', b"UNIT:POW W", b"FORM ASCII"],
+    *[b"SENS:CORR:OFFS:STAT OFF", b"SENS:AVER:COUN:AUTO OFF", b"SENS:AVER:STAT OFF"],
+    *[b"SENS:FREQ 1000000000", b"INIT:IMM", FINE],
+]
+
+
+def test_sma100b_sets_a_carrier_and_am():
+    off = [b"SOUR:AM:STAT OFF", (b"SOUR:AM:STAT?", b"0\n"), SETTLED]
+    script = [
+        *[b"SOUR:POW:LIM:AMPL -5", ALL_FINE, (b"SOUR:POW:LIM:AMPL?", b"-5\n")],
+        *[b"SOUR:FREQ:CW 2882000000", ALL_FINE, (b"SOUR:FREQ:CW?", b"2882000000\n"), SETTLED],
+        *[b"SOUR:MOD:STAT ON", ALL_FINE, b"SOUR:AM:SOUR LF1", b"SOUR:LFO:SHAP SINE"],
+        *[b"SOUR:LFO:FREQ 1000", b"SOUR:AM:DEPT 80", ALL_FINE],
+        *[(b"SOUR:LFO:FREQ?", b"1000\n"), (b"SOUR:AM:DEPT?", b"80\n"), *off],
+        *[b"OUTP:STAT OFF", (b"OUTP:STAT?", b"0\n")],
+    ]
+    with scripted(SMA, *script) as address, driver_at(address, "rs-sma100b") as generator:
+        generator.set_limit(-5.0)
+        generator.set_frequency(2882e6)
+        generator.prepare_modulation(AM)
+        generator.rf_off()
+
+
+def test_mxg_starts_safe_and_switches_its_limit_on():
+    off = [b"OUTP:STAT 0", (b"OUTP:STAT?", b"0\n")]
+    script = [
+        *[*off, b"*RST", b"*CLS", SETTLED, b"OUTP:MOD:STAT 0", FINE, *off],
+        *[b"SOUR:POW:USER:MAX -5", b"SOUR:POW:USER:ENAB ON", FINE],
+        *[(b"SOUR:POW:USER:MAX?", b"-5.00000000E+000\n"), (b"SOUR:POW:USER:ENAB?", b"1\n")],
+        *[b"SOUR:POW -15", FINE, (b"SOUR:POW?", b"-1.50000000E+001\n"), SETTLED],
+    ]
+    with scripted(MXG, *script) as address, driver_at(address, "keysight-mxg") as generator:
+        generator.initialise()
+        generator.set_limit(-5.0)
+        assert generator.set_level(-15.0) == -15
+    assert generator.identity.serial == "MY50142764"
+
+
+def test_mxg_notices_a_master_switch_or_a_depth_that_did_not_follow():
+    master = [b"OUTP:MOD:STAT 1", FINE]
+    script = [
+        *[*master, (b"OUTP:MOD:STAT?", b"0\n"), *master, (b"OUTP:MOD:STAT?", b"1\n")],
+        *[b":SOUR:AM:SOUR INT", b":SOUR:AM:INT:FUNC:SHAP SINE", b":SOUR:AM:INT:FREQ 1000"],
+        *[b":SOUR:AM:DEPT 80", FINE, (b":SOUR:AM:INT:FREQ?", b"1000\n")],
+        (b":SOUR:AM:DEPT?", b"30\n"),
+    ]
+    with scripted(MXG, *script) as address, driver_at(address, "keysight-mxg") as generator:
+        for complaint in ("reads 0", "reads 30"):
+            with pytest.raises(InstrumentError, match=complaint):
+                generator.prepare_modulation(AM)
+
+
+def test_ar_twt_waits_for_its_heater_and_confirms_each_change():
+    def state(reply):
+        return b"*STA?;", reply + b"\r"
+
+    script = [
+        *[(b"*STB?;", b"STATUS:31\r"), state(b"WARM-UP"), state(b"STANDBY")],
+        *[b"OPERATE;", state(b"STANDBY"), state(b"OPERATE"), b"STANDBY;", state(b"STANDBY")],
+    ]
+    with scripted(*script, terminator=b"\r") as address, driver_at(address, "ar-twt") as amplifier:
+        with pytest.raises(NotReady, match="warming up"):
+            amplifier.rf_on()
+        amplifier.rf_on()
+        amplifier.rf_off()
+    assert not amplifier.identity.simulated
+
+
+def test_an_unlisted_ar_amplifier_without_standby_is_not_left_powered():
+    on, off = (b"STATE?", b"STATE= 8100\n"), (b"STATE?", b"STATE= 8000\n")
+    hello = (b"*IDN?", b"AR-RF/MICROWAVE-INST,MODEL,1.0\n")
+    script = [off, b"POWER:ON", on, b"RF:ON", *[on] * 32, b"POWER:OFF", off]
+    with scripted(hello, *script) as address, driver_at(address, "ar-amplifier") as amplifier:
+        with pytest.raises(NotReady):
+            amplifier.rf_on()
+
+
+def test_bonn_amplifier_changes_band_in_standby():
+    script = [
+        *[(b"*IDN?", b"BONN BLMA 1018-100\n"), (b"SW01?", b"SW01_1\n")],
+        *[b"AMP_OFF", (b"AMP?", b"AMP_ON\n"), (b"AMP?", b"AMP_OFF\n")],
+        *[b"SW01_2", (b"SW01?", b"SW01_2\n"), b"AMP_ON", (b"AMP?", b"AMP_ON\n")],
+    ]
+    with scripted(*script) as address:
+        with driver_at(address, "bonn-amplifier", options={"band": "2"}) as amplifier:
+            amplifier.rf_on()
+
+
+@pytest.mark.parametrize(("model", "channel"), [("E4418B", 1), ("E4419B", 2)])
+def test_epm_meter_reads_and_marks_an_overload(model, channel):
+    hello = (b"*IDN?", b"Agilent Technologies,%s,MY45103686,A2.09.01\n" % model.encode())
+    set_up = [b"INIT%d:CONT OFF", b"TRIG%d:SOUR IMM", b"UNIT%d:POW DBM", b"SENS%d:AVER:STAT OFF"]
+    start, fetch = [b"INIT%d:IMM" % channel, FINE], b"FETC%d?" % channel
+    script = [
+        *[line % channel for line in (*set_up, b"SENS%d:FREQ 50000000")],
+        *[*start, (fetch, b"-3.58623935E+001\n"), FINE, *start, (fetch, b"+2.3E+001\n")],
+        *[(b"SYST:ERR?", b'-231,"Data questionable;Input Overload"\n'), FINE],
+    ]
+    with scripted(hello, *script) as address:
+        with driver_at(address, f"keysight-{model.lower()}") as meter:
+            meter.start(channel, 50e6)
+            assert meter.fetch_dbm(channel) == -35.8623935
+            meter.start(channel, 50e6)
+            assert math.isnan(meter.fetch_dbm(channel))
+
+
+def test_u2000x_measures_the_average():
+    script = [
+        (b"*IDN?", b"Keysight Technologies,U2049XA,MY12345678,A.02.10\n"),
+        *[b"SYST:PRES", b"*CLS", FINE, b"INIT:CONT OFF", b"TRIG:SOUR IMM", b"DET:FUNC AVER"],
+        *[b"UNIT1:POW DBM", b"FORM ASC", b"SENS:MRAT DOUB", b"SENS:AVER:STAT OFF"],
+        *[b"SENS:FREQ 10000000", b"INIT:IMM", FINE, (b"FETC1?", b"-2.0E+01\n"), FINE],
+    ]
+    with scripted(*script) as address, driver_at(address, "keysight-u2000x") as meter:
+        meter.initialise()
+        meter.start(1, 10e6)
+        assert meter.fetch_dbm(1) == -20
+
+
+@pytest.mark.parametrize(("reply", "dbm"), [(b"1.0e-05,0,0", -20), (b"-2.1e-10,0,0", -100)])
+def test_nrp_sensor_gives_watts_once_it_has_finished(reply, dbm):
+    polls = [(b"STAT:OPER:COND?", b"16\n"), (b"STAT:OPER:COND?", b"0\n")]
+    with scripted(NRP, *NRP_START, *polls, (b"FETCH?", reply + b"\n"), FINE) as address:
+        with driver_at(address, "rs-nrp-sensor") as meter:
+            meter.start(1, 1e9)
+            assert meter.fetch_dbm(1) == pytest.approx(dbm)
+
+
+def test_a_reading_in_dbm_is_not_taken_for_noise_in_watts():
+    script = [(b"STAT:OPER:COND?", b"0\n"), (b"FETCH?", b"-20.0\n"), FINE]
+    with scripted(NRP, *NRP_START, *script) as address:
+        with driver_at(address, "rs-nrp-sensor") as meter:
+            meter.start(1, 1e9)
+            with pytest.raises(InstrumentError, match="not a power in watts"):
+                meter.fetch_dbm(1)
+
+
+def test_nrp_base_unit_waits_for_its_own_channel_only():
+    poll = b"STAT:OPER:MEAS:SUMM:COND?"
+    script = [
+        *[b"INIT2:CONT OFF", b"UNIT2:POW DBM", b"SENS2:AVER:STAT OFF", b"SENS2:FREQ:CW 80000000"],
+        *[b"INIT2:IMM", FINE, (poll, b"6\n"), (poll, b"2\n"), (b"FETCH2?", b"-12.5\n"), FINE],
+    ]
+    with scripted(NRP2, *script) as address, driver_at(address, "rs-nrp-base") as meter:
+        meter.start(2, 80e6)
+        assert meter.fetch_dbm(2) == -12.5
+
+
+@pytest.mark.parametrize(("hello", "driver"), [(NRP, "rs-nrp-base"), (NRP2, "rs-nrp-sensor")])
+def test_an_nrp_sensor_and_a_base_unit_are_told_apart(hello, driver):
+    with scripted(hello) as address, pytest.raises(InstrumentError, match="not an R&S NRP"):
+        driver_at(address, driver, timeout_s=0.2).__enter__()
+
+
+def bare(base, address, **commands):
+    """A driver with the required commands only."""
+    table = {"errors": "SYST:ERR?"} | {k.replace("_query", "?"): v for k, v in commands.items()}
+    kind = type("Bare", (base,), {"dialect": Dialect("anything", "."), "commands": table})
+    unit = kind(Connection("unit", "bare", address), VirtualClock(), print)
+    unit.connect()
+    unit.initialise()
+    return unit
+
+
+def test_a_generator_needs_only_the_required_commands():
+    off = [b"OUTP 0", (b"OUTP?", b"0\n")]
+    with scripted(MXG, *off, off[1], FINE, *off) as address:
+        generator = bare(ScpiGenerator, address, rf_off="OUTP 0", rf_query="OUTP?")
+        generator.set_limit(-5.0)
+        with pytest.raises(InstrumentError, match="over its limit"):
+            generator.set_level(0.0)
+        with pytest.raises(InstrumentError, match="no command for am_rate, am_depth, am, am"):
+            generator.prepare_modulation(AM)
+        generator.close()
+
+
+def test_a_power_meter_needs_only_the_required_commands():
+    with scripted(NRP, FINE, FINE, b"FREQ 1000000", FINE, (b"READ?", b"-3\n"), FINE) as address:
+        meter = bare(ScpiPowerMeter, address, frequency="FREQ {value}", fetch_query="READ?")
+        meter.start(1, 1e6)
+        assert meter.fetch_dbm(1) == -3
+        meter.close()
