@@ -30,6 +30,10 @@ class PolledAmplifier(Driver):
                 "the amplifier"
             )
 
+    def use_band(self, band: int | None) -> None:
+        """For the next `rf_on`. None is the band that the bench gives the amplifier itself."""
+        self.band = band or int(self.options.get("band", 0))
+
     def is_operating(self, after: list[str]) -> bool:
         """Sends these commands, then asks for the state."""
         raise NotImplementedError

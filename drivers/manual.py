@@ -44,6 +44,8 @@ class Manual:
     def __init__(self, connection: Connection, clock: Clock, log: Callable[[str], None]) -> None:
         if connection.address or connection.commands:
             raise ValueError("an instrument with no remote control has no address or commands")
+        if "band" in connection.options or "max_reading" in connection.options:
+            raise ValueError("an instrument with no remote control has no band or max_reading")
         self.name = connection.name
 
     def attend(self, hands: Hands) -> None:

@@ -191,6 +191,12 @@ class Bench:
         if path.amplifier is not None:
             with at("paths", name, "amplifier"):
                 self.require_role(path.amplifier, "amplifier")
+        bands = getattr(self.drivers.get(path.amplifier or ""), "bands", 0)
+        if path.band and path.band > bands:
+            raise self.document.error(
+                ["paths", name, "band"],
+                f"labemc can select {bands} band(s) on this path's amplifier",
+            )
         for probe in path.probes:
             with at("paths", name, "probes"):
                 self.require_role(probe, "field probe")

@@ -226,6 +226,7 @@ class PathEntry(Section):
     range: FrequencyRange
     generator: str
     amplifier: str | None = None
+    band: Count | None = None
     switches: dict[str, str] = {}
     antenna: str = ""
     polarisation: Literal["linear", "circular"] = "linear"

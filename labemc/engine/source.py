@@ -55,6 +55,8 @@ class RfSource:
         self.modulated = False
         guard.switch_off()
         self._generator.modulate(False)
+        if self._amplifier and getattr(rack.instruments[self._amplifier], "bands", 0):
+            rack.instruments[self._amplifier].use_band(path.band)
         for name, position in path.switches.items():
             rack.instruments[name].select(position)
         self.drive_dbm = self._generator.set_level(_round_down(self.start_dbm))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import ClassVar, Literal, Protocol
 
 from .instrument import Hazard, Instrument
 
@@ -55,7 +55,10 @@ class Generator(RfOutput, Protocol):
 
 
 class Amplifier(RfOutput, Protocol):
-    pass
+    # How many bands it can be switched to. With none, `use_band` is never called.
+    bands: ClassVar[int]
+
+    def use_band(self, band: int | None) -> None: ...
 
 
 class Switch(Instrument, Protocol):

@@ -79,6 +79,7 @@ def describe_wiring(bench: Bench, name: str, distances: dict[str, float]) -> dic
     loss = bench.loss(path.forward)
     return {
         "amplifier": path.amplifier,
+        "amplifier band": path.band,
         "antenna": path.antenna,
         "switch position": dict(path.switches),
         "site": path.coupling.kind if path.coupling else path.site,

@@ -81,9 +81,8 @@ def test_a_probe_that_always_corrects_takes_no_table_and_makes_no_survey(lab, dr
     with pytest.raises(InputError, match="does not know the frequency"):
         lab.write(bench=bench_with(driver), plan={"tests": [SURVEY]}).job()
     shutil.copy(shipped("demo", "probe.csv"), lab.folder)
-    outcome = lab.write(SHORT, bench_with(driver, calibration="probe.csv")).run()
-    assert "correct it twice" in outcome.stop_reason
-    assert outcome.peak_db(3) < -100
+    with pytest.raises(InputError, match="correct it twice"):
+        lab.write(SHORT, bench_with(driver, calibration="probe.csv")).job()
 
 
 def test_a_survey_does_not_keep_the_frequency_of_an_earlier_test(lab):

@@ -204,3 +204,20 @@ def test_a_scan_runs_on_a_rack_of_other_makes(lab, faults, verdict):
     outcome = lab.write({"range": ["100 MHz", "103 MHz"]}, bench, faults=faults).run()
     assert outcome.result.verdict == verdict
     assert outcome.rf_is_off
+
+
+def test_each_path_selects_its_own_band_in_standby(lab):
+    bench = {
+        "instruments": {"amp": {"driver": "bonn-amplifier"}},
+        "paths": {"bicon": {"band": 2}, "spiral": {"band": 3}},
+    }
+    bands, benches = {}, []
+
+    def listen(event):
+        if getattr(event, "table", "") == "points":
+            bands[event.row["path"]] = benches[0].devices["amp"].band
+
+    lab.write({"range": ["199 MHz", "201 MHz"]}, bench).run(prepare=benches.append, listener=listen)
+    assert bands == {"bicon": 2, "spiral": 3} and benches[0].devices["amp"].hot_switches == 0
+    with pytest.raises(InputError, match="can select 0 band"):
+        lab.write(bench={"paths": {"bicon": {"band": 1}}}).job()
