@@ -126,7 +126,7 @@ class ScpiDevice(Device):
         super().__init__(name, world, entry)
         self.errors: deque[int] = deque()
         self.busy_until = 0.0
-        self._event_status = 0
+        self._event_status = self._event_mask = 0
         self._handlers: list[tuple[re.Pattern[str], Handler]] = []
         self._resolved: dict[str, tuple[Handler, int]] = {}
         self.on("*IDN?", lambda call: self.identity)
@@ -136,8 +136,8 @@ class ScpiDevice(Device):
         self.on("*OPC", self._flag_completion)
         self.on("*OPC?", self._report_completion)
         self.on("*ESR?", self._take_event_status)
-        self.on("*STB?", lambda call: f"{self.plus}{4 if self.errors else 0}")
-        self.on("*ESE", self._accept_mask)
+        self.on("*STB?", self._status_byte)
+        self.on("*ESE", self._set_event_mask)
         self.on("*SRE", self._accept_mask)
         self.on("SYSTem:ERRor[:NEXT]?", lambda call: self.next_error())
 
@@ -209,6 +209,14 @@ class ScpiDevice(Device):
     def _take_event_status(self, call: Call) -> str:
         status, self._event_status = self._event_status, 0
         return f"{self.plus}{status}"
+
+    def _status_byte(self, call: Call) -> str:
+        """Clients poll bit 5, the summary of enabled events, for the end of an operation."""
+        summary = 32 if self._event_status & self._event_mask else 0
+        return f"{self.plus}{summary | (4 if self.errors else 0)}"
+
+    def _set_event_mask(self, call: Call) -> None:
+        self._event_mask = round(call.number(0, 255))
 
     def _accept_mask(self, call: Call) -> None:
         call.number(0, 255)
