@@ -8,11 +8,13 @@ from typing import ClassVar
 import numpy as np
 
 from labemc.errors import InstrumentError
-from labemc.roles import Clock, Connection, Reading, Sweep, Trace
+from labemc.roles import Reading, Sweep, Trace
 
 from .link import parse_number
-from .receiver import Levels, ReceiverDriver, join
+from .receiver import Levels, ReceiverDriver, cispr_average, join, meter_lead_s
 
+# The reference level without attenuation.
+MIXER_DBM = -20.0
 _FINAL_SPAN_HZ = 100.0
 _LEAST_SWEEP_S = 0.01
 # A segment lasts about this long at most, so that a run can stop between two.
@@ -28,15 +30,11 @@ class Analyser(ReceiverDriver):
     # The detector that gives a plain mean of the voltage.
     plain_average: ClassVar[str]
 
-    def __init__(self, connection: Connection, clock: Clock, log: Callable[[str], None]) -> None:
-        super().__init__(connection, clock, log)
-        if self.options.get("scan") == "time-domain":
-            raise ValueError("scan: an analyser has no time-domain scan")
-
     def start_sweep(self, expected_s: float) -> None:
         self.finish(self.command("sweep"), expected_s)
 
     def overloaded(self) -> bool:
+        """Of the last sweep, once its traces are read."""
         return False
 
     def set_points(self, points: int) -> None:
@@ -47,15 +45,34 @@ class Analyser(ReceiverDriver):
     ) -> float:
         return float(np.max(levels))
 
-    def select_line(self, model: str, line: str) -> None:
-        self.check_lisn(model, line)
+    def set_bandwidth(self, bandwidth_hz: float) -> None:
+        self.set_number("bandwidth", bandwidth_hz, 0.5)
+        self.send(self.command("widest_video"))
+
+    def set_time(self, time_s: float) -> float:
+        """Returns how long a sweep will take."""
+        self.send(self.command("time", value=time_s))
+        actual_s = self.link.query_as(parse_number, self.command("time?"))
+        if not actual_s >= time_s * 0.95:
+            raise InstrumentError(f"{self.name} sweeps in {actual_s:g} s, not {time_s:g} s")
+        return actual_s
+
+    def attenuate(self, decibels: float) -> None:
+        """A "reference" command keeps the top of the IF range in step with the attenuator."""
+        if "reference" not in self.commands:
+            super().attenuate(decibels)
+        elif self.is_new("attenuation", decibels):
+            # Lowered first, because a high reference level holds the attenuator up.
+            self.send(self.command("reference", value=MIXER_DBM))
+            self.set_number("attenuation", decibels, 0.01)
+            self.send(self.command("reference", value=MIXER_DBM + decibels))
 
     def sweep_time_s(self, sweep: Sweep) -> float:
         count, points = self._segments(sweep)
         rounds = math.ceil(len(sweep.detectors) / self.traces_at_once)
         return count * rounds * (self._segment_time_s(sweep, count) + 0.03 + points * 1e-6)
 
-    def sweep(self, sweep: Sweep, checkpoint: Callable[[], None]) -> Trace:
+    def scan(self, sweep: Sweep, checkpoint: Callable[[], None]) -> Trace:
         count, points = self._segments(sweep)
         keywords = [self.plain_average if d == "av" else self.detectors[d] for d in sweep.detectors]
         time_s = self._segment_time_s(sweep, count)
@@ -71,7 +88,7 @@ class Analyser(ReceiverDriver):
         }
         return Trace(levels, overloaded)
 
-    def measure(
+    def read_at(
         self, frequency_hz: float, bandwidth_hz: float, detectors: Sequence[str], time_s: float
     ) -> Reading:
         half = _FINAL_SPAN_HZ / 2
@@ -99,8 +116,7 @@ class Analyser(ReceiverDriver):
 
     def _set_up(self, start: float, stop: float, bandwidth_hz: float, points: int) -> None:
         if self.is_new("bandwidth", bandwidth_hz):
-            self.set_number("bandwidth", bandwidth_hz, 0.5)
-            self.send(self.command("widest_video"))
+            self.set_bandwidth(bandwidth_hz)
         self.set_points(points)
         if self.is_new("span", (start, stop)):
             # One end pushes the other along, so the start may need setting again.
@@ -114,19 +130,42 @@ class Analyser(ReceiverDriver):
             together = keywords[first : first + self.traces_at_once]
             if self.is_new("detectors", together):
                 self.set_detectors(together)
-            self.send(self.command("time", value=time_s))
-            actual_s = self.link.query_as(parse_number, self.command("time?"))
-            if not actual_s >= time_s * 0.95:
-                raise InstrumentError(f"{self.name} sweeps in {actual_s:g} s, not {time_s:g} s")
-            self.start_sweep(actual_s)
-            overloaded |= self.overloaded()
+            self.start_sweep(self.set_time(time_s))
             for number in range(1, len(together) + 1):
                 traces.append(self.read_trace(self.command("trace?", trace=number)))
                 if len(traces[-1]) != points:
                     raise InstrumentError(
                         f"{self.name} gave {len(traces[-1])} points, not {points}"
                     )
+            overloaded |= self.overloaded()
         return traces, overloaded
 
     def set_detectors(self, keywords: list[str]) -> None:
-        raise NotImplementedError
+        # Read back, because some ignore quasi-peak silently when the option is missing.
+        self.set_keyword("detector", keywords[0])
+
+
+class PlainAnalyser(Analyser):
+    """One with no CISPR average, so the meter's lags are applied to its plain average here."""
+
+    def final_time_s(self, detector: str, frequency_hz: float, time_s: float) -> float:
+        return time_s + meter_lead_s(frequency_hz) * (detector == "av")
+
+    def read_at(
+        self, frequency_hz: float, bandwidth_hz: float, detectors: Sequence[str], time_s: float
+    ) -> Reading:
+        levels: dict[str, float] = {}
+        overloaded = False
+        for detector in detectors:
+            whole_s = self.final_time_s(detector, frequency_hz, time_s)
+            reading = super().read_at(frequency_hz, bandwidth_hz, [detector], whole_s)
+            levels |= reading.levels
+            overloaded |= reading.overloaded
+        return Reading(levels, overloaded)
+
+    def final_level(
+        self, detector: str, levels: Levels, frequency_hz: float, time_s: float
+    ) -> float:
+        if detector != "av":
+            return super().final_level(detector, levels, frequency_hz, time_s)
+        return cispr_average(((level, time_s / len(levels)) for level in levels), frequency_hz)

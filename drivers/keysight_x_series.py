@@ -1,5 +1,7 @@
 """Keysight X-series analysers, and the MXE and PXE in analyser mode. They need the EMC option."""
 
+from labemc.roles import Datasheet
+
 from .analyser import Analyser
 from .base import Unconfirmed
 from .link import Dialect
@@ -8,6 +10,13 @@ _ADC_OVER_RANGE = 16
 
 
 class XSeries(Analyser):
+    datasheet = Datasheet(
+        "Keysight",
+        "N9000 to N9048, with the EMC option",
+        "",
+        ("socket", "VXI-11", "HiSLIP", "GPIB"),
+        "unconfirmed",
+    )
     dialect = Dialect("a Keysight X-series analyser", r"^(Agilent|Keysight)[^,]*,\s*N90[0-4][0-9]")
     most_attenuation_db = 50.0
     bandwidths_hz = (200, 1e3, 9e3, 10e3, 100e3, 120e3, 1e6)
@@ -19,10 +28,10 @@ class XSeries(Analyser):
         "clear": "*CLS",
         "errors": "SYST:ERR?",
         "done?": "*OPC?",
-        "mode": ":INST:SEL SA",
+        "mode": ":INSTrument:SELect SA",
         "measurement": ":CONF:SAN",
-        "single": ":INIT:CONT OFF",
-        "swept": ":SENS:SWE:TYPE SWE",
+        "single": ":INITiate:CONTinuous OFF",
+        "swept": ":SENSe:SWEep:TYPE SWE",
         "unit": "UNIT:POW {value}",
         "unit?": "UNIT:POW?",
         "binary": "FORM REAL,32",
@@ -36,14 +45,14 @@ class XSeries(Analyser):
         "bandwidth": ":SENS:BAND:RES {value}",
         "bandwidth?": ":SENS:BAND:RES?",
         "widest_video": ":SENS:BAND:VID 8000000",
-        "start": ":SENS:FREQ:STAR {value}",
-        "start?": ":SENS:FREQ:STAR?",
-        "stop": ":SENS:FREQ:STOP {value}",
-        "stop?": ":SENS:FREQ:STOP?",
-        "points": ":SENS:SWE:POIN {value}",
-        "points?": ":SENS:SWE:POIN?",
-        "time": ":SENS:SWE:TIME {value}",
-        "time?": ":SENS:SWE:TIME?",
+        "start": ":SENSe:FREQuency:STARt {value}",
+        "start?": ":SENSe:FREQuency:STARt?",
+        "stop": ":SENSe:FREQuency:STOP {value}",
+        "stop?": ":SENSe:FREQuency:STOP?",
+        "points": ":SENSe:SWEep:POINts {value}",
+        "points?": ":SENSe:SWEep:POINts?",
+        "time": ":SENSe:SWEep:TIME {value}",
+        "time?": ":SENSe:SWEep:TIME?",
         "trace_mode": "TRAC{trace}:TYPE WRIT",
         "detector": ":DET:TRAC{trace} {value}",
         "detector?": ":DET:TRAC{trace}?",

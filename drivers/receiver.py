@@ -1,7 +1,8 @@
 """What receivers and analysers share."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import ClassVar
 
@@ -9,19 +10,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labemc.errors import InstrumentError
-from labemc.roles import Clock, Connection
+from labemc.roles import Clock, Connection, Reading, Sweep, Trace
 from labemc.units import format_frequency
 
-from .base import ScpiDriver, parse_boolean
+from .base import Driver, ScpiDriver, Unconfirmed, parse_boolean
 from .link import parse_number
 
 Levels = NDArray[np.float64]
 
+DBUV_ABOVE_DBM = 106.99
+NO_OVERLOAD_FLAG = "no overload flag: only added attenuation shows overload"
 # Beyond these, a number is a code for overload or for no value.
 _PLAUSIBLE_DBUV = (-200.0, 250.0)
+_SETTLING_TIME_CONSTANTS = 5
 
 
-class ReceiverDriver(ScpiDriver):
+class ReceiverBase(Driver):
+    """The role in any protocol. A family gives `scan`, `read_at` and `attenuate`."""
+
     role = "receiver"
     most_attenuation_db: float
     time_domain = False
@@ -29,10 +35,14 @@ class ReceiverDriver(ScpiDriver):
     bandwidths_hz: ClassVar[Sequence[float]]
     detectors: ClassVar[Mapping[str, str]]
     highest_hz: ClassVar[float] = math.inf
+    has_time_domain: ClassVar[bool] = False
 
     def __init__(self, connection: Connection, clock: Clock, log: Callable[[str], None]) -> None:
         super().__init__(connection, clock, log)
         self.settings: dict[str, object] = {}
+        self.time_domain = self.options.get("scan") == "time-domain"
+        if self.time_domain and not self.has_time_domain:
+            raise ValueError(f"scan: {self.dialect.expected} has no time-domain scan")
 
     def check(self, bandwidth_hz: float, detectors: Sequence[str], highest_hz: float) -> None:
         if bandwidth_hz not in self.bandwidths_hz:
@@ -43,11 +53,55 @@ class ReceiverDriver(ScpiDriver):
             )
         if lacking := set(detectors) - set(self.detectors):
             raise ValueError(f"'{self.name}' has no detector {', '.join(sorted(lacking))}")
+        if "qp" in detectors and bandwidth_hz == 1e6:
+            raise ValueError(f"'{self.name}' has no quasi-peak detector at a bandwidth of 1 MHz")
         if highest_hz > self.highest_hz:
             raise ValueError(f"'{self.name}' ends at {format_frequency(self.highest_hz)}")
 
     def check_lisn(self, model: str, line: str) -> None:
         raise ValueError(f"'{self.name}' cannot switch a LISN. Leave this key out, to be prompted")
+
+    def select_line(self, model: str, line: str) -> None:
+        self.check_lisn(model, line)
+
+    def set_attenuation(self, decibels: float) -> None:
+        with self.changing():
+            self.attenuate(decibels)
+
+    def sweep(self, sweep: Sweep, checkpoint: Callable[[], None]) -> Trace:
+        self._require(sweep.bandwidth_hz, sweep.detectors, sweep.stop_hz)
+        with self.changing():
+            return self.scan(sweep, checkpoint)
+
+    def measure(
+        self, frequency_hz: float, bandwidth_hz: float, detectors: Sequence[str], time_s: float
+    ) -> Reading:
+        self._require(bandwidth_hz, detectors, frequency_hz - bandwidth_hz)
+        # Tuning on an emission at the end of the range looks a little beyond it.
+        if frequency_hz > self.highest_hz:
+            return no_reading(detectors)
+        with self.changing():
+            return self.read_at(frequency_hz, bandwidth_hz, detectors, time_s)
+
+    def attenuate(self, decibels: float) -> None:
+        raise NotImplementedError
+
+    def scan(self, sweep: Sweep, checkpoint: Callable[[], None]) -> Trace:
+        raise NotImplementedError
+
+    def read_at(
+        self, frequency_hz: float, bandwidth_hz: float, detectors: Sequence[str], time_s: float
+    ) -> Reading:
+        raise NotImplementedError
+
+    @contextmanager
+    def changing(self) -> Iterator[None]:
+        """After a failure, a setting that was taken as sent may not be in force."""
+        try:
+            yield
+        except BaseException:
+            self.settings.clear()
+            raise
 
     def is_new(self, key: str, value: object) -> bool:
         """Whether a setting has to be sent. It is then taken as sent."""
@@ -55,20 +109,32 @@ class ReceiverDriver(ScpiDriver):
         self.settings[key] = value
         return new
 
+    def _require(self, bandwidth_hz: float, detectors: Sequence[str], highest_hz: float) -> None:
+        try:
+            self.check(bandwidth_hz, detectors, highest_hz)
+        except ValueError as error:
+            raise InstrumentError(str(error)) from None
+
+
+class ReceiverDriver(ReceiverBase, ScpiDriver):
+    """One that speaks SCPI."""
+
     def keep_number(self, key: str, value: float, tolerance: float) -> None:
         if self.is_new(key, value):
             self.set_number(key, value, tolerance)
 
-    def set_attenuation(self, decibels: float) -> None:
+    def attenuate(self, decibels: float) -> None:
         self.keep_number("attenuation", decibels, 0.01)
 
     def finish(self, start: str, expected_s: float) -> None:
         """Starts a measurement, and waits for its end however long it is meant to take."""
-        self.link.query_as(
+        done = self.link.query_as(
             parse_boolean, self.command("done?"), after=[start], extra_s=1.5 * expected_s + 2
         )
         if errors := self.take_errors():
             raise InstrumentError(f"{self.name}, '{start}': {', '.join(errors)}")
+        if not done:
+            raise InstrumentError(f"{self.name} did not finish '{start}'")
 
     def read_trace(self, command: str) -> Levels:
         payload = self.link.query_block(command)
@@ -78,6 +144,42 @@ class ReceiverDriver(ScpiDriver):
 
     def status_bits(self, key: str) -> int:
         return self.link.query_as(lambda reply: int(parse_number(reply)), self.command(key))
+
+
+def unconfirmed(
+    commands: Mapping[str, str | Unconfirmed], *keys: str
+) -> dict[str, str | Unconfirmed]:
+    """A sister model's table, with the commands marked that are known only from the sister."""
+    return {
+        key: Unconfirmed(entry) if key in keys and isinstance(entry, str) else entry
+        for key, entry in commands.items()
+    }
+
+
+def no_reading(detectors: Sequence[str]) -> Reading:
+    return Reading(dict.fromkeys(detectors, math.nan), False)
+
+
+def meter_lead_s(frequency_hz: float) -> float:
+    """How long the meter of `cispr_average` needs to rise from zero."""
+    return _SETTLING_TIME_CONSTANTS * _meter_s(frequency_hz)
+
+
+def cispr_average(samples: Iterable[tuple[float, float]], frequency_hz: float) -> float:
+    """The top of the meter's two lags, fed with plain averages as (level, duration)."""
+    first = second = highest = 0.0
+    for level, duration_s in samples:
+        if math.isnan(level):
+            return math.nan
+        share = 1 - math.exp(-duration_s / _meter_s(frequency_hz))
+        first += (math.pow(10, level / 20) - first) * share
+        second += (first - second) * share
+        highest = max(highest, second)
+    return 20 * math.log10(highest)
+
+
+def _meter_s(frequency_hz: float) -> float:
+    return 0.16 if frequency_hz <= 30e6 else 0.1
 
 
 def valid_levels(levels: Levels) -> Levels:

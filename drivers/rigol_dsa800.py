@@ -1,23 +1,24 @@
 """Rigol DSA815, DSA832 and DSA875 analysers, with the EMI option."""
 
-import math
-from collections.abc import Sequence
-
-import numpy as np
-
 from labemc.errors import InstrumentError
-from labemc.roles import Reading
+from labemc.roles import Datasheet
 
-from .analyser import Analyser
+from .analyser import PlainAnalyser
 from .base import Unconfirmed
 from .link import Dialect, parse_number
-from .receiver import Levels
+from .receiver import NO_OVERLOAD_FLAG
 
 _SWEEPING = 8
-_SETTLING_TIME_CONSTANTS = 5
 
 
-class Dsa800(Analyser):
+class Dsa800(PlainAnalyser):
+    datasheet = Datasheet(
+        "Rigol",
+        "DSA815, DSA832, DSA875, with the EMI option",
+        "to 1.5 GHz (DSA815)",
+        ("socket", "VXI-11", "USB"),
+        "driver",
+    )
     dialect = Dialect("a Rigol DSA800", r"^Rigol Technologies,\s*DSA8")
     most_attenuation_db = 30.0
     bandwidths_hz = (200, 9e3, 120e3)
@@ -53,7 +54,7 @@ class Dsa800(Analyser):
         "state?": ":STAT:OPER:COND?",
         "trace?": ":TRAC:DATA? TRACE{trace}",
     }
-    assumptions = ("the EMI bandwidths", "no overload flag: only added attenuation shows overload")
+    assumptions = ("the EMI bandwidths", NO_OVERLOAD_FLAG)
 
     def initialise(self) -> None:
         self.settings.clear()
@@ -62,10 +63,6 @@ class Dsa800(Analyser):
         fixed = ["single", "unit", "binary", "little_endian", "emi_filter", "no_preamplifier"]
         for key in (*fixed, "fixed_attenuation"):
             self.send(self.command(key))
-
-    def set_detectors(self, keywords: list[str]) -> None:
-        # Read back, because it ignores quasi-peak silently when the option is missing.
-        self.set_keyword("detector", keywords[0])
 
     def start_sweep(self, expected_s: float) -> None:
         # Some firmware answers at once with "sweeping", and some only when the sweep is over.
@@ -85,34 +82,3 @@ class Dsa800(Analyser):
             extra_s=patience_s,
         )
         return bool(state & _SWEEPING)
-
-    def measure(
-        self, frequency_hz: float, bandwidth_hz: float, detectors: Sequence[str], time_s: float
-    ) -> Reading:
-        """The meter of the average starts from zero, so it gets time to settle first."""
-        levels: dict[str, float] = {}
-        overloaded = False
-        for detector in detectors:
-            lead_s = _SETTLING_TIME_CONSTANTS * _meter_s(frequency_hz) * (detector == "av")
-            reading = super().measure(frequency_hz, bandwidth_hz, [detector], time_s + lead_s)
-            levels |= reading.levels
-            overloaded |= reading.overloaded
-        return Reading(levels, overloaded)
-
-    def final_level(
-        self, detector: str, levels: Levels, frequency_hz: float, time_s: float
-    ) -> float:
-        """It has no CISPR average, so the meter's two lags are applied to the voltage here."""
-        if detector != "av" or np.isnan(levels).any():
-            return super().final_level(detector, levels, frequency_hz, time_s)
-        share = 1 - math.exp(-time_s / len(levels) / _meter_s(frequency_hz))
-        first = second = highest = 0.0
-        for volts in np.power(10, levels / 20):
-            first += (volts - first) * share
-            second += (first - second) * share
-            highest = max(highest, second)
-        return 20 * math.log10(highest)
-
-
-def _meter_s(frequency_hz: float) -> float:
-    return 0.16 if frequency_hz <= 30e6 else 0.1

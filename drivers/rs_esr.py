@@ -1,17 +1,18 @@
-"""Rohde & Schwarz ESR, ESRP and ESW in receiver mode, and the LISNs that they switch."""
+"""Rohde & Schwarz ESR, ESRP, ESW and ESU in receiver mode, and the LISNs that they switch."""
 
 import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import ClassVar
 
 import numpy as np
 
 from labemc.errors import InstrumentError, suggest
-from labemc.roles import Clock, Connection, Reading, Sweep, Trace
+from labemc.roles import Datasheet, Reading, Sweep, Trace
 
 from .base import Unconfirmed
 from .link import Dialect, parse_number
-from .receiver import ReceiverDriver, join, valid_levels
+from .receiver import ReceiverDriver, join, unconfirmed, valid_levels
 
 _TWO_LINES, _FOUR_LINES = ("L1", "N"), ("L1", "L2", "L3", "N")
 _LISNS = {
@@ -23,7 +24,6 @@ _LISNS = {
 }
 # Readings come in this order, whatever order was asked for.
 _REPLY_ORDER = ("peak", "qp")
-_OVERLOAD_BITS = 0b101
 _LEAST_TIME_S = 1e-4
 # A scan is cut into parts of about this length, between which a run can stop.
 _PART_S = 20.0
@@ -32,11 +32,17 @@ _FFT_BANDWIDTHS, _WIDEST_FFT_HZ = 3400, 30e6
 
 
 class Esr(ReceiverDriver):
+    datasheet = Datasheet(
+        "Rohde & Schwarz", "ESR, ESRP, ESW", "", ("socket", "VXI-11", "HiSLIP", "GPIB"), "driver"
+    )
     dialect = Dialect(
         "an R&S ESR, ESRP or ESW", r"Rohde\s*&\s*Schwarz,\s*ES(R|RP|W)\b|,\s*ES(R|RP|W)[0-9]"
     )
     most_attenuation_db = 70.0
     preselected = True
+    has_time_domain = True
+    # RF and IF.
+    overload_bits = 0b101
     bandwidths_hz = (200, 1e3, 9e3, 10e3, 100e3, 120e3, 1e6)
     # A final average is the CISPR one, with the meter's time constant. A scan's is plain.
     detectors = {"peak": "POS", "qp": "QPE", "av": "CAV", "rms": "RMS"}
@@ -91,14 +97,10 @@ class Esr(ReceiverDriver):
         "line": Unconfirmed("INP:LISN:PHAS {value}"),
         "line?": Unconfirmed("INP:LISN:PHAS?"),
     }
-    assumptions = (
+    assumptions: ClassVar[Sequence[str]] = (
         "the identity reply",
         "that a scan's points are evenly spaced, both ends included",
     )
-
-    def __init__(self, connection: Connection, clock: Clock, log: Callable[[str], None]) -> None:
-        super().__init__(connection, clock, log)
-        self.time_domain = self.options.get("scan") == "time-domain"
 
     def initialise(self) -> None:
         self.settings.clear()
@@ -118,14 +120,15 @@ class Esr(ReceiverDriver):
 
     def select_line(self, model: str, line: str) -> None:
         self.check_lisn(model, line)
-        if self.is_new("lisn", model):
-            self.send(self.command("lisn", value=model))
-            if model == "ENV216":
-                self.send(self.command("lisn_full_band"))
+        with self.changing():
+            if self.is_new("lisn", model):
+                self.send(self.command("lisn", value=model))
+                if model == "ENV216":
+                    self.send(self.command("lisn_full_band"))
         self.set_keyword("line", line)
 
-    def set_attenuation(self, decibels: float) -> None:
-        super().set_attenuation(decibels)
+    def attenuate(self, decibels: float) -> None:
+        super().attenuate(decibels)
         self._keep("scan_attenuation", decibels)
 
     def sweep_time_s(self, sweep: Sweep) -> float:
@@ -135,7 +138,7 @@ class Esr(ReceiverDriver):
             return math.ceil(span / width) * (sweep.dwell_s + 0.02)
         return (span / sweep.step_hz + 1) * max(sweep.dwell_s, _LEAST_TIME_S)
 
-    def sweep(self, sweep: Sweep, checkpoint: Callable[[], None]) -> Trace:
+    def scan(self, sweep: Sweep, checkpoint: Callable[[], None]) -> Trace:
         self._keep("scan_type", "TDOM" if self.time_domain else "SCAN")
         self.keep_number("scan_bandwidth", sweep.bandwidth_hz, 0.5)
         self._keep("scan_time", max(sweep.dwell_s, _LEAST_TIME_S))
@@ -164,7 +167,7 @@ class Esr(ReceiverDriver):
         levels = {d: join([part[n] for part in parts]) for n, d in enumerate(sweep.detectors)}
         return Trace(levels, overloaded)
 
-    def measure(
+    def read_at(
         self, frequency_hz: float, bandwidth_hz: float, detectors: Sequence[str], time_s: float
     ) -> Reading:
         self.keep_number("frequency", frequency_hz, 1)
@@ -210,7 +213,7 @@ class Esr(ReceiverDriver):
         repeats = self.link.repeats
         bits = self.status_bits("overload?")
         # If that reply was lost, so were the bits.
-        return bool(bits & _OVERLOAD_BITS) or self.link.repeats != repeats
+        return bool(bits & self.overload_bits) or self.link.repeats != repeats
 
     def _keep(self, key: str, value: float | str) -> None:
         if self.is_new(key, value):
@@ -219,3 +222,27 @@ class Esr(ReceiverDriver):
     def _set_format(self, key: str) -> None:
         if self.is_new("format", key):
             self.send(self.command(key))
+
+
+class Esu(Esr):
+    datasheet = Datasheet("Rohde & Schwarz", "ESU", "", ("VXI-11", "GPIB"), "unconfirmed")
+    dialect = Dialect("an R&S ESU", r"Rohde\s*&\s*Schwarz,\s*ESU")
+    # RF, IF and a held trace, for each of two screens.
+    overload_bits = 0b1101_0000_1101
+    commands = {
+        **unconfirmed(
+            Esr.commands,
+            *(key for key in Esr.commands if "scan" in key or key.startswith(("span", "trace_"))),
+            *("one_range", "linear"),
+        ),
+        "done?": "*OPC?",
+        "mode": "INST:SEL REC",
+        "fixed_bandwidth": "BAND:AUTO OFF",
+        "bandwidth": "BAND {value}",
+        "bandwidth?": "BAND?",
+        "reading?": "TRAC? SING",
+    }
+    assumptions = (
+        "the ESR's bandwidths and attenuation",
+        "that a scan's points are evenly spaced, both ends included",
+    )

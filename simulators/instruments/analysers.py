@@ -12,22 +12,21 @@ from ..scpi import HERTZ, SECONDS, Call, ScpiError
 from .front_end import FrontEnd
 
 _RETRACE_S = 0.03
-_COMMON = {"unit": "DBM", "format": "ASC", "bits": 32, "start": 1e7, "stop": 1.5e9, "time": 0.05}
+COMMON = {"unit": "DBM", "format": "ASC", "bits": 32, "start": 1e7, "stop": 1.5e9, "time": 0.05}
 
 
-class _Analyser(FrontEnd):
+class SweptAnalyser(FrontEnd):
     highest_hz: ClassVar[float]
+    unit_header: ClassVar[str] = "UNIT:POWer"
 
     def __init__(self, name: str, world: World, entry: Mapping[str, Any]) -> None:
         super().__init__(name, world, entry)
-        self.setting("UNIT:POWer", "unit", lambda call: call.keyword("DBUV", "DBM"))
+        self.setting(self.unit_header, "unit", lambda call: call.keyword("DBUV", "DBM"))
         self.setting("INITiate:CONTinuous", "continuous", Call.boolean)
-        self.setting("FORMat:BORDer", "order", lambda call: call.keyword("NORMal", "SWAPped"))
         self.setting("[SENSe]:FREQuency:STARt", "start", self._start)
         self.setting("[SENSe]:FREQuency:STOP", "stop", self._stop)
         self.setting("[SENSe]:BANDwidth|BWIDth:VIDeo", "video", lambda c: c.number(1, 8e6, HERTZ))
         self.setting("[SENSe]:SWEep:TIME", "time", lambda call: call.number(1e-3, 1500, SECONDS))
-        self.setting("[SENSe]:POWer[:RF]:GAIN[:STATe]", "preamplifier", Call.boolean)
         self.on("FORMat[:TRACe][:DATA]", self.set_format)
         self.on("INITiate[:IMMediate]", self._sweep)
 
@@ -41,6 +40,10 @@ class _Analyser(FrontEnd):
         self.values["start"] = min(self.values["start"], stop - 100)
         return stop
 
+    def settled_s(self, in_filter_s: float) -> float:
+        """How long a slow detector has had a signal that stays this long in the filter."""
+        return in_filter_s
+
     def _sweep(self, call: Call) -> None:
         values, points = self.values, int(self.values["points"])
         time_s, bandwidth = values["time"], values["bandwidth"]
@@ -50,7 +53,7 @@ class _Analyser(FrontEnd):
             self.clock.now() + np.arange(points) * time_s / points,
             time_s / points,
             bandwidth,
-            time_s * min(bandwidth / span, 1),
+            self.settled_s(time_s * min(bandwidth / span, 1)),
         )
         self.overloaded = False
         # A sweep too fast for its filter reads low.
@@ -69,12 +72,12 @@ class _Analyser(FrontEnd):
         return self.encode(levels, digits)
 
 
-class XSeries(_Analyser):
+class XSeries(SweptAnalyser):
     identity = f"Keysight Technologies,N9030B,{SERIAL},A.33.03"
     plus = "+"
     noise_figure_db = 12.0
     highest_hz = 26.5e9
-    presets = _COMMON | {
+    presets = COMMON | {
         "order": "NORM",
         "points": 1001,
         "bandwidth": 3e6,
@@ -85,6 +88,8 @@ class XSeries(_Analyser):
     def __init__(self, name: str, world: World, entry: Mapping[str, Any]) -> None:
         super().__init__(name, world, entry)
         setting = self.setting
+        setting("FORMat:BORDer", "order", lambda call: call.keyword("NORMal", "SWAPped"))
+        setting("[SENSe]:POWer[:RF]:GAIN[:STATe]", "preamplifier", Call.boolean)
         detectors = ("POSitive", "AVERage", "QPEak", "EAVerage")
         setting("INSTrument[:SELect]", "mode", lambda call: call.keyword("SA"))
         setting("[SENSe]:SWEep:POINts", "points", lambda call: round(call.number(1, 20001)))
@@ -111,12 +116,12 @@ class XSeries(_Analyser):
         self.on("STATus:QUEStionable:INTegrity:CONDition?", lambda call: f"+{16 * self.overloaded}")
 
 
-class Dsa800(_Analyser):
+class Dsa800(SweptAnalyser):
     identity = f"Rigol Technologies,DSA815,{SERIAL},00.01.19.00.02"
     noise_figure_db = 18.0
     compression_dbuv = 97.0
     highest_hz = 1.5e9
-    presets = _COMMON | {
+    presets = COMMON | {
         "order": "SWAP",
         "points": 601,
         "bandwidth": 1e6,
@@ -127,6 +132,8 @@ class Dsa800(_Analyser):
 
     def __init__(self, name: str, world: World, entry: Mapping[str, Any]) -> None:
         super().__init__(name, world, entry)
+        self.setting("FORMat:BORDer", "order", lambda call: call.keyword("NORMal", "SWAPped"))
+        self.setting("[SENSe]:POWer[:RF]:GAIN[:STATe]", "preamplifier", Call.boolean)
         self.setting("[SENSe]:BANDwidth:EMIFilter:STATe", "emi", Call.boolean)
         self.setting("[SENSe]:BANDwidth:RESolution", "bandwidth", self._bandwidth)
         self.setting("[SENSe]:DETector[:FUNCtion]", "detector1", self._detector)

@@ -12,6 +12,8 @@ from ..scpi import Call, ScpiDevice
 
 DETECTORS = {
     "POS": "peak",
+    "APE": "peak",
+    "QUAS": "qp",
     "QPE": "qp",
     "CAV": "cav",
     "EAV": "cav",
@@ -20,11 +22,11 @@ DETECTORS = {
     "RMS": "rms",
 }
 _THERMAL_DBUV_IN_1_HZ = -67.0
-_DBUV_ABOVE_DBM = 106.99
+DBUV_ABOVE_DBM = 106.99
 
 
 class FrontEnd(ScpiDevice):
-    own_faults = ("overload", "no-data")
+    own_faults: ClassVar[tuple[str, ...]] = ("overload", "no-data")
     noise_figure_db: ClassVar[float]
     # At the mixer, after the attenuator: where a signal is compressed by 1 dB.
     compression_dbuv: ClassVar[float] = 100.0
@@ -56,26 +58,26 @@ class FrontEnd(ScpiDevice):
         self.on(pattern, write)
         self.on(f"{pattern}?", query)
 
-    def detect(self, keyword: str, look: Look, attenuation_db: float) -> Array:
+    def detect(self, keyword: str, look: Look, attenuation_db: float | Array) -> Array:
         """Levels in the unit that is set. Sets `overloaded` if the mixer was driven too hard."""
         detector = DETECTORS[keyword]
         signal, strongest = self.world.reception.at_input(self.name, detector, look)
         at_mixer: Any = signal if self.preselected else np.maximum(signal, strongest)
         if self.preselected and detector != "peak":
             at_mixer = self.world.reception.at_input(self.name, "peak", look)[0]
-        drive = at_mixer / math.pow(10, (self.compression_dbuv + attenuation_db) / 20)
+        drive = at_mixer / np.power(10, (self.compression_dbuv + attenuation_db) / 20)
         self.overloaded |= bool(np.max(drive) > 0.5) or "overload" in self.faults
         signal = signal / np.sqrt(1 + 0.259 * drive**2)
         noise_db = (
             _THERMAL_DBUV_IN_1_HZ + self.noise_figure_db + attenuation_db + NOISE_DB[detector]
         )
         scatter_db = 0.5 if look.dwell_s < 0.1 else 0.15
-        noise_db += 10 * math.log10(look.bandwidth_hz)
+        noise_db = noise_db + 10 * math.log10(look.bandwidth_hz)
         noise = np.power(10, (noise_db + self.random.normal(0, scatter_db, len(signal))) / 20)
         levels: Array = 20 * np.log10(np.hypot(signal, noise))
         if "no-data" in self.faults:
             return np.full(len(levels), 9.91e37)
-        return levels if self.values["unit"] == "DBUV" else levels - _DBUV_ABOVE_DBM
+        return levels if self.values["unit"] == "DBUV" else levels - DBUV_ABOVE_DBM
 
     def encode(self, levels: Array, digits: int | None = None) -> bytes:
         if self.values["format"] == "ASC":

@@ -1,4 +1,4 @@
-"""A simulated Rohde & Schwarz ESR in receiver mode, with a LISN on its user port."""
+"""Simulated Rohde & Schwarz ESR and ESU in receiver mode, with a LISN on the user port."""
 
 import math
 from collections.abc import Mapping
@@ -30,6 +30,8 @@ class Esr(FrontEnd):
     identity = f"Rohde&Schwarz,ESR-26,1316.3003K26/{SERIAL},3.48"
     noise_figure_db = 9.0
     preselected = True
+    trace_count = 6
+    options = "K53"
     presets = {
         "mode": "SAN",
         "unit": "DBM",
@@ -94,6 +96,7 @@ class Esr(FrontEnd):
         setting("INPut:LISN:FILTer:HPASs[:STATe]", "high_pass", Call.boolean)
         setting("INPut:LISN:PHASe", "line", self._select_line)
         self.on("[SENSe]:DETector:RECeiver[:FUNCtion]", self._set_meters)
+        self.on("*OPT?", lambda call: self.options)
         self.on("FORMat[:DATA]", self.set_format)
         self.on("INITiate#[:IMMediate]", self._initiate)
         self.on("TRACe#[:DATA]?", self._read)
@@ -145,13 +148,13 @@ class Esr(FrontEnd):
         look = Look(frequencies, self.clock.now() + offsets, dwell_s, bandwidth, dwell_s)
         self.traces = {
             trace: self.detect(values.get(f"detector{trace}", "POS"), look, values["attenuation1"])
-            for trace in range(1, 7)
+            for trace in range(1, self.trace_count + 1)
             if values.get(f"trace{trace}") == "WRIT"
         }
         return float(offsets[-1]) + dwell_s
 
     def _read(self, call: Call) -> bytes:
-        name = call.keyword("SINGle", *(f"TRACE{n}" for n in range(1, 7)))
+        name = call.keyword("SINGle", *(f"TRACE{n}" for n in range(1, self.trace_count + 1)))
         levels = np.array(self._meters) if name == "SING" else self.traces.get(int(name[-1]))
         if levels is None or not len(levels):
             raise ScpiError(-230)
@@ -160,3 +163,10 @@ class Esr(FrontEnd):
     def _take_overload(self, call: Call) -> str:
         overloaded, self.overloaded = self.overloaded, False
         return str(int(overloaded))
+
+
+class Esu(Esr):
+    identity = f"Rohde&Schwarz, ESU-26, {SERIAL}/789, 4.33"
+    trace_count = 3
+    # By position: the time-domain option is the 18th.
+    options = "0," * 17 + "K53"
