@@ -83,3 +83,141 @@ def test_positioner_moves_reports_and_stops():
             positioner.connect()
             positioner.make_safe()
     assert positioner.identity.serial == "123"
+
+
+def followed(command, query, reply, fine=FINE):
+    return [command, fine, (query, reply + b"\n")]
+
+
+def test_a_sweep_that_is_not_done_is_not_read():
+    with scripted(ESR, b"INIT", (b"*OPC?", b"0\n"), FINE) as address:
+        with driver_at(address, "rs-esr") as receiver:
+            with pytest.raises(InstrumentError, match="did not finish"):
+                receiver.finish("INIT", 0)
+
+
+@pytest.mark.parametrize(("bits", "overloaded"), [(b"2", False), (b"8", True), (b"1024", True)])
+def test_esu_has_more_overload_bits_and_its_own_identity(bits, overloaded):
+    script = [
+        (b"*IDN?", b"Rohde&Schwarz, ESU-8, 123456/789, 4.33\n"),
+        *followed(b"FREQ:CENT 1000000", b"FREQ:CENT?", b"1E6"),
+        *followed(b"BAND 9000", b"BAND?", b"9000"),
+        *checked(b"SWE:TIME 1", b"FORM ASC", b"DET:REC POS,QPE"),
+        *[(b"STAT:QUES:POW?", b"0\n"), b"INIT", DONE, FINE, (b"STAT:QUES:POW?", bits + b"\n")],
+        (b"TRAC? SING", b"48.5,9.91E37\n"),
+    ]
+    with scripted(*script) as address, driver_at(address, "rs-esu") as receiver:
+        reading = receiver.measure(1e6, 9e3, ["peak", "qp"], 1.0)
+    assert (reading.levels["peak"], reading.overloaded) == (48.5, overloaded)
+    assert math.isnan(reading.levels["qp"])
+    assert receiver.identity.serial == "123456/789"
+
+
+@pytest.mark.parametrize(
+    ("model", "emi_filter", "trace"),
+    [
+        (b"FSW-26", b"BWID:TYPE CISP", b"TRAC:DATA? TRACE1"),
+        (b"FSV-7", b"BWID:TYPE PULS", b"TRAC:DATA? TRACE1"),
+        (b"FSL-6", b"BWID:TYPE PULS", b"TRAC1? TRACE1"),
+    ],
+)
+def test_fs_analysers_take_a_disconnected_input_as_overload(model, emi_filter, trace):
+    script = [
+        (b"*IDN?", b"Rohde&Schwarz," + model + b",1307.9002K07/102597,2.30 SP1\n"),
+        *[b"*RST", b"*CLS", DONE, FINE, *checked(b"INIT:CONT OFF", b"FORM REAL,32")],
+        *followed(emi_filter, b"BWID:TYPE?", b"PULS"),
+        *followed(b"CALC:UNIT:POW DBUV", b"CALC:UNIT:POW?", b"DBUV"),
+        *followed(b"DET1 POS", b"DET1?", b"POS"),
+        *followed(b"BAND:RES 120000", b"BAND:RES?", b"120000"),
+        *checked(b"BAND:VID 3000000"),
+        *followed(b"SWE:POIN 101", b"SWE:POIN?", b"101"),
+        *checked(b"FREQ:STAR 749999950"),
+        *followed(b"FREQ:STOP 750000050", b"FREQ:STOP?", b"750000050"),
+        *followed(b"FREQ:STAR 749999950", b"FREQ:STAR?", b"749999950"),
+        *followed(b"DET1 QPE", b"DET1?", b"QPE"),
+        *followed(b"SWE:TIME 1", b"SWE:TIME?", b"1"),
+        *[(b"BAND:RES?", b"120000\n"), (b"STAT:QUES:POW?", b"0\n"), b"INIT:IMM", DONE, FINE],
+        (trace, b"#3404" + struct.pack("<f", 20.0) * 101 + b"\n"),
+        *[(b"STAT:QUES:POW?", b"0\n"), (b"STAT:QUES:POW:COND?", b"8\n")],
+    ]
+    with scripted(*script) as address:
+        with driver_at(address, f"rs-{model[:3].decode().lower()}") as analyser:
+            analyser.initialise()
+            assert analyser.measure(750e6, 120e3, ["qp"], 1.0) == ({"qp": 20}, True)
+
+
+@pytest.mark.parametrize("points", [751, 750])
+def test_siglent_dwells_on_every_point_and_sends_dbm_with_a_trailing_comma(points):
+    fine, swept = (b"*ESR?", b"0\n"), b":TRAC:SWE:STAT? 1"
+    script = [
+        (b"*IDN?", b"Siglent Technologies,SSA3021X,SSA3XXXXXXXXXX,1.2.9.2\n"),
+        *followed(b":SENS:BWID:RES 9000", b":SENS:BWID:RES?", b"9000", fine),
+        *checked(b":SENS:BWID:VID 1000000", b":FREQ:STAR 999950 Hz", fine=fine),
+        *followed(b":FREQ:STOP 1000050 Hz", b":FREQ:STOP?", b"1000050", fine),
+        *followed(b":FREQ:STAR 999950 Hz", b":FREQ:STAR?", b"999950", fine),
+        *followed(b":DET:TRAC1 QUAS", b":DET:TRAC1?", b"QUASi", fine),
+        *followed(b":QPD:DWEL:TIME 1", b":QPD:DWEL:TIME?", b"1", fine),
+        *followed(b":SENS:SWE:TIME 751", b":SENS:SWE:TIME?", b"751", fine),
+        *[b":INIT:IMM", (swept, b"1\n"), (swept, b"0\n"), (swept, b"1\n"), fine],
+        (b":TRAC:DATA? 1", b"-5.699E+01," * points + b"\n"),
+    ]
+    with scripted(*script) as address, driver_at(address, "siglent-ssa3000x") as analyser:
+        if points == 751:
+            assert analyser.measure(1e6, 9e3, ["qp"], 1.0) == ({"qp": pytest.approx(50)}, False)
+        else:
+            with pytest.raises(InstrumentError, match="750 points"):
+                analyser.measure(1e6, 9e3, ["qp"], 1.0)
+
+
+@pytest.mark.parametrize("model", ["ESHS", "ESVS"])
+def test_eshs_and_esvs_repeat_the_header_and_zero_is_no_result(model):
+    script = [
+        (b"*IDN?", f"ROHDE&SCHWARZ,{model} 30,0,1.00\n".encode()),
+        *[b"FREQUENCY 25000000 HZ", (b"FREQUENCY?", b"FREQUENCY 25000000\n")],
+        *[b"DETECTOR QUASIPEAK", (b"DETECTOR?", b"DETECTOR QUASIPEAK\n")],
+        *[b"BANDWIDTH:IF 9000 HZ", (b"BANDWIDTH:IF?", b"BANDWIDTH:IF 9000\n")],
+        *[b"MEASUREMENT:TIME 1 s", (b"MEASUREMENT:TIME?", b"MEASUREMENT:TIME 1\n")],
+        *[b"*TRG;*WAI", (b"LEVEL:LASTVALUE?", b"LEVEL:LASTVALUE 0.00\n")],
+        *[b"*TRG;*WAI", (b"LEVEL:LASTVALUE?", b"LEVEL:LASTVALUE 41.25\n")],
+        *[b"*CLS", b"*RST", b"PRESET", b"SPECIALFUNC 1,OFF", b"SPECIALFUNC 2,OFF"],
+        *[b"ATTENUATION:AUTO OFF", (b"SPECIALFUNC?", b"SPECIALFUNC 1,OFF,2,OFF,20,ON\n")],
+    ]
+    with scripted(*script) as address, driver_at(address, f"rs-{model.lower()}") as receiver:
+        assert receiver.measure(25e6, 9e3, ["qp"], 1.0) == ({"qp": 41.25}, False)
+        with pytest.raises(InstrumentError, match="dBm"):
+            receiver.initialise()
+
+
+PMM = (b"#?IDN", b"IDN=9010/30P - 2.56 12/01/15\n\n\r\n")
+PMM_CONDUCTED = [(b"#S3PRC", b"3PR=OK\r\n"), (b"#?3PR", b"3PR =CON\r\n")]
+
+
+def pmm_sweep(*hundredths):
+    return b"SFD=OK\r\n" + struct.pack(f"<{len(hundredths)}h", *hundredths) + b"SFD_END\r\n"
+
+
+def test_pmm_sends_hundredths_of_dbm_with_peak_first():
+    script = [
+        *[PMM, (b"#SCFA -1", b"CFA=OK (OFF)\r\n"), (b"#SPLMOFF", b"PLM=OK\r\n")],
+        *[(b"#STGSOFF", b"TGS=OK\r\n"), *PMM_CONDUCTED],
+        # The low byte of -5622 is a line feed.
+        (b"#SSFD 1000000;1004000;4000;PA;10;6;10;OFF;ON", pmm_sweep(-5000, -5622, -5000, -32700)),
+        (b"#SSFD 1000000;1009000;9000;PQC;1000;6;10;OFF;ON", b"SFD=ERR 3\r\n"),
+    ]
+    with scripted(*script, terminator=b"*") as address, driver_at(address, "pmm-9010") as receiver:
+        receiver.initialise()
+        trace = receiver.sweep(Sweep(1e6, 1.004e6, 9e3, 4.5e3, 0.01, ("av",)), lambda: None)
+        assert list(trace.levels["av"]) == pytest.approx([50.77, math.nan], nan_ok=True)
+        with pytest.raises(InstrumentError, match=r"ERR 3 \(detector\)"):
+            receiver.measure(1e6, 9e3, ["av", "qp"], 1.0)
+        with pytest.raises(InstrumentError, match="now needs its radiated input"):
+            receiver.sweep(Sweep(30e6, 40e6, 120e3, 60e3, 0.01), lambda: None)
+
+
+@pytest.mark.parametrize("levels", [[-5000], [-5000, -5000, 0x2020]])
+def test_a_pmm_sweep_of_the_wrong_length_gives_no_level(levels):
+    wrong = (b"#SSFD 1000000;1009000;9000;P;100;6;10;OFF;ON", pmm_sweep(*levels))
+    script = [PMM, *PMM_CONDUCTED, wrong, PMM, wrong, PMM, wrong]
+    with scripted(*script, terminator=b"*") as address, driver_at(address, "pmm-9010") as receiver:
+        with pytest.raises(InstrumentError, match="did not end after 2 levels"):
+            receiver.measure(1e6, 9e3, ["peak"], 0.1)
