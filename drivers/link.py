@@ -5,16 +5,21 @@ import re
 import threading
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
+from contextlib import closing, suppress
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from labemc.errors import InstrumentError
 from labemc.roles import Connection, Silence
+from labemc.roles.instrument import Tape
 
-from .port import Port, SerialFormat, check_address, resource_manager
+from . import prologix
+from .backends import resource_manager
+from .port import Port, SerialFormat, check_address
+from .taped_port import Reader, TapedPort
 
 Reply = TypeVar("Reply")
+AnyPort = Port | prologix.GpibPort
 
 _ATTEMPTS = 3
 _QUIET_S = 0.03
@@ -52,6 +57,9 @@ def parse_number(reply: str) -> float:
 class Link:
     def __init__(self, connection: Connection, dialect: Dialect, log: Callable[[str], None]):
         check_address(connection.address)
+        self._by_adapter = prologix.is_adapter(connection.visa)
+        if self._by_adapter:
+            prologix.locate(connection.address, connection.visa)
         self.name = connection.name
         self._connection = connection
         self._dialect = dialect
@@ -61,29 +69,35 @@ class Link:
             re.escape(connection.identity) if connection.identity else dialect.identity_pattern,
             re.I,
         )
-        self._port: Port | None = None
+        self._port: AnyPort | None = None
         self._identity: str | None = None
         self._in_step = False
         self._closed = False
         self.lock = threading.RLock()
         # How many exchanges had to be sent again.
         self.repeats = 0
+        # Identity queries whose replies may yet come, and the latest that did come.
+        self._identities_owed = 0
+        self._last_identity = ""
+        self._late_identity: str | None = None
+        # Set by the rack, for a run that is recorded or replayed.
+        self.tape: Tape | None = None
 
     def preload(self) -> None:
         """Loads the VISA library. If that fails, `open` will say why."""
         with suppress(Exception):
-            self._manager = resource_manager(self._connection.visa)
+            self._manager = resource_manager("@py" if self._by_adapter else self._connection.visa)
 
     def open(self) -> str:
         """Connects, and returns the instrument's identity."""
         with self.lock:
             self._closed = False
             try:
-                self._synchronise()
+                identity = self._taped("open", self._dialect.identity_query, self._synchronise)
             except OSError as error:
                 self._drop()
                 raise self._failure(self._dialect.identity_query, error) from error
-            assert self._identity is not None
+            self._identity = self._identity or identity
             return self._identity
 
     def close(self) -> None:
@@ -112,8 +126,10 @@ class Link:
         instrument is expected to be busy; the short timeout is back in force afterwards.
         """
 
-        def receive(port: Port) -> Reply:
+        def receive(port: Reader) -> Reply:
             reply = self._read_line(port, self._timeout_s + extra_s)
+            if command != self._dialect.identity_query:
+                self._refuse_late_identity(reply)
             try:
                 return parse(reply)
             except ValueError:
@@ -127,29 +143,53 @@ class Link:
 
     def write_if_stuck(self, command: str) -> None:
         """Sends a command ahead of an exchange that hangs or was cut short. For RF off."""
+        message = self._frame(command)
         free = self.lock.acquire(timeout=_STUCK_AFTER_S)
         try:
+            if free and self._in_step:
+                return
             with suppress(OSError):
-                port = self._port or (self._connect() if free else None)
-                if port is not None and not (free and self._in_step):
-                    port.write(self._frame(command))
+                if self.tape:
+                    self.tape.aside(
+                        self.name, "send", [command], lambda: self._force(message, free)
+                    )
+                else:
+                    self._force(message, free)
         finally:
             if free:
                 self.lock.release()
 
-    def _exchange(self, commands: Sequence[str], receive: Callable[[Port], Reply]) -> Reply:
+    def _force(self, message: bytes, free: bool) -> None:
+        port = self._port or (self._connect() if free else None)
+        if port is not None and (free or port.writes_while_reading):
+            port.write(message)
+        elif port is not None:
+            with closing(self._new_port()) as second:
+                second.write(message)
+
+    def _exchange(self, commands: Sequence[str], receive: Callable[[Reader], Reply]) -> Reply:
         messages = [self._frame(command) for command in commands]
         shown = "; ".join(commands)
         first_error: OSError | None = None
+
+        def send() -> str | None:
+            if not (self._in_step and self._port):
+                self._synchronise()
+            # Stays false after any exception, Ctrl-C included.
+            self._in_step = False
+            for message in messages:
+                self._open_port().write(message)
+            return self._last_identity if self._identities_owed else None
+
         with self.lock:
             for _ in range(_ATTEMPTS):
                 try:
-                    port = self._port if self._in_step and self._port else self._synchronise()
-                    # Stays false after any exception, Ctrl-C included.
-                    self._in_step = False
-                    for message in messages:
-                        port.write(message)
-                    reply = receive(port)
+                    self._late_identity = self._taped("send", list(commands), send)
+                    reply = receive(
+                        TapedPort(self.tape, self.name, self._open_port)
+                        if self.tape
+                        else self._open_port()
+                    )
                 except OSError as error:
                     self._in_step = False
                     first_error = first_error or error
@@ -164,22 +204,36 @@ class Link:
         assert first_error is not None
         raise self._failure(shown, first_error) from first_error
 
-    def _connect(self) -> Port:
+    def _refuse_late_identity(self, reply: str) -> None:
+        """After a failed attempt to get in step, its identity may be taken for the next one's."""
+        if reply == self._late_identity:
+            raise OSError("a late identity came in place of the reply")
+        self._identities_owed = 0
+
+    def _taped(self, verb: str, what: object, action: Callable[[], Reply]) -> Reply:
+        return self.tape.take(self.name, verb, what, action) if self.tape else action()
+
+    def _open_port(self) -> AnyPort:
+        if (port := self._port) is None:
+            raise ConnectionError("the link is closed")
+        return port
+
+    def _connect(self) -> AnyPort:
         self._drop()
         if self._closed:
             raise ConnectionError("the link is closed")
-        connection, dialect = self._connection, self._dialect
-        serial = SerialFormat(
-            connection.baud_rate or dialect.serial.baud_rate,
-            dialect.serial.data_bits,
-            dialect.serial.parity,
-        )
-        port = self._port = Port(
-            connection.address, connection.visa, dialect.terminator, serial, self._timeout_s
-        )
+        port = self._port = self._new_port()
         return port
 
-    def _synchronise(self) -> Port:
+    def _new_port(self) -> AnyPort:
+        connection, dialect = self._connection, self._dialect
+        address, visa = connection.address, connection.visa
+        if self._by_adapter:
+            return prologix.GpibPort(address, visa, dialect.terminator, self._timeout_s)
+        serial = replace(dialect.serial, baud_rate=connection.baud_rate or dialect.serial.baud_rate)
+        return Port(address, visa, dialect.terminator, serial, self._timeout_s)
+
+    def _synchronise(self) -> str:
         """Reconnects, then reads up to a fresh identity reply, past any late ones."""
         port, dialect = self._connect(), self._dialect
         if dialect.clear_on_open and not port.is_stream:
@@ -188,21 +242,23 @@ class Link:
         if dialect.wake is not None:
             port.write((dialect.wake + dialect.terminator).encode())
             port.read_line(self._timeout_s)
+        self._identities_owed += 1
         port.write(self._frame(dialect.identity_query))
-        identity = self._read_identity(port)
+        identity = self._last_identity = self._read_identity(port)
+        self._identities_owed -= 1
         self._drain(port)
-        self._identity = self._identity or identity
         self._in_step = True
-        return port
+        return identity
 
-    def _read_identity(self, port: Port) -> str:
+    def _read_identity(self, port: AnyPort) -> str:
         reply = self._read_line(port, self._timeout_s)
         deadline = time.monotonic() + self._timeout_s
+        # Not only on streams: a GPIB instrument's queue outlives a connection too.
         while not self._identity_pattern.search(reply):
             try:
-                if not port.is_stream or time.monotonic() > deadline:
+                if time.monotonic() > deadline:
                     raise TimeoutError
-                reply = self._read_line(port, self._timeout_s)
+                reply = port.read_line(self._timeout_s).decode("latin-1").strip() or reply
             except OSError:
                 raise OSError(
                     f"it answered {reply[:120]!r}, which is not {self._dialect.expected}. "
@@ -210,7 +266,7 @@ class Link:
                 ) from None
         return reply
 
-    def _drain(self, port: Port) -> None:
+    def _drain(self, port: AnyPort) -> None:
         if not port.is_stream:
             return
         with suppress(TimeoutError):
@@ -218,14 +274,14 @@ class Link:
                 port.read_line(_QUIET_S)
             raise OSError("it keeps sending data that nobody asked for")
 
-    def _read_line(self, port: Port, timeout_s: float) -> str:
+    def _read_line(self, port: Reader, timeout_s: float) -> str:
         # An empty line is the terminator that some instruments send after a block.
         for _ in range(2):
             if line := port.read_line(timeout_s).decode("latin-1").strip():
                 return line
         raise OSError("the reply was empty")
 
-    def _read_block(self, port: Port) -> bytes:
+    def _read_block(self, port: Reader) -> bytes:
         def read(count: int) -> bytes:
             return port.read_exactly(count, self._timeout_s)
 
@@ -241,11 +297,7 @@ class Link:
         length = read(int(digits)) if digits.isdigit() else b""
         if not length.isdigit() or int(length) > _LARGEST_BLOCK:
             raise OSError("the reply is not a binary block")
-        payload = read(int(length)) if int(length) else b""
-        if not port.is_stream:
-            with suppress(TimeoutError):
-                port.read_line(_QUIET_S)
-        return payload
+        return read(int(length)) if int(length) else b""
 
     def _frame(self, command: str) -> bytes:
         if not (command.isascii() and command.isprintable()):

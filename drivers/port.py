@@ -3,7 +3,6 @@
 import os
 import select
 import socket
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,9 +12,15 @@ from typing import Any
 import pyvisa
 from pyvisa import constants, rname
 
+from .backends import advice_for, resource_manager, take_socket
+
 _LONGEST_LINE = 64_000_000
 _SERIAL_POLL_S = 0.002
-_manager_lock = threading.Lock()
+# pyvisa's timeout is for a whole read, and a slow line needs seconds for a trace.
+_SERIAL_CHUNK = 128
+_MESSAGE_CHUNK = 1 << 20
+_LONGEST_MESSAGE = 400_000_100
+_VXI11_TERMINATOR, _VXI11_END, _VXI11_TIMEOUT = 2, 4, 15
 
 
 @dataclass(frozen=True)
@@ -38,12 +43,13 @@ def check_address(address: str) -> None:
         parsed.port.isdecimal() and 0 < int(parsed.port) < 65536
     ):
         raise ValueError(f"'{address}' has no valid port number")
-
-
-def resource_manager(backend: str) -> pyvisa.ResourceManager:
-    # pyvisa's registry of managers is not safe against two threads opening at once.
-    with _manager_lock:
-        return pyvisa.ResourceManager("" if backend == "@ivi" else backend)
+    if isinstance(parsed, rname.TCPIPInstr):
+        is_hislip = parsed.lan_device_name.lower().startswith("hislip")
+        _, comma, port = (parsed.lan_device_name if is_hislip else parsed.host_address).partition(
+            ","
+        )
+        if comma and not (port.isdecimal() and 0 < int(port) < 65536):
+            raise ValueError(f"'{address}' has no valid port number")
 
 
 def _is_pseudo_terminal(address: str) -> bool:
@@ -59,6 +65,8 @@ def _plain_errors() -> Iterator[None]:
     except pyvisa.VisaIOError as error:
         if error.error_code == constants.StatusCode.error_timeout:
             raise TimeoutError from error
+        if error.error_code == constants.StatusCode.error_resource_not_found:
+            raise OSError("nothing accepts a connection there") from error
         raise OSError(error.description) from error
     except OSError:
         raise
@@ -72,9 +80,23 @@ class Port:
     ) -> None:
         self._terminator = terminator
         self._timeout_s: float | None = None
-        with _plain_errors():
-            manager = resource_manager(backend)
-            self._resource: Any = manager.open_resource(address, open_timeout=int(timeout_s * 1e3))
+        self._write_timeout_s = timeout_s
+        # What is left of a message, where the transport marks the end of one.
+        self._message = bytearray()
+        self._lan: socket.socket | None = None
+        self._is_idle = True
+        manager = resource_manager(backend)
+        try:
+            with _plain_errors():
+                self._resource: Any = manager.open_resource(
+                    address, open_timeout=int(timeout_s * 1e3)
+                )
+        except OSError as error:
+            if advice := advice_for(address, backend):
+                raise OSError(f"pyvisa-py cannot open it. {advice}") from error
+            if isinstance(error, BrokenPipeError | ConnectionRefusedError):
+                raise OSError("nothing accepts a connection there") from error
+            raise
         try:
             with _plain_errors():
                 self._configure(serial)
@@ -88,6 +110,9 @@ class Port:
         is_socket = isinstance(resource, pyvisa.resources.TCPIPSocket)
         # A stream has no end-of-message signal, and keeps unread replies.
         self.is_stream = is_serial or is_socket
+        # The other transports pair each request with its answer, so two threads would mix them.
+        self.writes_while_reading = self.is_stream
+        self._chunk = _SERIAL_CHUNK if is_serial else None
         resource.read_termination = self._terminator
         if is_serial:
             resource.baud_rate = serial.baud_rate
@@ -96,38 +121,65 @@ class Port:
             resource.parity = constants.Parity[serial.parity]
             if serial.stop_bits == 2:
                 resource.stop_bits = constants.StopBits.two
-        # pyvisa-py can neither set TCP_NODELAY nor notice a closed socket, so use its own.
         self._session: Any = getattr(resource.visalib, "sessions", {}).get(resource.session)
-        found = getattr(self._session, "interface", None)
-        self.socket = found if isinstance(found, socket.socket) else None
-        if self.socket:
-            if refusal := self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-                raise OSError(refusal, "nothing accepts a connection there")
-            self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        elif is_socket:
+        self._lan = take_socket(self._session)
+        self.socket = self._lan if is_socket else None
+        if is_socket and self.socket is None:
             with suppress(pyvisa.Error):
                 resource.set_visa_attribute(constants.ResourceAttribute.tcpip_nodelay, True)
 
     def write(self, message: bytes) -> None:
         with _plain_errors():
+            if self.socket is not None:
+                # pyvisa-py would wait for ever for room.
+                if not select.select([], [self.socket], [], self._write_timeout_s)[1]:
+                    raise TimeoutError
+            elif self._is_idle or not self.is_stream:
+                # VISA has one timeout for both ways, and the last read may have left any.
+                self._set_timeout(self._write_timeout_s)
+            if self.is_stream:
+                self._resource.write_raw(message)
+                return
+            self._message.clear()
+            self._is_idle = False
             self._resource.write_raw(message)
+            self._is_idle = True
 
     def read_line(self, timeout_s: float) -> bytes:
         with _plain_errors():
-            self._await_data(timeout_s)
-            line = self._resource.read_bytes(_LONGEST_LINE, break_on_termchar=True)
-            return bytes(line)
+            if not self.is_stream:
+                self._fill(timeout_s, binary=False)
+                # pyvisa-py's HiSLIP ignores the terminator.
+                end = self._message.find(self._terminator[-1:].encode() or b"\n") + 1
+                return self._take(end or len(self._message))
+            with self._reading(timeout_s):
+                return bytes(self._resource.read_bytes(_LONGEST_LINE, self._chunk, True))
 
     def read_exactly(self, count: int, timeout_s: float) -> bytes:
         with _plain_errors():
+            if not self.is_stream:
+                self._fill(timeout_s, binary=True)
+                if len(self._message) < count:
+                    raise OSError("the reply ended early")
+                return self._take(count)
             if self.socket is not None and hasattr(self._session, "_pending_buffer"):
                 return self._receive(self.socket, count, timeout_s)
-            self._await_data(timeout_s)
             self._resource.read_termination = None
             try:
-                return bytes(self._resource.read_bytes(count, chunk_size=max(count, 1)))
+                with self._reading(timeout_s):
+                    return bytes(self._resource.read_bytes(count, self._chunk or max(count, 1)))
             finally:
                 self._resource.read_termination = self._terminator
+
+    @contextmanager
+    def _reading(self, timeout_s: float) -> Iterator[None]:
+        """So that RF off, written meanwhile by another thread, leaves the timeout alone."""
+        self._is_idle = False
+        try:
+            self._await_data(timeout_s)
+            yield
+        finally:
+            self._is_idle = True
 
     def read_waiting(self, wait_s: float) -> bytes:
         """Some of what a stream holds, or nothing. Unlike `read_line`, it loses no half line."""
@@ -147,12 +199,65 @@ class Port:
 
     def clear(self) -> None:
         """A device clear. Not for streams: on a closed socket it would never return."""
+        self._message.clear()
         with _plain_errors():
+            self._set_timeout(self._write_timeout_s)
             self._resource.clear()
 
     def close(self) -> None:
+        if self._lan is not None and not self._is_idle:
+            # Or VXI-11 would wait five seconds for a hung instrument to say goodbye.
+            with suppress(OSError):
+                self._lan.shutdown(socket.SHUT_RDWR)
         with suppress(OSError), _plain_errors():
             self._resource.close()
+
+    def _take(self, count: int) -> bytes:
+        data = bytes(self._message[:count])
+        del self._message[:count]
+        return data
+
+    def _fill(self, timeout_s: float, *, binary: bool) -> None:
+        """Up to the end mark. A read beyond it would be a query error in the instrument."""
+        if self._message:
+            return
+        self._set_timeout(timeout_s)
+        self._is_idle = False
+        if hasattr(self._session, "link") and self._lan is not None:
+            data = self._read_vxi11(timeout_s, binary=binary)
+        else:
+            self._resource.read_termination = None if binary else self._terminator
+            data = self._resource.read_bytes(
+                _LONGEST_MESSAGE, _MESSAGE_CHUNK if binary else None, True
+            )
+        self._is_idle = True
+        # Past the end of a message, HiSLIP gives nothing at once, and does so for ever.
+        if not data:
+            raise TimeoutError
+        self._message += data
+
+    def _read_vxi11(self, timeout_s: float, *, binary: bool) -> bytes:
+        """pyvisa-py's own loop runs its timeout down too fast, and can miss the end mark."""
+        session, data = self._session, bytearray()
+        flags, last = (0, 0) if binary or not self._terminator else (128, ord(self._terminator[-1]))
+        while len(data) < _LONGEST_MESSAGE:
+            error, reason, part = session.interface.device_read(
+                session.link, _MESSAGE_CHUNK, int(timeout_s * 1e3), 0, flags, last
+            )
+            # Where the instrument does not even report its timeout, pyvisa-py gives a text.
+            if error == _VXI11_TIMEOUT or isinstance(reason, str):
+                raise TimeoutError
+            if error or not (part or reason):
+                raise OSError(f"VXI-11 error {error} in reading")
+            data += part
+            if reason & (_VXI11_END | _VXI11_TERMINATOR):
+                return bytes(data)
+        raise OSError("the reply has no end")
+
+    def _set_timeout(self, timeout_s: float) -> None:
+        if timeout_s != self._timeout_s:
+            self._resource.timeout = timeout_s * 1e3
+            self._timeout_s = timeout_s
 
     def _receive(self, source: socket.socket, count: int, timeout_s: float) -> bytes:
         """Straight from the socket: pyvisa-py would take 4 kB at a time, and hide a hang-up."""
@@ -167,9 +272,7 @@ class Port:
         return bytes(data)
 
     def _await_data(self, timeout_s: float) -> None:
-        if timeout_s != self._timeout_s:
-            self._resource.timeout = timeout_s * 1e3
-            self._timeout_s = timeout_s
+        self._set_timeout(timeout_s)
         if self.socket is None or getattr(self._session, "_pending_buffer", True):
             return
         self._await_socket(self.socket, timeout_s)
@@ -180,5 +283,3 @@ class Port:
         slices = int(timeout_s / 0.1) + 1
         if not any(select.select([source], [], [], timeout_s / slices)[0] for _ in range(slices)):
             raise TimeoutError
-        if not source.recv(1, socket.MSG_PEEK):
-            raise ConnectionError("the instrument closed the connection")

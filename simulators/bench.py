@@ -8,10 +8,21 @@ from labemc.clock import Clock
 from labemc.errors import InputError, describe_os_error, suggest
 
 from .device import Device
+from .hislip import HislipServer
 from .physics.world import World
-from .transports import SerialServer, SocketServer
+from .prologix import Adapter
+from .transports import Listener, PseudoTerminal, SerialServer, SocketServer
+from .vxi11 import Vxi11Server
 
-_LOOPBACK_SOCKET = re.compile(r"TCPIP[0-9]*::(?:127\.0\.0\.1|localhost)::([0-9]+)::SOCKET", re.I)
+_HERE = r"TCPIP[0-9]*::(?:127\.0\.0\.1|localhost)"
+_HISLIP = re.compile(r"TCPIP[0-9]*::[^:]+::hislip", re.I)
+_GPIB = re.compile(r"GPIB[0-9]*::([0-9]+)(?:::INSTR)?", re.I)
+
+
+def _port(pattern: str, address: str) -> int:
+    """0 stands for any free port."""
+    found = re.match(pattern, address, re.I)
+    return int(found[1]) if found else 0
 
 
 class SimulatedBench:
@@ -33,7 +44,11 @@ class SimulatedBench:
             if entry["simulator"]
         }
         self._wanted = {name: instruments[name]["address"] for name in self.devices}
-        self._servers: list[SocketServer | SerialServer] = []
+        self._wanted_visas = {name: instruments[name].get("visa", "") for name in self.devices}
+        # For an instrument behind a Prologix adapter: where that is served.
+        self.visas: dict[str, str] = {}
+        self._adapters: dict[str, Adapter] = {}
+        self._servers: list[Listener | PseudoTerminal | Adapter] = []
         for fault in settings["faults"]:
             name = fault["instrument"]
             if name not in self.devices:
@@ -41,20 +56,19 @@ class SimulatedBench:
             self.devices[name].schedule(fault)
 
     def __enter__(self) -> Self:
-        for name, device in self.devices.items():
+        for name in self.devices:
             try:
-                server = self._start(device, self._wanted[name])
+                self.addresses[name] = self._serve(name)
             except OSError as error:
                 self.__exit__()
                 raise InputError(
                     f"cannot serve '{name}' at {self._wanted[name] or 'a free port'}: "
                     f"{describe_os_error(error)}"
                 ) from error
-            self._servers.append(server)
-            self.addresses[name] = server.address
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self._adapters.clear()
         while self._servers:
             self._servers.pop().close()
 
@@ -64,9 +78,29 @@ class SimulatedBench:
             for device in self.devices.values():
                 device.eut_was_reset()
 
-    @staticmethod
-    def _start(device: Device, wanted: str) -> SocketServer | SerialServer:
+    def _serve(self, name: str) -> str:
+        wanted, device = self._wanted[name], self.devices[name]
+        visa = self._wanted_visas[name]
+        if visa.upper().startswith("PRLGX") and (gpib := _GPIB.fullmatch(wanted)):
+            return self._serve_behind(visa, int(gpib[1]), name)
+        server: SocketServer | SerialServer | Vxi11Server | HislipServer
         if wanted.upper().startswith("ASRL") and SerialServer.available:
-            return SerialServer(device)
-        loopback = _LOOPBACK_SOCKET.fullmatch(wanted)
-        return SocketServer(device, int(loopback.group(1)) if loopback else 0)
+            server = SerialServer(device)
+        elif _HISLIP.match(wanted):
+            server = HislipServer(device, _port(rf"{_HERE}::hislip[0-9]+,([0-9]+)", wanted))
+        elif wanted.upper().startswith("TCPIP") and not wanted.upper().endswith("SOCKET"):
+            server = Vxi11Server(device, _port(rf"{_HERE},([0-9]+)", wanted))
+        else:
+            server = SocketServer(device, _port(rf"{_HERE}::([0-9]+)::SOCKET", wanted))
+        self._servers.append(server)
+        return server.address
+
+    def _serve_behind(self, visa: str, number: int, name: str) -> str:
+        key = visa.upper()
+        if key not in self._adapters:
+            port = _port(rf"PRLGX-{_HERE}::([0-9]+)", visa)
+            self._adapters[key] = Adapter(port, usb=key.startswith("PRLGX-ASRL"))
+            self._servers.append(self._adapters[key])
+        self._adapters[key].attach(number, self.devices[name])
+        self.visas[name] = self._adapters[key].address
+        return str(self._wanted[name])

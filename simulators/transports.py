@@ -3,25 +3,51 @@
 import os
 import select
 import socket
+import struct
 import sys
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from .device import Device
+from .device import Device, Reply
 
 LOOPBACK = "127.0.0.1"
 _LONGEST_LINE = 1_000_000
 _WAKE_EVERY_S = 0.1
 
+Read = Callable[[], bytes]
+Write = Callable[[bytes], object]
 
-def _converse(device: Device, read: Callable[[], bytes], write: Callable[[bytes], object]) -> None:
+
+def requests(device: Device, data: bytes) -> list[bytes]:
+    """The whole requests in the data, and then what is left over."""
+    return data.split(device.terminator) if device.terminator else device.split_frames(data)
+
+
+def replies_to(device: Device, message: bytes) -> list[Reply]:
+    """For transports that mark the end of a message, which then needs no terminator."""
+    *lines, rest = requests(device, message)
+    replies = [device.receive(line) for line in ([*lines, rest] if rest else lines)]
+    return [reply for reply in replies if reply.data or reply.hang_up]
+
+
+def receive_exactly(client: socket.socket, count: int) -> bytes:
+    if count > _LONGEST_LINE:
+        raise ConnectionError("the message is too long")
+    data = b""
+    while len(data) < count:
+        if not (more := client.recv(count - len(data))):
+            raise ConnectionError("the client has left")
+        data += more
+    return data
+
+
+def _converse(device: Device, read: Read, write: Write) -> None:
     """Until the client leaves or the device hangs up."""
     pending = b""
     while (received := read()) and len(pending) < _LONGEST_LINE:
-        data, terminator = pending + received, device.terminator
-        *lines, pending = data.split(terminator) if terminator else device.split_frames(data)
+        *lines, pending = requests(device, pending + received)
         for line in lines:
             reply = device.receive(line)
             if reply.hang_up:
@@ -32,13 +58,17 @@ def _converse(device: Device, read: Callable[[], bytes], write: Callable[[bytes]
                 write(reply.data)
 
 
-class SocketServer:
-    def __init__(self, device: Device, port: int = 0) -> None:
-        self._device = device
+class Listener:
+    """Gives each client on a loopback port a thread of its own."""
+
+    address: str
+
+    def __init__(self, port: int, talk: Callable[[socket.socket], None]) -> None:
+        self._talk = talk
         self._listener = socket.create_server((LOOPBACK, port))
         self._listener.settimeout(_WAKE_EVERY_S)
         self._clients: set[socket.socket] = set()
-        self.address = f"TCPIP::{LOOPBACK}::{self._listener.getsockname()[1]}::SOCKET"
+        self.port: int = self._listener.getsockname()[1]
         threading.Thread(target=self._accept, daemon=True).start()
 
     def close(self) -> None:
@@ -56,41 +86,62 @@ class SocketServer:
                     threading.Thread(target=self._serve, args=[client], daemon=True).start()
 
     def _serve(self, client: socket.socket) -> None:
-        with client, suppress(OSError):
+        with client, suppress(OSError, struct.error):
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            _converse(self._device, lambda: client.recv(65536), client.sendall)
+            self._talk(client)
         self._clients.discard(client)
 
 
-class SerialServer:
+class SocketServer(Listener):
+    def __init__(self, device: Device, port: int = 0) -> None:
+        super().__init__(
+            port, lambda client: _converse(device, lambda: client.recv(65536), client.sendall)
+        )
+        self.address = f"TCPIP::{LOOPBACK}::{self.port}::SOCKET"
+
+
+class PseudoTerminal:
     """A serial port that pyserial can open. Windows has no pseudo-terminals."""
 
     available = sys.platform != "win32"
-    address: str
+    path: str
 
-    def __init__(self, device: Device) -> None:
+    def __init__(self, talk: Callable[[Read, Write], None]) -> None:
+        self._talk = talk
         self._closed = threading.Event()
         if sys.platform != "win32":
             import tty
 
             ours, theirs = os.openpty()
             tty.setraw(theirs)
-            self.address = f"ASRL{os.ttyname(theirs)}::INSTR"
-            threading.Thread(target=self._serve, args=[device, ours, theirs], daemon=True).start()
+            self.path = os.ttyname(theirs)
+            threading.Thread(target=self._serve, args=[ours, theirs], daemon=True).start()
 
     def close(self) -> None:
         self._closed.set()
 
-    def _serve(self, device: Device, ours: int, theirs: int) -> None:
+    def _serve(self, ours: int, theirs: int) -> None:
         def read() -> bytes:
             while not self._closed.is_set():
                 if select.select([ours], [], [], _WAKE_EVERY_S)[0]:
                     return os.read(ours, 4096)
             return b""
 
+        def write(data: bytes) -> None:
+            while data:
+                data = data[os.write(ours, data) :]
+
         with suppress(OSError):
             # A serial line cannot be hung up: a dropped link only loses the reply.
             while not self._closed.is_set():
-                _converse(device, read, lambda data: os.write(ours, data))
+                self._talk(read, write)
         os.close(ours)
         os.close(theirs)
+
+
+class SerialServer(PseudoTerminal):
+    address: str
+
+    def __init__(self, device: Device) -> None:
+        super().__init__(lambda read, write: _converse(device, read, write))
+        self.address = f"ASRL{self.path}::INSTR"

@@ -16,6 +16,8 @@ class SimulatedBench(AbstractContextManager["SimulatedBench"], Protocol):
 
     clock: Clock
     addresses: dict[str, str]
+    # The value for the key `visa`, of each instrument that is served behind an adapter.
+    visas: dict[str, str]
 
     def arrange(self, changes: Mapping[str, Any]) -> None:
         """Does in the simulated room what a prompt asks of the operator."""
@@ -31,6 +33,7 @@ def simulate(bench: Bench, clock: Clock, *, at_bench_addresses: bool = False) ->
         instruments[name] = {
             "simulator": simulator,
             "address": entry.address if at_bench_addresses else "",
+            "visa": entry.visa if at_bench_addresses else "",
             "has_calibration": bool(getattr(entry, "calibration", None)),
             "options": entry.options(),
         }

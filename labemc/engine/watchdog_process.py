@@ -1,5 +1,6 @@
 """The watchdog itself. It reads a pipe from the run, which closes however the run dies."""
 
+import io
 import json
 import os
 import queue
@@ -87,6 +88,8 @@ def main() -> None:
     actions = {name: partial(_connect_and_switch_off, unit) for name, unit in hazards.items()}
     with suppress(OSError):
         os.write(sys.stdout.fileno(), READY + b"\n")
+    # The pipe dies with the run, and pyvisa-py may print on opening a HiSLIP session.
+    sys.stdout = io.StringIO()
     trouble = _await_trouble()
 
     def slow(waiting: dict[str, str]) -> None:

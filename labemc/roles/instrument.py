@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal, Protocol
+from typing import ClassVar, Literal, Protocol, TypeVar
 
 from ..clock import Clock
 
 # Every simulator has this in its identity, so a result is marked wherever the simulator runs.
 SIMULATOR_MARK = "SIMULATE"
+
+Outcome = TypeVar("Outcome")
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,16 @@ class Datasheet:
     transports: tuple[str, ...]
     # The weakest kind of source that its main commands rest on.
     sourcing: Literal["manual", "driver", "unconfirmed", "none needed"]
+
+
+class Tape(Protocol):
+    """A recording of a run's traffic, being made or being replayed."""
+
+    def take(self, name: str, verb: str, what: object, action: Callable[[], Outcome]) -> Outcome:
+        """Acts and notes the outcome. A replay gives the noted outcome instead of acting."""
+
+    def aside(self, name: str, verb: str, what: object, action: Callable[[], None]) -> None:
+        """For what hangs on the timing of threads. A replay leaves it out."""
 
 
 class Instrument(Protocol):
