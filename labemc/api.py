@@ -7,6 +7,7 @@ from .engine import runs
 from .engine.job import Job
 from .errors import InputError, LabemcError
 from .evaluation.verdicts import Verdict
+from .recording.replay import replay
 from .reports.html import write_html
 from .results.result import Result, TestResult
 from .results.store import open_result
@@ -19,6 +20,7 @@ __all__ = [
     "Verdict",
     "check",
     "open_result",
+    "replay",
     "resume",
     "run",
     "write_report",
@@ -44,21 +46,26 @@ def run(
     *,
     yes: bool = False,
     simulate: bool = False,
+    record: str | Path | None = None,
 ) -> Result:
     """Runs a plan as `labemc run` does, with its prompts on the terminal."""
     from .cli.terminal import Terminal
 
     job = Job(Path(plan), Path(bench))
+    recording = None if record is None else Path(record)
     with Terminal(quiet=True) as terminal:
-        return runs.start(job, Path(out), terminal, terminal.show, yes=yes, simulated=simulate)
+        return runs.start(
+            job, Path(out), terminal, terminal.show, yes=yes, simulated=simulate, record=recording
+        )
 
 
-def resume(result: str | Path, *, yes: bool = False) -> Result:
+def resume(result: str | Path, *, yes: bool = False, record: str | Path | None = None) -> Result:
     """Goes on from the last finished point of a run that was stopped or killed."""
     from .cli.terminal import Terminal
 
+    recording = None if record is None else Path(record)
     with Terminal(quiet=True) as terminal:
-        return runs.resume(Path(result), terminal, terminal.show, yes=yes)
+        return runs.resume(Path(result), terminal, terminal.show, yes=yes, record=recording)
 
 
 def write_report(result: Result, out: str | Path) -> Path:

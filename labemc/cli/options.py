@@ -13,3 +13,7 @@ YesOption = Annotated[
     bool,
     typer.Option("--yes", help="Confirm set-up prompts. Observations are never invented."),
 ]
+RecordOption = Annotated[
+    Path | None,
+    typer.Option("--record", metavar="FILE", help="Record the traffic, for 'labemc replay'."),
+]

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, suggest
-from .options import BenchOption, JsonOption, PlanArgument, ResultArgument, YesOption
+from .options import BenchOption, JsonOption, PlanArgument, RecordOption, ResultArgument, YesOption
 
 
 def run(
@@ -18,6 +18,7 @@ def run(
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Use simulators, in virtual time.")
     ] = False,
+    record: RecordOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run a plan on a bench."""
@@ -28,7 +29,9 @@ def run(
 
     job = Job(plan, bench)
     with Terminal() as terminal:
-        result = runs.start(job, out, terminal, terminal.show, yes=yes, simulated=simulate)
+        result = runs.start(
+            job, out, terminal, terminal.show, yes=yes, simulated=simulate, record=record
+        )
     print_result(result, as_json=as_json)
     raise typer.Exit(result.verdict.exit_code)
 
@@ -38,6 +41,7 @@ def resume(
     yes: YesOption = False,
     plan: Annotated[Path | None, typer.Option(help="The plan, if it has been moved.")] = None,
     bench: Annotated[Path | None, typer.Option(help="The bench, if it has been moved.")] = None,
+    record: RecordOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Go on from the last finished point of a stopped or killed run."""
@@ -46,9 +50,48 @@ def resume(
     from .terminal import Terminal
 
     with Terminal() as terminal:
-        result = runs.resume(file, terminal, terminal.show, yes=yes, plan=plan, bench=bench)
+        result = runs.resume(
+            file, terminal, terminal.show, yes=yes, plan=plan, bench=bench, record=record
+        )
     print_result(result, as_json=as_json)
     raise typer.Exit(result.verdict.exit_code)
+
+
+def replay(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording made with --record.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.h5", help="Keep the result, marked simulated.")
+    ] = None,
+    allow_python: Annotated[
+        bool, typer.Option("--allow-python", help="Run the recording's Python monitors.")
+    ] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Replay a recording with no hardware. Exits 0 if the run is the same, and 1 if it differs."""
+    from ..recording import replay as replaying
+    from .output import print_json, say
+
+    done = replaying.replay(file, out, allow_python=allow_python)
+    verdict = str(done.result.verdict) if done.result else "refused"
+    if as_json:
+        print_json(
+            {
+                "same": done.same,
+                "difference": done.difference and done.difference._asdict(),
+                "verdict": verdict,
+                "simulated": True,
+                "calls": done.calls,
+                "whole": done.whole,
+            }
+        )
+    elif done.difference:
+        say(f"DIFFERENT: {file}, line {done.difference.line}", "bold red")
+        say(f"  recorded: {done.difference.recorded}\n  replayed: {done.difference.replayed}")
+    elif done.whole:
+        say(f"SAME: {done.calls} calls, and the verdict {verdict} (SIMULATED)", "bold")
+    else:
+        say(f"SAME: {done.calls} calls. The recording was cut short, and holds no verdict", "bold")
+    raise typer.Exit(0 if done.same else 1)
 
 
 def demo(

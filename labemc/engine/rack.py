@@ -3,13 +3,17 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .. import plugins
 from ..clock import Clock
 from ..config.bench import Bench
 from ..errors import InputError, InstrumentError
 from ..roles import Connection, Hazard, Identity, RfOutput
+from .locks import Locks
+
+if TYPE_CHECKING:
+    from ..recording.tape import Tape
 
 _RF_ROLES = ("generator", "amplifier")
 
@@ -22,11 +26,19 @@ class Rack:
         clock: Clock,
         log: Callable[[str], None],
         simulated_addresses: Mapping[str, str] | None = None,
+        *,
+        tape: "Tape | None" = None,
+        purpose: str = "",
     ) -> None:
+        """`purpose` tells another program who holds the instruments."""
         if clock.virtual and simulated_addresses is None:
             raise InputError("virtual time is only for the simulators that a run starts itself")
         self._bench = bench
         self._clock = clock
+        # Simulators that a run starts are its own, and a replay reaches nothing.
+        shared = simulated_addresses is None and not (tape and tape.replaying)
+        purpose = purpose or f"labemc with {bench.document.path.absolute()}"
+        self._locks = Locks(purpose) if shared else None
         self.connections: dict[str, Connection] = {}
         self.instruments: dict[str, Any] = {}
         self.identities: dict[str, Identity] = {}
@@ -47,7 +59,8 @@ class Rack:
                 )
             self.connections[name] = connection
             driver = plugins.load("driver", connection.driver)
-            self.instruments[name] = driver(connection, clock, log)
+            instrument = driver(connection, clock, log)
+            self.instruments[name] = tape.attach(name, instrument) if tape else instrument
 
     @property
     def rf_outputs(self) -> dict[str, RfOutput]:
@@ -71,14 +84,31 @@ class Rack:
 
     def connect(self) -> None:
         """Tries every instrument, and reports all that are absent or wrong at once."""
+        try:
+            # All of them first, so that nothing is sent or reset on a bench that is in use.
+            self._for_each(self._lock)
+        except BaseException:
+            self._unlock()
+            raise
+        self._for_each(self._connect)
+
+    def _for_each(self, action: Callable[[str], None]) -> None:
         problems = []
         for name in self.instruments:
             try:
-                self._connect(name)
+                action(name)
             except InstrumentError as error:
                 problems.append(self._bench.document.error(["instruments", name], str(error)))
         if problems:
             raise InputError("\n".join(map(str, problems)))
+
+    def _lock(self, name: str) -> None:
+        if self._locks and self.instruments[name].remote:
+            self._locks.take_address(self.connections[name])
+
+    def _unlock(self) -> None:
+        if self._locks:
+            self._locks.release()
 
     def _connect(self, name: str) -> None:
         instrument = self.instruments[name]
@@ -89,6 +119,8 @@ class Rack:
         known = {identity.serial, *identity.serial.split("/")}
         if expected and identity.serial and not identity.simulated and expected not in known:
             raise InstrumentError(f"its serial number is {identity.serial}, not {expected}")
+        if self._locks and instrument.remote:
+            self._locks.take_identity(name, identity)
         instrument.initialise()
         if instrument.role == "generator":
             instrument.set_limit(self._bench.generator_limit(name))
@@ -97,3 +129,4 @@ class Rack:
         for instrument in self.instruments.values():
             with suppress(Exception):
                 instrument.close()
+        self._unlock()

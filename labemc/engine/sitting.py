@@ -10,6 +10,7 @@ from typing import Any
 from .. import __version__
 from ..clock import Clock
 from ..errors import InputError, LabemcError, Stopped, StorageError
+from ..recording.tape import Tape
 from ..results.journal import Journal, journal_path
 from ..results.record import Record
 from ..results.result import Result
@@ -34,6 +35,7 @@ class Sitting:
         attendance: Attendance,
         listener: Listener,
         simulated_addresses: Mapping[str, str] | None,
+        tape: Tape | None = None,
     ) -> None:
         self._job = job
         self._record = record
@@ -42,10 +44,23 @@ class Sitting:
         self._attendance = attendance
         self._listener = listener
         self._journal: Journal | None = None
-        self._rack = Rack(job.bench, job.instruments, clock, self._warn, simulated_addresses)
-        self._guard = Guard(self._rack.rf_outputs, self._rack.hazards, clock, self._listener)
+        self._tape = tape
+        self._replaying = bool(tape and tape.replaying)
+        rack = self._rack = Rack(
+            job.bench,
+            job.instruments,
+            clock,
+            self._warn,
+            simulated_addresses,
+            tape=tape,
+            purpose=f"the run of {out.absolute()}",
+        )
+        outputs, hazards = rack.rf_outputs, rack.hazards
+        if tape:
+            outputs, hazards = tape.guarded(outputs), tape.guarded(hazards)
+        self._guard = Guard(outputs, hazards, clock, self._listener)
         # Simulators that this process serves die with it, and need no watchdog.
-        self._needs_watchdog = simulated_addresses is None and bool(self._rack.hazards)
+        self._needs_watchdog = simulated_addresses is None and bool(hazards) and not self._replaying
 
     def run(self) -> Result:
         with ExitStack() as stack:
@@ -60,6 +75,8 @@ class Sitting:
             stack.callback(journal.close)
             stack.enter_context(self._guard)
             failure: BaseException | None = None
+            if self._tape:
+                self._tape.begin_tests(lambda: self._guard.reason)
             try:
                 try:
                     signals.arm()
@@ -69,6 +86,8 @@ class Sitting:
                     signals.disarm()
             except BaseException as error:
                 failure = error
+            if self._tape:
+                self._tape.end_tests(failure)
             if isinstance(failure, Stopped):
                 self._guard.look_for_cause()
             rf_is_off = self._guard.all_off()
@@ -76,6 +95,7 @@ class Sitting:
 
     def _begin(self) -> Journal:
         simulated = self._rack.simulated or any(t.uses_simulated_data for t in self._job.tests)
+        simulated |= self._replaying
         self._record.append(
             (0, "sittings"),
             {

@@ -1,0 +1,1 @@
+"""Records a run's traffic, and replays it with no hardware."""
