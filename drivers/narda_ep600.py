@@ -9,9 +9,10 @@ from typing import ClassVar
 from labemc.errors import InstrumentError
 from labemc.roles import Clock, Connection, Datasheet, FieldReading, Identity, Silence
 
-from .link import Dialect, Link
+from .link import AnyPort, Dialect, Link
 from .port import Port
 from .probe import STAND_IN_RANGE, UnratedProbe, reading_of
+from .taped_port import Reader
 
 _STEP_HZ = 1e4
 _LONGEST_IDENTITY = 80
@@ -21,7 +22,7 @@ class _UnterminatedLink(Link):
     """A command carries its own end mark, and a reply is known by its letter and length."""
 
     def query_floats(self, command: str, letter: bytes, count: int) -> tuple[float, ...]:
-        def receive(port: Port) -> tuple[float, ...]:
+        def receive(port: Reader) -> tuple[float, ...]:
             if (first := port.read_exactly(1, self._timeout_s)) != letter:
                 raise OSError(f"the reply begins with {first!r}, not {letter!r}")
             data = port.read_exactly(4 * count, self._timeout_s) if count else b""
@@ -32,13 +33,13 @@ class _UnterminatedLink(Link):
     def _frame(self, command: str) -> bytes:
         return super()._frame(command).removesuffix(self._dialect.terminator.encode())
 
-    def _drain(self, port: Port) -> None:
+    def _drain(self, port: AnyPort) -> None:
         for _ in range(200):
-            if not port.read_waiting(0.03):
+            if not isinstance(port, Port) or not port.read_waiting(0.03):
                 return
         raise OSError("it keeps sending data that nobody asked for")
 
-    def _read_line(self, port: Port, timeout_s: float) -> str:
+    def _read_line(self, port: Reader, timeout_s: float) -> str:
         """Only the identity is text. A late binary reply may come before it."""
         data = b""
         while not data.endswith(b";") and len(data) < _LONGEST_IDENTITY:

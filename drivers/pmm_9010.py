@@ -11,8 +11,9 @@ from labemc.errors import InstrumentError
 from labemc.roles import Clock, Connection, Datasheet, Identity, Reading, Sweep, Trace
 
 from .link import Dialect, Link
-from .port import Port, SerialFormat
+from .port import SerialFormat
 from .receiver import DBUV_ABOVE_DBM, Levels, ReceiverBase, join, no_reading, valid_levels
+from .taped_port import Reader
 
 _BANDWIDTH_IDS = {200: 7, 9e3: 6, 120e3: 10, 1e6: 9}
 # Levels come in this order, and peak is always among them.
@@ -41,7 +42,7 @@ class _FramedLink(Link):
     def query_sweep(self, command: str, size: int, extra_s: float) -> tuple[str, bytes]:
         """The status line and, if the sweep started, its data."""
 
-        def receive(port: Port) -> tuple[str, bytes]:
+        def receive(port: Reader) -> tuple[str, bytes]:
             status = self._read_line(port, self._timeout_s)
             if status.startswith("SFD=ERR"):
                 return status, b""

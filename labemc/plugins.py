@@ -1,16 +1,21 @@
 """Finds drivers, procedures, simulators and shipped data. Ours register as any plug-in does."""
 
+import json
 from functools import cache
 from importlib import metadata, resources
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from .errors import InputError, suggest
 
-Kind = Literal["driver", "procedure", "simulator", "simulated bench"]
+if TYPE_CHECKING:
+    from .roles import Connection
+
+Kind = Literal["driver", "procedure", "simulator", "simulated bench", "driver builder"]
 
 _GROUPS: dict[Kind, str] = {
     "driver": "labemc.drivers",
+    "driver builder": "labemc.driver_builders",
     "procedure": "labemc.procedures",
     "simulator": "labemc.simulators",
     "simulated bench": "labemc.simulated_benches",
@@ -34,6 +39,14 @@ def load(kind: Kind, name: str) -> Any:
         return entry.load()
     except Exception as error:
         raise InputError(f"the {kind} '{name}' could not be loaded: {error}") from error
+
+
+def driver_for(connection: "Connection") -> Any:
+    if not connection.description:
+        return load("driver", connection.driver)
+    description = json.loads(connection.description)
+    like = description["like"] and load("driver", description["like"])
+    return load("driver builder", "default")(description, like)
 
 
 def shipped(*parts: str) -> Path:

@@ -37,6 +37,7 @@ for command in (
     bench_commands.check,
     run_commands.run,
     run_commands.resume,
+    run_commands.replay,
     result_commands.show,
     result_commands.verify,
     result_commands.report,

@@ -94,10 +94,12 @@ def sim(
         simulate(wanted, RealClock(), at_bench_addresses=True) as simulated,
     ):
         if as_json:
-            print_json({"addresses": simulated.addresses})
+            print_json({"addresses": simulated.addresses, "visas": simulated.visas})
         else:
             for name, address in simulated.addresses.items():
                 moved = address != wanted.instruments[name].address
+                if (visa := simulated.visas.get(name, "")).startswith("PRLGX"):
+                    address += f" through {visa}"
                 say(f"{name:12} {address}{'  (not its address in the bench)' if moved else ''}")
             say("Serving. Ctrl-C ends it.")
         sys.stdout.flush()

@@ -21,6 +21,7 @@ from .bench_model import (
     ReceivePath,
     TableSource,
 )
+from .description import Description
 from .document import Document
 
 # Low enough that the first reading cannot overshoot on any bench whose limit is sensible.
@@ -40,6 +41,7 @@ class Bench:
         self.instruments: dict[str, InstrumentEntry] = {}
         # Never connected: these answer what can be known of an instrument without it.
         self.drivers: dict[str, Any] = {}
+        self._descriptions: dict[str, Description] = {}
         self._tables: dict[TableSource, list[Correction]] = {}
         for name, keys in file.instruments.items():
             self._add_instrument(name, keys)
@@ -54,10 +56,11 @@ class Bench:
                 self._check_path(name, self.paths[name])
 
     def connection(self, name: str) -> Connection:
-        entry = self.instruments[name]
+        entry, described = self.instruments[name], self._descriptions.get(name)
         return Connection(
             name=name,
-            driver=entry.driver,
+            driver=described.stand_in if described else entry.driver,
+            description=described.model_dump_json() if described else "",
             address=entry.address,
             visa=entry.visa,
             timeout_s=entry.timeout,
@@ -165,7 +168,7 @@ class Bench:
         if not isinstance(keys.get("driver"), str):
             self.document.validate(InstrumentEntry, keys, place)
         with self.document.at(*place, "driver"):
-            driver = plugins.load("driver", keys["driver"])
+            driver = self._load_driver(name, keys["driver"])
         model = ENTRY_FOR_ROLE.get(driver.role, InstrumentEntry)
         entry = self.document.validate(model, keys, place)
         for other, taken in self.instruments.items():
@@ -183,6 +186,15 @@ class Bench:
                         "this probe always applies its own factors, so a table would correct it "
                         "twice. Remove the key"
                     )
+
+    def _load_driver(self, name: str, driver: str) -> Any:
+        if not driver.lower().endswith(".toml"):
+            return plugins.load("driver", driver)
+        self.document.attach(driver)
+        file = Document(self.document.resolve(driver))
+        described = self._descriptions[name] = file.validate(Description, file.data)
+        with file.at():
+            return plugins.driver_for(Connection(name, "", description=described.model_dump_json()))
 
     def _check_path(self, name: str, path: PathEntry) -> None:
         at = self.document.at

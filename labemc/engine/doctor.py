@@ -51,7 +51,14 @@ def examine(
         for name in sorted(bench.instruments, key=lambda name: bench.role(name) not in _RF_ROLES):
             entry, role = bench.instruments[name], bench.role(name)
             found = Examination(name, entry.driver, entry.address)
-            rack = Rack(bench, [name], clock, lambda text: None, simulated_addresses)
+            rack = Rack(
+                bench,
+                [name],
+                clock,
+                lambda text: None,
+                simulated_addresses,
+                purpose="labemc doctor",
+            )
             stack.callback(rack.close)
             unit = rack.instruments[name]
             if not unit.remote:
@@ -83,7 +90,7 @@ def _attempt(
 
 def _advice(bench: Bench, name: str, rack: Rack, error: str) -> str:
     unit = rack.instruments[name]
-    if "another run" in error or "in use" in error:
+    if "is in use" in error:
         return "Wait for that run to end."
     if name not in rack.identities:
         if "which is not" in error:

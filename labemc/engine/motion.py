@@ -37,7 +37,7 @@ class Mover:
             axis: rack.instruments[name] for axis, name in self._names.items()
         }
         self._limits = {}
-        for axis in self._motors.keys() - {"polarisation"}:
+        for axis in sorted(self._motors.keys() - {"polarisation"}):
             ours = context.bench.travel(self._names[axis], axis)
             theirs = self._motors[axis].limits(axis)
             self._limits[axis] = (max(ours[0], theirs[0]), min(ours[1], theirs[1]))
@@ -67,7 +67,8 @@ class Mover:
         targets = {axis: value for axis, value in targets.items() if self._at.get(axis) != value}
         # Near the ground, an antenna must rise before it turns upright, and turn before it sinks.
         if targets.get("polarisation") == 1.0:
-            self._move({axis: targets.pop(axis) for axis in targets.keys() - {"polarisation"}})
+            others = sorted(targets.keys() - {"polarisation"})
+            self._move({axis: targets.pop(axis) for axis in others})
         if "polarisation" in targets:
             self._move({"polarisation": targets.pop("polarisation")})
         self._move(targets)

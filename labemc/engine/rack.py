@@ -51,14 +51,15 @@ class Rack:
                 # A simulator speaks the driver's own commands, whatever the lab's unit needs.
                 connection = replace(
                     connection,
-                    address=simulated_addresses[name],
+                    address=simulated_addresses.get(name, ""),
+                    description="",
                     visa="@py",
                     identity=None,
                     commands={},
                     simulated=True,
                 )
             self.connections[name] = connection
-            driver = plugins.load("driver", connection.driver)
+            driver = plugins.driver_for(connection)
             instrument = driver(connection, clock, log)
             self.instruments[name] = tape.attach(name, instrument) if tape else instrument
 

@@ -26,10 +26,10 @@ class SimulatedBench(AbstractContextManager["SimulatedBench"], Protocol):
 def simulate(bench: Bench, clock: Clock, *, at_bench_addresses: bool = False) -> SimulatedBench:
     instruments = {}
     for name, entry in bench.instruments.items():
-        simulator = None
-        if bench.drivers[name].remote:
+        simulator, driver = None, bench.connection(name).driver
+        if plugins.load("driver", driver).remote:
             with bench.document.at("instruments", name, "driver"):
-                simulator = plugins.load("simulator", entry.driver)
+                simulator = plugins.load("simulator", driver)
         instruments[name] = {
             "simulator": simulator,
             "address": entry.address if at_bench_addresses else "",

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from ..errors import NotReady, Stopped
 from ..roles.sources import Generator, Modulation
@@ -55,8 +55,9 @@ class RfSource:
         self.modulated = False
         guard.switch_off()
         self._generator.modulate(False)
-        if self._amplifier and getattr(rack.instruments[self._amplifier], "bands", 0):
-            rack.instruments[self._amplifier].use_band(path.band)
+        amplifier: Any = rack.instruments.get(path.amplifier or "")
+        if getattr(amplifier, "bands", 0):
+            amplifier.use_band(path.band)
         for name, position in path.switches.items():
             rack.instruments[name].select(position)
         self.drive_dbm = self._generator.set_level(_round_down(self.start_dbm))

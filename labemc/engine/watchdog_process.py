@@ -82,7 +82,7 @@ def main() -> None:
     hazards: dict[str, Hazard] = {}
     for keys in orders["outputs"]:
         connection = Connection(**keys)
-        driver = plugins.load("driver", connection.driver)
+        driver = plugins.driver_for(connection)
         hazards[connection.name] = driver(connection, RealClock(), lambda text: None)
         hazards[connection.name].preload()
     actions = {name: partial(_connect_and_switch_off, unit) for name, unit in hazards.items()}

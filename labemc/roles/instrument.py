@@ -30,6 +30,8 @@ class Connection:
     watches_eut: bool = False
     # Whether the run started a simulator at this address.
     simulated: bool = False
+    # A lab's own description, as JSON. `driver` is then only its stand-in for a simulation.
+    description: str = ""
 
 
 @dataclass(frozen=True)

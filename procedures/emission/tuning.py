@@ -80,12 +80,16 @@ class Tuner:
         """
         band, quarter = self._band, self._band.bandwidth_hz / 4
         # A broadband emission shows no parabola, and then the frequency stays.
-        below, centre, above = (
-            self._meter.measure(
-                "tuning", max(frequency, 9e3), band.bandwidth_hz, [self._detector], self._time_s
-            )[self._detector]
-            for frequency in self.frequency_hz + quarter * np.array([-1.0, 0.0, 1.0])
-        )
+        # A receiver may read nothing beyond the end of its range: then the three move inwards.
+        for middle_hz in self.frequency_hz + quarter * np.array([0.0, -1.0, 1.0]):
+            below, centre, above = (
+                self._meter.measure(
+                    "tuning", max(frequency, 9e3), band.bandwidth_hz, [self._detector], self._time_s
+                )[self._detector]
+                for frequency in middle_hz + quarter * np.array([-1.0, 0.0, 1.0])
+            )
+            if not math.isnan(below + above):
+                break
         self._tuned_at = self._context.clock.now()
         bend = centre - (below + above) / 2
         if not 0.15 * _QUARTER_DB <= bend <= 2 * _QUARTER_DB:
@@ -95,7 +99,7 @@ class Tuner:
         high = min(self.frequency_hz + reach, self._high_hz)
         edges = [edge for edge in self._criterion.limit.edges_hz() if low <= edge <= high]
         choices = np.array([*np.round(np.linspace(low, high, 65)).clip(low, high), *edges])
-        steps = (choices - self.frequency_hz) / quarter
+        steps = (choices - middle_hz) / quarter
         excess = (above - below) / 2 * steps - bend * steps**2 - self._criterion.lowest(choices)
         self.frequency_hz = float(choices[np.nanargmax(excess)])
 

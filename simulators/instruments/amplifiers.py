@@ -82,7 +82,8 @@ class BonnAmplifier(_Amplifier):
 
     def __init__(self, name: str, world: World, entry: Mapping[str, Any]) -> None:
         super().__init__(name, world, entry)
-        self.band = 1 if "band" in entry.get("options", {}) else None
+        by_path = any(p["amplifier"] == name and p["band"] for p in world.paths.values())
+        self.band = 1 if by_path or "band" in entry.get("options", {}) else None
         # How often the band changed while operating, which wears a real switch out.
         self.hot_switches = 0
 

@@ -46,7 +46,7 @@ def replayed(path, result, *, exactly=True):
 
 
 @pytest.mark.parametrize(
-    "path", sorted(p for p in RECORDINGS.glob("[!.]*") if p.is_file()), ids=lambda path: path.name
+    "path", sorted(p for p in RECORDINGS.glob("[!._]*") if p.is_file()), ids=lambda path: path.name
 )
 def test_every_kept_recording_replays(path):
     assert api.replay(path).difference is None

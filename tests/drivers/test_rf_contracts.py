@@ -217,7 +217,9 @@ def test_each_path_selects_its_own_band_in_standby(lab):
         if getattr(event, "table", "") == "points":
             bands[event.row["path"]] = benches[0].devices["amp"].band
 
-    lab.write({"range": ["199 MHz", "201 MHz"]}, bench).run(prepare=benches.append, listener=listen)
+    lab.write({"range": ["199 MHz", "201 MHz"]}, bench)
+    outcome = lab.run(prepare=benches.append, listener=listen)
+    assert outcome.result.verdict == "pass", outcome.stop_reason
     assert bands == {"bicon": 2, "spiral": 3} and benches[0].devices["amp"].hot_switches == 0
     with pytest.raises(InputError, match="can select 0 band"):
         lab.write(bench={"paths": {"bicon": {"band": 1}}}).job()
