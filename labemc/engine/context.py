@@ -15,12 +15,12 @@ from ..results.journal import Journal
 from ..results.result import Result
 from ..results.schema import Row
 from ..results.store import result_path
-from .events import Listener, Notice, Progress, Recorded
+from .events import Listener, Notice, Progress, Readout, Recorded
 from .guard import Guard
 from .hands import OperatorHands
 from .job import Job
 from .motion import Mover
-from .operator import Key, Operator, Question
+from .operator import Key, Nudge, Operator, Question
 from .power import Tap
 from .rack import Rack
 from .source import RfSource
@@ -144,7 +144,15 @@ class Context:
         return self._attendance.operator.present
 
     def take_keys(self) -> list[Key]:
-        return self._attendance.operator.take_keys()
+        operator = self._attendance.operator
+        unwatched = self._job.tests[self.test_number - 1].needs_watcher and operator.is_away()
+        return operator.take_keys() + [Key.PAUSE] * unwatched
+
+    def take_nudges(self) -> list[Nudge]:
+        return self._attendance.operator.take_nudges()
+
+    def show(self, readout: Readout) -> None:
+        self._notify(readout)
 
     def obey_keys(self) -> None:
         """Pauses or stops on a key, for procedures that give the keys no meaning of their own."""

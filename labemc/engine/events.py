@@ -29,5 +29,21 @@ class Recorded:
     row: Row
 
 
-Event = Progress | Notice | Recorded
+@dataclass(frozen=True)
+class Outputs:
+    """The generators and amplifiers that are on, or may be. Sent on every change."""
+
+    on: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Readout:
+    """A running display, as in manual mode or a hunt for leaks: label and text, in order."""
+
+    title: str
+    values: tuple[tuple[str, str], ...]
+    takes_nudges: bool = False
+
+
+Event = Progress | Notice | Recorded | Outputs | Readout
 Listener = Callable[[Event], None]

@@ -8,7 +8,7 @@ from contextlib import suppress
 from ..clock import Clock
 from ..errors import Stopped
 from ..roles import Hazard, RfOutput
-from .events import Listener, Notice
+from .events import Event, Listener, Notice, Outputs
 from .rf_off import alarm_text, switch_off
 
 _POLL_S = 0.2
@@ -35,6 +35,8 @@ class Guard:
         self._notify = notify
         # A new token each time an output comes on tells a stale poll from a current one.
         self._on: dict[str, object] = {}
+        # From just before an output is switched on, until it is confirmed off.
+        self._shown_on: set[str] = set()
         self._polled_at = 0.0
         self._heard_at = time.monotonic()
         self._closed = threading.Event()
@@ -55,8 +57,10 @@ class Guard:
     def switch_on(self, name: str) -> None:
         self.checkpoint()
         if name not in self._on:
+            self._show(self._shown_on | {name})
             self._outputs[name].rf_on()
             self._on[name] = object()
+            self._show(self._shown_on | {name})
             # A trip from another thread may have come just before the command.
             self.checkpoint()
 
@@ -68,6 +72,7 @@ class Guard:
         for name in (name for name in wanted if not self._outputs[name].remote):
             self._outputs[name].rf_off()
             self._on.pop(name, None)
+            self._show(self._shown_on - {name})
         if problems:
             raise Stopped(f"RF off was not confirmed: {'; '.join(problems.values())}")
 
@@ -107,14 +112,21 @@ class Guard:
     def _off(self, names: list[str]) -> dict[str, str]:
         for name in names:
             self._on.pop(name, None)
-        return switch_off(
+        problems = switch_off(
             {name: self._hazards[name].make_safe for name in names},
             slow=lambda problems: self._tell(Notice("alarm", alarm_text(problems, self._hazards))),
         )
+        self._show(self._shown_on - set(names) | problems.keys() & self._outputs.keys())
+        return problems
 
-    def _tell(self, notice: Notice) -> None:
+    def _show(self, names: set[str]) -> None:
+        if names != self._shown_on:
+            self._shown_on = names
+            self._tell(Outputs(tuple(sorted(names))))
+
+    def _tell(self, event: Event) -> None:
         with suppress(Exception):
-            self._notify(notice)
+            self._notify(event)
 
     def _poll_all(self) -> None:
         self._polled_at = self._clock.now()

@@ -59,6 +59,8 @@ class Procedure(Judge):
         self.warnings: list[str] = []
         # Whether it builds on a result that came from simulators.
         self.uses_simulated_data = False
+        # Whether it pauses while the operator is away.
+        self.needs_watcher = False
         # Expected running time, prompts apart.
         self.duration_s = 0.0
 

@@ -71,6 +71,7 @@ class Sitting:
                 raise Stopped("interrupted while connecting. Nothing was switched on") from None
             require_same_instruments(self._rack.identities, self._job, self._record)
             signals = stack.enter_context(Signals(self._guard.trip))
+            self._attendance.operator.attach(self._guard.trip)
             journal = self._begin()
             stack.callback(journal.close)
             stack.enter_context(self._guard)

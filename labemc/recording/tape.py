@@ -6,10 +6,11 @@ through the tape. What the guard's own threads do hangs on timing, and is set as
 
 import threading
 from collections.abc import Callable, Mapping
+from dataclasses import astuple
 from functools import partial
 from typing import Any, TypeVar
 
-from ..engine.operator import Key, Operator, Question
+from ..engine.operator import Key, Nudge, Operator, Question
 from ..results.result import Result
 from .format import pack
 
@@ -107,6 +108,18 @@ class TapedOperator(Operator):
 
     def take_keys(self) -> list[Key]:
         return self._tape.keys(self._operator.take_keys)
+
+    def is_away(self) -> bool:
+        return self._tape.take("", "away", None, self._operator.is_away)
+
+    def attach(self, stop: Callable[[str], None]) -> None:
+        self._operator.attach(stop)
+
+    def take_nudges(self) -> list[Nudge]:
+        def take() -> list[list[float]]:
+            return [list(astuple(nudge)) for nudge in self._operator.take_nudges()]
+
+        return [Nudge(*values) for values in self._tape.take("", "nudges", None, take)]
 
 
 def outcome_of(result: Result | None) -> dict[str, Any]:

@@ -65,6 +65,7 @@ class ImmunityTest(LevelledTest):
         self.timing = Timing(settings.dwell or usual_s, max(settings.spot_dwell, least_dwell_s))
         self.monitors = make_monitors(settings.monitors, preparation)
         self.instruments += [m.instrument for m in self.monitors if m.instrument]
+        self.needs_watcher = any(entry.type == OPERATOR for entry in settings.monitors)
         self.passes: list[Pass] = []
         self.deviations = self._range_deviations()
         self.modulation = self._chosen_modulation(preparation)
