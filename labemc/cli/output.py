@@ -62,7 +62,7 @@ def describe(result: "Result") -> dict[str, Any]:
     }
 
 
-def print_table(table: "Table") -> None:
+def print_table(table: "Table", *, stderr: bool = False) -> None:
     from rich import box
     from rich.table import Table as Grid
 
@@ -73,7 +73,7 @@ def print_table(table: "Table") -> None:
         grid.add_column(printable(header), overflow="fold")
     for index, row in enumerate(table.rows):
         grid.add_row(*map(printable, row), style="red" if index in table.flagged else None)
-    console = make_console()
+    console = make_console(stderr=stderr)
     if not console.is_terminal:
         console.width = 200
     console.print(grid, soft_wrap=False)

@@ -8,12 +8,14 @@ from rich.progress import Progress as ProgressBar
 from rich.table import Column
 
 from ..engine.events import Event, Notice, Progress
-from ..engine.operator import Key, Operator, Question
+from ..engine.operator import Key, Nudge, Operator, Question
+from ..reports.content import Table
 from ..units import format_duration
 from .keyboard import Keyboard
-from .output import make_console, printable
+from .output import make_console, print_table, printable
 
 _KEYS = {"e": Key.EVENT, " ": Key.EVENT, "p": Key.PAUSE, "b": Key.BACK, "q": Key.STOP}
+_NUDGES = {"+": Nudge(0, 1), "-": Nudge(0, -1), ">": Nudge(1, 0), "<": Nudge(-1, 0)}
 _KEY_HELP = "Keys: E or space marks an EUT event, P pauses, B steps back, Q stops."
 _NOTICE_STYLES = {"info": None, "warning": "yellow", "alarm": "bold white on red"}
 
@@ -86,6 +88,8 @@ class Terminal(Operator):
         if not self.present:
             return None
         self._print(f"\n{question.text}", "bold cyan")
+        if question.table:
+            print_table(Table("", question.table[0], question.table[1:]), stderr=True)
         for choice, meaning in question.choices.items():
             self._print(f"  {choice}: {meaning}" if meaning else f"  {choice}")
         while (answer := self._read("> ")) is not None:
@@ -99,6 +103,12 @@ class Terminal(Operator):
         self._collect_keys()
         typed, self._typed = self._typed.lower(), ""
         return [_KEYS[character] for character in typed if character in _KEYS]
+
+    def take_nudges(self) -> list[Nudge]:
+        self._collect_keys()
+        typed = self._typed
+        self._typed = "".join(character for character in typed if character not in _NUDGES)
+        return [_NUDGES[character] for character in typed if character in _NUDGES]
 
     def _collect_keys(self) -> None:
         if self.present:

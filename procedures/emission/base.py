@@ -21,6 +21,7 @@ from .layout import (
 )
 from .meter import Meter
 from .planning import EmissionPlan
+from .review import reviewed
 from .survey import Survey
 from .tables import AMBIENT, HOLD, PRESCAN
 from .tuning import Tuner
@@ -91,6 +92,8 @@ class EmissionTest(EmissionPlan):
     def _examine_peaks(self, context: Context, group: Group) -> None:
         survey = Survey(self.method(), context.rows)
         peaks = survey.peaks(group)[: self.settings.max_finals]
+        if self.settings.review_peaks:
+            peaks = reviewed(context, survey, group, peaks)
         done = {row["peak_hz"] for row in context.rows("peaks") if row["group"] == group.name}
         meter = None
         for count, (band, peak) in enumerate(peaks):

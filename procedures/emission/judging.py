@@ -25,6 +25,7 @@ from labemc.results.schema import Row
 from labemc.units import format_frequency, format_range, format_unit
 
 from .layout import Group
+from .review import note_review
 from .survey import Rows, Survey
 from .tables import AMBIENT, HOLD, PRESCAN
 from .tuning import INTERMITTENT, LOST
@@ -166,6 +167,7 @@ def evaluate(test: TestResult, adjust: Adjust | None = None) -> Evaluation:
     _judge_coverage(test, survey, evaluation)
     _note_ambient(survey, evaluation)
     _note_ism_bands(survey, evaluation)
+    note_review(test, evaluation)
     note_uncertainty(method["uncertainty"], evaluation)
     return evaluation
 

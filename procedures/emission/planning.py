@@ -23,6 +23,7 @@ from .layout import (
     cut_out_ism_bands,
 )
 from .meter import offers
+from .review import REVIEW_TABLES
 from .settings import EmissionSettings
 from .standard import gb4824
 from .survey import SUBSTITUTION_TERM
@@ -182,6 +183,8 @@ class EmissionPlan(Procedure):
         names = [term.name for group in groups for term in group.terms]
         self._term_names = list(dict.fromkeys(names + [SUBSTITUTION_TERM] * self.substitution))
         self.tables = emission_tables(self.limit.unit, self._term_names)
+        if self.settings.review_peaks:
+            self.tables = {**self.tables, **REVIEW_TABLES}
         self.warnings += [f"{text} The test cannot pass." for text in self.shortcomings]
         self._shares_s = {group.name: self._expected_s(group) for group in groups}
         self.duration_s = sum(sum(shares) for shares in self._shares_s.values())

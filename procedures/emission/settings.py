@@ -44,6 +44,7 @@ class EmissionSettings(Settings):
     hold_sweeps: Sweeps = 0
     margin: Margin = 10.0
     max_finals: Finals = 40
+    review_peaks: bool = False
     uncertainty: Name | None = None
     all_detectors: bool = True
 

@@ -2,6 +2,7 @@
 
 import math
 
+from labemc.engine.events import Readout
 from labemc.engine.operator import Key
 from labemc.results.schema import TEXT, Columns, Row
 from labemc.units import format_frequency
@@ -28,6 +29,8 @@ def hunt(link: Link, point: str, reference: Row, most_dbm: float, longest_s: flo
             share = 1 - (until - context.clock.now()) / longest_s
             label = f"{format_frequency(frequency)}: now {loss:.1f} dB, lowest {lowest:.1f} dB"
             context.progress(min(share, 1), label)
+            shown = (("Now", f"{loss:.1f} dB"), ("Lowest", f"{lowest:.1f} dB"))
+            context.show(Readout(f"Leak hunt at {format_frequency(frequency)}", shown))
             keys = context.take_keys()
             context.obey(keys)
     context.rf_off()
