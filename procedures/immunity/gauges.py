@@ -53,7 +53,9 @@ def read_probe(context: Context, name: str, frequency_hz: float) -> FieldReading
         # Every time, so that a probe that has restarted is not left at another frequency.
         context.instrument(name).correct_for(frequency_hz)
     reading, highest = probe.read_field(), context.bench.probe_range(name)[1]
-    if not all(value <= highest for value in reading):
+    # A person may type the total alone, which serves unless each axis has its own table.
+    total_serves = not probe.remote and len(context.bench.probe_calibration(name)) < 3
+    if not all(value <= highest for value in ([reading.total] if total_serves else reading)):
         raise Stopped(
             f"at {format_frequency(frequency_hz)} the probe {name} gives no valid reading, or one "
             f"beyond its field_range, which ends at {highest:g} V/m"

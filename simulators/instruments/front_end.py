@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -58,9 +59,12 @@ class FrontEnd(ScpiDevice):
         self.on(pattern, write)
         self.on(f"{pattern}?", query)
 
+    def in_world_time(self, look: Look) -> Look:
+        return replace(look, times_s=look.times_s - self.world.began_s)
+
     def detect(self, keyword: str, look: Look, attenuation_db: float | Array) -> Array:
         """Levels in the unit that is set. Sets `overloaded` if the mixer was driven too hard."""
-        detector = DETECTORS[keyword]
+        detector, look = DETECTORS[keyword], self.in_world_time(look)
         signal, strongest = self.world.reception.at_input(self.name, detector, look)
         at_mixer: Any = signal if self.preselected else np.maximum(signal, strongest)
         if self.preselected and detector != "peak":

@@ -63,6 +63,8 @@ class World:
         self, paths: Mapping[str, Mapping[str, Any]], settings: Mapping[str, Any], clock: Clock
     ) -> None:
         self.clock = clock
+        # Sources count their time from here, so that a seed gives the same run at any hour.
+        self.began_s = clock.now()
         receiving = {name: path for name, path in paths.items() if "receiver" in path}
         self.paths = paths = {name: path for name, path in paths.items() if name not in receiving}
         self.reception = Reception(self, receiving, settings)

@@ -150,7 +150,9 @@ def test_virtual_time_is_refused_for_a_real_instrument(lab):
 @posix_only
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_a_signal_stops_the_process_in_good_order(lab, name):
-    with live_bench(lab.write()) as bench, started(*run_arguments(lab, "--yes")) as process:
+    # Under nohup the child would inherit a hang-up that is ignored.
+    heed = {"preexec_fn": lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)}
+    with live_bench(lab.write()) as bench, started(*run_arguments(lab, "--yes"), **heed) as process:
         wait_for(lambda: at_level(bench))
         process.send_signal(getattr(signal, name))
         _, errors = process.communicate(timeout=60)

@@ -114,7 +114,7 @@ def test_the_peak_list_can_be_edited_but_a_dropped_excess_never_passes(
             return answer
 
     test = emission.CONDUCTED | {"range": ["1 MHz", "10 MHz"], "review_peaks": True}
-    sources = [emission.emission("mains", 2, 50), emission.emission("mains", 5, 43)]
+    sources = [emission.emission("mains", 2, 56), emission.emission("mains", 5, 45.8)]
     outcome = emission.write(lab, test, sources, bench={"paths": {"lisn": {"lines": ["L1"]}}}).run(
         Reviewer()
     )

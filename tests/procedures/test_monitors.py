@@ -91,7 +91,7 @@ def test_every_channel_sees_the_upset_and_nothing_else(lab, monitors):
     ],
 )
 def test_a_lost_reading_is_an_event_graded_by_recovery(lab, monitor, kind, grade):
-    faults = [fault(monitor["instrument"], kind, 100.1, after=2, delay="0.3 s")]
+    faults = [fault(monitor["instrument"], kind, 100.1, after=2, delay="0.6 s")]
     # Short dwells, because each timeout passes in real time.
     test = {"range": ["100 MHz", "100.2 MHz"], "step": "0.1 %"}
     test["recovery_time"] = "1 s" if grade == "b" else "0.1 s"

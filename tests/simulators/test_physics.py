@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 
+from labemc.config.simulation import SusceptibleBand
 from labemc.simulators.physics import chain
 from labemc.simulators.physics.eut import Eut
 from labemc.simulators.physics.sites import Room
@@ -41,9 +42,8 @@ def test_an_amplifier_is_linear_and_then_saturates():
     ("grade", "after_rest", "after_reset"), [("b", 0, 0), ("c", 1, 0), ("d", 1, 1)]
 )
 def test_each_grade_recovers_in_its_own_way(grade, after_rest, after_reset):
-    eut = Eut(
-        [{"range": (1, 2), "threshold": 3, "grade": grade, "face": None, "polarisation": None}]
-    )
+    band = SusceptibleBand(range=["1 Hz", "2 Hz"], threshold="3 V/m", grade=grade)
+    eut = Eut([band.model_dump()])
     eut.expose(0, 1.5, 2.9, "", "")
     assert eut.error(10) == 0
     eut.expose(10, 1.5, 3.1, "", "")
