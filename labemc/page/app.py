@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from importlib import import_module, util
 from pathlib import Path
+from typing import Any
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
@@ -24,10 +25,14 @@ _TYPES = {
     ".svg": "image/svg+xml",
 }
 _ROUTERS = ("run_api", "plans_api", "results_api")
+# Versions of FastAPI that have no telemetry ignore the key.
+_NO_TELEMETRY: dict[str, Any] = {
+    "telemetry": dict.fromkeys(("tracing", "metrics", "logs", "auto_configure"), False)
+}
 
 
 def create_app(folder: Folder, token: str, hosts: Collection[str] = LOOPBACK_NAMES) -> FastAPI:
-    app = FastAPI(docs_url=None, redoc_url=None, openapi_url=None)
+    app = FastAPI(docs_url=None, redoc_url=None, openapi_url=None, **_NO_TELEMETRY)
     app.state.folder = folder
     app.add_middleware(Guards, token=token, hosts=hosts)
     for kind in (LabemcError, HTTPException, RequestValidationError, Exception):

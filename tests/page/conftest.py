@@ -33,8 +33,15 @@ def window(browser):
     context = browser.new_context(viewport={"width": 1440, "height": 900}, locale="en-GB")
     context.set_default_timeout(PATIENCE_S * 1000)
     problems = []
+
+    def hear(message):
+        # plotly tries to add a stylesheet for maps, which the page does without.
+        for_maps = "inline style" in message.text and "plotly.js" in message.location["url"]
+        if "Security Policy" in message.text and not for_maps:
+            problems.append(message.text)
+
     context.on("weberror", lambda error: problems.append(str(error.error)))
-    context.on("console", lambda m: "Security Policy" in m.text and problems.append(m.text))
+    context.on("console", hear)
     yield context
     context.close()
     assert not problems
