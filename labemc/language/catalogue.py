@@ -44,6 +44,9 @@ class Template:
         self.weight = sum(map(len, self.parts))
         if set(self._order) != set(range(len(self.parts) - 1)):
             raise ValueError(f"The translation of {english!r} does not have the same places.")
+        # Whether the translation begins with the first place, and ends with the last.
+        self.keeps_first = self._order[:1] == [0] and not self._other_parts[0]
+        self.keeps_last = self._order[-1:] == [len(self.parts) - 2] and not self._other_parts[-1]
 
     def fill(self, texts: list[str]) -> str:
         pieces = [self._other_parts[0]]

@@ -22,6 +22,8 @@ _LONGEST_GROUP = 4
 # A template of fewer words than this could fit a sentence that it was not written for.
 _SURE_WORDS = 4
 _NAME_WORDS = 2
+_NEGATION = re.compile(r"\b(?:not?|never|nothing|none|cannot|without)\b", re.IGNORECASE)
+_SENTENCE_END = re.compile(r"[.?!] +\S|\n")
 # The bounds of the search. Past them, the rest stays English.
 _MOST_CHARACTERS = 400_000
 _DEEPEST = 40
@@ -103,6 +105,8 @@ class _Search:
     ) -> Rendered | None:
         if any(_cuts_a_word(text, at) for span in spans for at in span):
             return None
+        if _takes_in_a_sentence(template, text, spans):
+            return None
         fills = []
         for start, end in spans:
             fill = text[start:end]
@@ -117,7 +121,7 @@ class _Search:
             if fill.count("(") != fill.count(")"):
                 return None
             fills.append(self.render(fill))
-            if not _may_fill(template, fill, fills[-1], at_edge=start == 0 or end == len(text)):
+            if not _may_fill(template, fills[-1]):
                 return None
         filled = template.fill([fill.text for fill in fills])
         english = sum(fill.english for fill in fills)
@@ -177,14 +181,22 @@ def _cuts_a_word(text: str, at: int) -> bool:
     return len(pair) == 2 and pair.isascii() and (pair.isalpha() or pair.isdigit())
 
 
-def _may_fill(template: Template, source: str, fill: Rendered, *, at_edge: bool) -> bool:
+def _may_fill(template: Template, fill: Rendered) -> bool:
     """Whether the text is what the place was meant for, not the rest of another sentence."""
-    if at_edge and not template.fixed.rstrip().endswith(":") and _JOINTS[1][0].search(source):
-        # A further sentence may follow only where the translation leaves it at the end too.
-        return False
-    if not template.words or len(template.words) >= _SURE_WORDS or ":" in template.fixed:
+    if not fill.english or not template.words or ":" in template.fixed:
         return True
-    return fill.english <= _NAME_WORDS and not (fill.english and _NEGATION.search(fill.text))
+    if len(template.words) >= _SURE_WORDS:
+        return True
+    is_name = fill.english <= _NAME_WORDS and not _NEGATION.search(fill.text)
+    return is_name and len(template.words) > 1
 
 
-_NEGATION = re.compile(r"\b(?:not?|never|nothing|none|cannot|without)\b", re.IGNORECASE)
+def _takes_in_a_sentence(template: Template, text: str, spans: Spans) -> bool:
+    """Whether an outer place holds a neighbouring sentence, which the translation would move."""
+    for place, (start, end) in enumerate(spans):
+        outer = (start == 0 and not template.keeps_first) or (
+            end == len(text) and place == len(spans) - 1 and not template.keeps_last
+        )
+        if outer and _SENTENCE_END.search(text, start, end):
+            return True
+    return False

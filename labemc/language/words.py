@@ -4,9 +4,11 @@ import re
 
 _UNIT = re.compile(
     r"dB[A-Za-zµμ]*|[kMG]?Hz|[pnµμumkM]?[VAWTFHΩ]|[nµμumck]?[ms]|min|[hk]Pa|ppm|[kM]?Ohm|Np|lg|log"
-    r"|Vrms|Vpp|[kMG]i?B|labemc"
+    r"|Vrms|Vpp|[kMG]i?B|labemc|mpylab"
 )
 _QUOTED = re.compile(r"""(?<!\w)'[^'\n]{0,200}'(?!\w)|"[^"\n]{0,200}"|`[^`\n]{0,200}`""")
+# File paths, web addresses and the ids of limits.
+_PATH = re.compile(r"(?<![^\s(])(?:[\w.:~-]*/){2,}[\w.-]*", re.ASCII)
 _TOKEN = re.compile(r"[A-Za-z0-9µμ_.\\*-]+")
 _NAME = re.compile(r"[0-9_\\*]|\w\.\w|^--|[a-z][A-Z]")
 _NUMBER = re.compile(r"(?:(?<![A-Za-z0-9])[-−+])?[0-9]+(?:\.[0-9]+)?")
@@ -30,7 +32,8 @@ def quoted(text: str) -> list[tuple[int, int]]:
 
 def prose(text: str) -> list[str]:
     """The words that a translation should replace."""
-    tokens = (token.rstrip(".") for token in _TOKEN.findall(_QUOTED.sub(" ", text)))
+    bare = _PATH.sub(" ", _QUOTED.sub(" ", text))
+    tokens = (token.rstrip(".") for token in _TOKEN.findall(bare))
     return [
         token
         for token in tokens
