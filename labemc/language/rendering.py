@@ -24,6 +24,8 @@ _SURE_WORDS = 4
 _NAME_WORDS = 2
 _NEGATION = re.compile(r"\b(?:not?|never|nothing|none|cannot|without)\b", re.IGNORECASE)
 _SENTENCE_END = re.compile(r"[.?!] +\S|\n")
+_CLAUSE_END = re.compile(r"[.?!;:] +\S|\n")
+_ITEM_END = re.compile(r"[.?!;:,] +\S|\n| \(")
 # The bounds of the search. Past them, the rest stays English.
 _MOST_CHARACTERS = 400_000
 _DEEPEST = 40
@@ -105,7 +107,7 @@ class _Search:
     ) -> Rendered | None:
         if any(_cuts_a_word(text, at) for span in spans for at in span):
             return None
-        if _takes_in_a_sentence(template, text, spans):
+        if _takes_in_a_neighbour(template, text, spans):
             return None
         fills = []
         for start, end in spans:
@@ -191,12 +193,17 @@ def _may_fill(template: Template, fill: Rendered) -> bool:
     return is_name and len(template.words) > 1
 
 
-def _takes_in_a_sentence(template: Template, text: str, spans: Spans) -> bool:
-    """Whether an outer place holds a neighbouring sentence, which the translation would move."""
-    for place, (start, end) in enumerate(spans):
-        outer = (start == 0 and not template.keeps_first) or (
-            end == len(text) and place == len(spans) - 1 and not template.keeps_last
-        )
-        if outer and _SENTENCE_END.search(text, start, end):
-            return True
-    return False
+def _takes_in_a_neighbour(template: Template, text: str, spans: Spans) -> bool:
+    """Whether an outer place holds the next sentence or item, which the translation would move."""
+    sure = len(template.words) >= _SURE_WORDS
+    first, last = text[slice(*spans[0])], text[slice(*spans[-1])]
+    leads = not template.parts[0] and not template.keeps_first
+    trails = not template.parts[-1] and not template.keeps_last
+    if leads and (_CLAUSE_END if sure else _ITEM_END).search(first):
+        return True
+    if trails and (_SENTENCE_END if sure else _ITEM_END).search(last):
+        return True
+    # A short template is one item of a list, never the whole list.
+    return bool(template.words) and not sure and "; " in text and not template.parts[0] and (
+        "; " not in template.fixed
+    )
