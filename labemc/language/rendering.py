@@ -96,11 +96,14 @@ class _Search:
                     return
                 if reading := self._filled(template, text, spans, quotes):
                     yield reading
+        has_clauses = False
         for level in range(first_joint, len(_JOINTS)):
+            if has_clauses and not _JOINTS[level][1]:
+                return
             if joints := _joints(text, level, quotes):
+                has_clauses = True
                 if reading := self._piecewise(text, level, joints):
                     yield reading
-                return
 
     def _filled(
         self, template: Template, text: str, spans: Spans, quotes: list[tuple[int, int]]
@@ -204,6 +207,10 @@ def _takes_in_a_neighbour(template: Template, text: str, spans: Spans) -> bool:
     if trails and (_SENTENCE_END if sure else _ITEM_END).search(last):
         return True
     # A short template is one item of a list, never the whole list.
-    return bool(template.words) and not sure and "; " in text and not template.parts[0] and (
-        "; " not in template.fixed
+    return (
+        bool(template.words)
+        and not sure
+        and "; " in text
+        and not template.parts[0]
+        and ("; " not in template.fixed)
     )

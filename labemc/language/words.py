@@ -4,7 +4,7 @@ import re
 
 _UNIT = re.compile(
     r"dB[A-Za-zµμ]*|[kMG]?Hz|[pnµμumkM]?[VAWTFHΩ]|[nµμumck]?[ms]|min|[hk]Pa|ppm|[kM]?Ohm|Np|lg|log"
-    r"|Vrms|Vpp|[kMG]i?B|labemc|mpylab"
+    r"|Vrms|Vpp|[kMG]i?B|labemc|mpylab|pcb-analysis"
 )
 _QUOTED = re.compile(r"""(?<!\w)'[^'\n]{0,200}'(?!\w)|"[^"\n]{0,200}"|`[^`\n]{0,200}`""")
 # File paths, web addresses and the ids of limits.
