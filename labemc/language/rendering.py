@@ -162,7 +162,11 @@ class _Search:
             _, first, translated = best[stop]
             changed |= translated != text[starts[first] : ends[stop - 1]]
             joint = text[slice(*joints[first - 1])] if first else ""
-            changed |= "and" in joint and english == 0
+            if "and" in joint:
+                # With English left, this may be the middle of an unknown phrase.
+                if english:
+                    return None
+                changed = True
             pieces += [translated, _CHINESE_JOINTS.get(joint, joint)]
             stop = first
         return Rendered(join(pieces[::-1]), english) if changed else None
@@ -207,10 +211,5 @@ def _takes_in_a_neighbour(template: Template, text: str, spans: Spans) -> bool:
     if trails and (_SENTENCE_END if sure else _ITEM_END).search(last):
         return True
     # A short template is one item of a list, never the whole list.
-    return (
-        bool(template.words)
-        and not sure
-        and "; " in text
-        and not template.parts[0]
-        and ("; " not in template.fixed)
-    )
+    is_item = bool(template.words) and not sure and "; " not in template.fixed
+    return is_item and not template.parts[0] and "; " in text
