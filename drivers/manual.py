@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar, Protocol
 
 from labemc import units
 from labemc.errors import InstrumentError
@@ -35,11 +35,26 @@ def _number(text: str, kind: str) -> float:
     return units.parse(f"{text} {units.base_unit(kind)}" if bare else text, kind)
 
 
+class _Hands(Hands, Protocol):
+    def read_trace(
+        self,
+        question: str,
+        start_hz: float,
+        stop_hz: float,
+        step_hz: float,
+        detector: str | None = None,
+        bandwidth_hz: float | None = None,
+    ) -> Any:
+        """Refuses a file that states another detector or bandwidth."""
+
+
 class Manual:
     role: ClassVar[str]
     remote: ClassVar[bool] = False
-    datasheet: ClassVar[Datasheet] = Datasheet("any", "worked by hand", "", (), "none needed")
-    hands: Hands
+    datasheet: ClassVar[Datasheet] = Datasheet(
+        "any", "model, worked by hand", "", (), "none needed"
+    )
+    hands: _Hands
 
     def __init__(self, connection: Connection, clock: Clock, log: Callable[[str], None]) -> None:
         if connection.address or connection.commands:
@@ -48,7 +63,7 @@ class Manual:
             raise ValueError("an instrument with no remote control has no band or max_reading")
         self.name = connection.name
 
-    def attend(self, hands: Hands) -> None:
+    def attend(self, hands: _Hands) -> None:
         self.hands = hands
 
     def unconfirmed(self) -> list[str]:
@@ -94,11 +109,13 @@ class ManualGenerator(Manual):
     """Settings made with RF off wait, and go into the prompt that switches it on."""
 
     role = "generator"
-    _on = _modulated = False
+    # Until the operator says otherwise. An earlier sitting may have left it on.
+    _on = True
+    _modulated = False
     _hertz = _dbm = math.nan
     _modulation: Modulation | None = None
 
-    def attend(self, hands: Hands) -> None:
+    def attend(self, hands: _Hands) -> None:
         super().attend(hands)
         self.rf_off()
 
@@ -236,7 +253,7 @@ class ManualReceiver(Manual):
                 f"{self._hold_s(sweep):.3g} s. Export the trace, and type the file's name."
             )
             levels[detector] = self.hands.read_trace(
-                question, sweep.start_hz, sweep.stop_hz, sweep.step_hz
+                question, sweep.start_hz, sweep.stop_hz, sweep.step_hz, detector, sweep.bandwidth_hz
             )
         return Trace(levels, self.hands.read("Did it show an overload? Type yes or no.", _yes))
 

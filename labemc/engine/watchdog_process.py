@@ -8,6 +8,7 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -75,17 +76,30 @@ def _say(text: str) -> None:
         print(f"\nlabemc watchdog: {text}", file=sys.stderr, flush=True)
 
 
+def _confirmed(hazards: Mapping[str, Hazard]) -> str:
+    """Claims no more than was read back."""
+    outputs = [name for name, unit in hazards.items() if unit.role != "positioner"]
+    motors = [name for name in hazards if name not in outputs]
+    return (f"RF is off, confirmed on: {', '.join(outputs)}. " if outputs else "") + (
+        f"Stopped: {', '.join(motors)}. " if motors else ""
+    )
+
+
 def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
     orders = json.loads(sys.stdin.buffer.readline())
     hazards: dict[str, Hazard] = {}
+    actions: dict[str, Callable[[], None]] = {}
     for keys in orders["outputs"]:
         connection = Connection(**keys)
         driver = plugins.driver_for(connection)
         hazards[connection.name] = driver(connection, RealClock(), lambda text: None)
-        hazards[connection.name].preload()
-    actions = {name: partial(_connect_and_switch_off, unit) for name, unit in hazards.items()}
+        unit = hazards[connection.name]
+        unit.preload()
+        # One that is worked by hand cannot be reached, and says so.
+        remote = partial(_connect_and_switch_off, unit)
+        actions[connection.name] = remote if driver.remote else unit.make_safe
     with suppress(OSError):
         os.write(sys.stdout.fileno(), READY + b"\n")
     # The pipe dies with the run, and pyvisa-py may print on opening a HiSLIP session.
@@ -108,7 +122,7 @@ def main() -> None:
                 )
             _say("\a" + alarm_text(problems, hazards))
         else:
-            _say("the run was lost. RF is off, confirmed. Use 'labemc resume' to go on.")
+            _say(f"the run was lost. {_confirmed(hazards)}Use 'labemc resume' to go on.")
     # At once, because the reading thread still holds standard input.
     os._exit(0)
 

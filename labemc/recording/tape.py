@@ -10,6 +10,7 @@ from dataclasses import astuple
 from functools import partial
 from typing import Any, TypeVar
 
+from ..engine.hands import NamedFile
 from ..engine.operator import Key, Nudge, Operator, Question
 from ..results.result import Result
 from .format import pack
@@ -104,7 +105,11 @@ class TapedOperator(Operator):
         return self._tape.take("", "confirm", None, lambda: self._operator.confirm(instruction))
 
     def ask(self, question: Question) -> str | None:
-        return self._tape.take("", "ask", question.topic, lambda: self._operator.ask(question))
+        answer = self._tape.take("", "ask", question.topic, lambda: self._operator.ask(question))
+        if answer is not None and isinstance(file := question.validate, NamedFile):
+            read = partial(file.content_of, answer)
+            file.accepted[answer] = self._tape.take("", "file", None, read)
+        return answer
 
     def take_keys(self) -> list[Key]:
         return self._tape.keys(self._operator.take_keys)

@@ -73,6 +73,17 @@ def test_traces_and_an_euts_interface_are_replayed(lab, tmp_path):
     replayed(path, result)
 
 
+def test_the_binary_links_of_narda_are_replayed(lab, tmp_path):
+    result, path = record(lab.write(SHORT, {"instruments": {"probe": {"driver": "narda-ep600"}}}))
+    assert replayed(path, result).result.verdict == "pass"
+    other, pmm = type(lab)(tmp_path), {"instruments": {"rx": {"driver": "pmm-9010"}}}
+    pmm["paths"] = {"lisn": {"lisn_control": None}}
+    test = emission.CONDUCTED | {"range": ["900 kHz", "1.1 MHz"]}
+    emission.write(other, test, [emission.emission("mains", 1, 70)], "stepped", pmm)
+    result, path = record(other)
+    assert replayed(path, result).result.verdict == "fail"
+
+
 def test_a_run_in_real_time_is_replayed_up_to_a_trip_by_the_guard(lab):
     with live_bench(lab.write({"range": ["100 MHz", "110 MHz"]})) as bench:
         bench.devices["gen"].identity = "Rohde&Schwarz,SMB100A,0,3.1"

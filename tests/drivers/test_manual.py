@@ -2,16 +2,26 @@
 
 import math
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from labemc.engine.hands import _on_grid
+from labemc import api
+from labemc.clock import VirtualClock
+from labemc.engine import runs
+from labemc.engine.hands import OperatorHands
+from labemc.engine.simulation import simulate
 from labemc.simulators.physics.emissions import Look
 from support import emission
 from support.lab import Person, band
 
 SHORT = {"range": ["100 MHz", "102 MHz"]}
+TRACE = "Frequency (MHz),Level (dBuV)\n1,1\n1.5,2\n2,1"
+
+
+def naming(file):
+    return OperatorHands(SimpleNamespace(ask=lambda question, rf_off: str(file)), None)
 
 
 def by_hand(name, driver, **keys):
@@ -49,9 +59,9 @@ class Hands(Person):
             return f"{self.levels(detector, np.array([float(found[1]) * 1e6]))[0]:.2f}"
         if "Export" in text:
             hertz = np.linspace(1.9e6, 2.1e6, 201)
-            rows = [
-                f"{f},{v:.2f}" for f, v in zip(hertz, self.levels(detector, hertz), strict=True)
-            ]
+            noise = np.random.default_rng(len(self.asked)).normal(0, 0.02, len(hertz))
+            levels = self.levels(detector, hertz) + noise
+            rows = [f"{f},{v:.2f}" for f, v in zip(hertz, levels, strict=True)]
             file = self.folder / "trace.csv"
             file.write_text("\n".join(["Frequency (Hz),Level (dBuV)", *rows]))
             return f'"{file}"'
@@ -130,10 +140,53 @@ def test_a_manual_receiver_finds_an_emission_from_exported_traces(lab):
         ("Frequency (MHz),Level (dBuV)\n1,1\n2,2\n3,1", "in steps of at most"),
         ("Frequency (MHz),Level (dBuV/m)\n1,1\n1.5,2\n2,1", "uncorrected dBuV or dBm"),
         (None, "cannot read"),
+        (f"Detector,Average\n{TRACE}", "detector is av"),
+        (f"RBW,200 Hz\n{TRACE}", "bandwidth is 200 Hz"),
+        (f"Trace Mode,Min Hold\n{TRACE}", "processed"),
     ],
 )
 def test_a_trace_that_does_not_serve_is_asked_for_again(tmp_path, content, message):
     if content:
         (tmp_path / "t.csv").write_text(content)
     with pytest.raises(ValueError, match=message):
-        _on_grid(str(tmp_path / "t.csv"), 1e6, 2e6, 0.5e6)
+        naming(tmp_path / "t.csv").read_trace("", 1e6, 2e6, 0.5e6, "peak", 9e3)
+
+
+def test_one_trace_never_serves_two_sweeps(tmp_path):
+    (tmp_path / "t.csv").write_text(f"Detector,Peak\nRBW,9 kHz\n{TRACE}")
+    hands = naming(tmp_path / "t.csv")
+    assert list(hands.read_trace("", 1e6, 2e6, 0.5e6, "peak", 9e3)) == [1, 2, 1]
+    with pytest.raises(ValueError, match="an earlier sweep"):
+        hands.read_trace("", 1e6, 2e6, 0.5e6, "peak", 9e3)
+
+
+def recorded(lab, person):
+    job, path = lab.job(), lab.folder / "run.jsonl"
+    bench = simulate(job.bench, VirtualClock())
+    person.world = bench.world
+    return runs.start(job, lab.out, person, lambda event: None, simulated=bench, record=path), path
+
+
+def test_a_recording_holds_the_traces_that_were_exported_by_hand(lab):
+    test = emission.CONDUCTED | {"range": ["1.9 MHz", "2.1 MHz"]}
+    source = emission.emission("mains", 2, 49)
+    emission.write(lab, test, [source], "stepped", by_hand("rx", "receiver"))
+    _, path = recorded(lab, Hands(lab.folder))
+    (lab.folder / "trace.csv").unlink()
+    done = api.replay(path)
+    assert done.same and done.result.verdict == "fail"
+
+
+def test_a_generator_worked_by_hand_is_replayed(lab):
+    _, path = recorded(lab.write(SHORT, by_hand("gen", "generator")), Hands())
+    done = api.replay(path)
+    assert done.same and done.result.verdict == "pass"
+
+
+def test_a_manual_generator_is_not_called_off_until_somebody_says_so(lab):
+    class Absent(Hands):
+        def ask(self, question):
+            return None
+
+    outcome = lab.write(SHORT, by_hand("gen", "generator")).run(Absent())
+    assert not outcome.result.ending["rf_off_confirmed"]
