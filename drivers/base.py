@@ -11,6 +11,8 @@ from labemc.roles import Clock, Connection, Datasheet, Identity
 
 from .link import Dialect, Link, parse_number
 
+_SCPI_OUTPUT_ON = re.compile(r"OUTP(UT)?[0-9]?(:STATE?)? (ON|1)")
+
 
 @dataclass(frozen=True)
 class Unconfirmed:
@@ -27,6 +29,23 @@ def require_plain(key: str, text: str) -> None:
     plain = text.isascii() and text.isprintable() and not re.search(r"{[^}]*[:!]", text)
     if not (plain and text.strip()):
         raise ValueError(f"commands: '{key}' must be one line of plain ASCII")
+    try:
+        placeholders(text)
+    except ValueError:
+        raise ValueError(f"commands: '{key}' has a brace without its partner") from None
+
+
+def require_rf_on_only_when_asked(commands: Mapping[str, str]) -> None:
+    """A slip here would radiate on connecting, in `labemc doctor`, and on every way out."""
+
+    def parts(text: str) -> set[str]:
+        return {" ".join(part.upper().split()).lstrip(":") for part in text.split(";")} - {""}
+
+    on = parts(commands.get("rf_on", commands.get("operate", "")))
+    for key, text in commands.items():
+        by_scpi = "rf_on" in commands and any(map(_SCPI_OUTPUT_ON.fullmatch, parts(text)))
+        if key not in ("rf_on", "operate", "power_on") and (by_scpi or (on and on <= parts(text))):
+            raise ValueError(f"commands: '{key}' is '{text}', which would switch RF on")
 
 
 class Driver:
@@ -52,6 +71,7 @@ class Driver:
         }
         for key, text in connection.commands.items():
             self._override(key, text)
+        require_rf_on_only_when_asked(self._templates)
         query = self._templates.get("identity", self.dialect.identity_query)
         self.link = Link(connection, replace(self.dialect, identity_query=query), log)
 

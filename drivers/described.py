@@ -10,7 +10,14 @@ from labemc.errors import InstrumentError, suggest
 from labemc.roles import FieldReading
 
 from .amplifier import PolledAmplifier
-from .base import Driver, ScpiDriver, parse_boolean, placeholders, require_plain
+from .base import (
+    Driver,
+    ScpiDriver,
+    parse_boolean,
+    placeholders,
+    require_plain,
+    require_rf_on_only_when_asked,
+)
 from .generator import ScpiGenerator
 from .link import Dialect, parse_number
 from .power_meter import ScpiPowerMeter
@@ -90,6 +97,9 @@ def build(description: Mapping[str, Any], like: Any) -> type[Driver]:
         _require_form(base, key, text, inherited.get(key))
     if missing := [key for key in required if key not in given]:
         raise ValueError(f"commands: a {base.role} needs {', '.join(map(repr, missing))}")
+    require_rf_on_only_when_asked(
+        {key: getattr(text, "text", text) for key, text in {**inherited, **given}.items()}
+    )
     one_channel = description["channels"] == 1
     if not (one_channel or all("{channel}" in given[key] for key in ("frequency", "fetch?"))):
         raise ValueError("commands: with several channels, 'frequency' and 'fetch?' need {channel}")

@@ -193,8 +193,12 @@ class Bench:
         self.document.attach(driver)
         file = Document(self.document.resolve(driver))
         described = self._descriptions[name] = file.validate(Description, file.data)
-        with file.at():
+        try:
             return plugins.driver_for(Connection(name, "", description=described.model_dump_json()))
+        except (InputError, ValueError) as error:
+            about = re.match(r"commands: ((?:unknown command )?'([^']*)'.*)", str(error), re.S)
+            place, message = (["commands", about[2]], about[1]) if about else ([], str(error))
+            raise file.error(place, message) from error
 
     def _check_path(self, name: str, path: PathEntry) -> None:
         at = self.document.at

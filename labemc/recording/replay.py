@@ -5,6 +5,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+from .. import plugins
 from ..engine.context import Attendance
 from ..engine.job import Job
 from ..engine.operator import Operator
@@ -67,7 +68,12 @@ def _prepare(job: Job, header: Header, out: Path, player: Player) -> Sitting:
         record.tables = earlier.tables
     addresses = header.simulated_addresses
     if addresses is not None:
-        addresses = {n: addresses.get(n, job.bench.instruments[n].address) for n in job.instruments}
+        # A stand-in without remote control had no simulator, and takes no address.
+        addresses = {
+            name: addresses.get(name, connection.address)
+            for name in job.instruments
+            if plugins.load("driver", (connection := job.bench.connection(name)).driver).remote
+        }
     attendance = Attendance(
         TapedOperator(player, Operator(), header.attended),
         header.yes,

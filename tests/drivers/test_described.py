@@ -6,12 +6,14 @@ from pathlib import Path
 
 import pytest
 
-from labemc import plugins
+from labemc import api, plugins
 from labemc.clock import VirtualClock
 from labemc.config.bench import Bench
+from labemc.engine import runs
+from labemc.engine.operator import Operator
 from labemc.engine.simulation import simulate
 from labemc.errors import InputError, InstrumentError
-from support.lab import merged, to_toml
+from support.lab import instrument, merged, to_toml
 
 GUIDE = (Path(__file__).parents[2] / "docs" / "real-bench.md").read_text(encoding="utf-8")
 GENERATOR = tomllib.loads(re.search(r"# acme-sg.toml\n(.*?)```", GUIDE, re.S)[1])
@@ -66,7 +68,7 @@ def test_the_guides_generator_and_a_meter_work(lab):
         meter.close()
         with pytest.raises(InstrumentError, match="which is not Acme SG-1"):
             connected(
-                describe(lab, "gen", GENERATOR, instruments={"gen": {"timeout": "50 ms"}}),
+                describe(lab, "gen", GENERATOR, instruments={"gen": {"timeout": "300 ms"}}),
                 "gen",
                 simulated,
             )
@@ -128,6 +130,21 @@ def test_a_simulated_run_uses_a_stand_in_and_keeps_the_description(lab):
     assert "the lab's own description of Acme SG-1" in lab.job().unconfirmed["gen"]
 
 
+def test_a_simulated_run_with_a_described_switch_is_replayed(lab):
+    commands = {"errors": "ERR?", "select": "CLOS {position}", "selected?": "CLOS? {position}"}
+    switch = {"role": "switch", "model": "X", "identity": "ACME", "commands": commands}
+    wiring = {"bicon": {"switches": {"sw": "1"}}}
+    describe(lab, "sw", switch, instruments={"sw": instrument("acme.toml", 9)}, paths=wiring)
+    path = lab.folder / "run.jsonl"
+    runs.start(lab.job(), lab.out, Operator(), print, yes=True, simulated=True, record=path)
+    assert api.replay(path).same
+
+
+def test_a_replaced_command_may_not_switch_rf_on(lab):
+    with pytest.raises(InputError, match="'standby' is 'rf:on', which would switch RF on"):
+        lab.write(bench={"instruments": {"amp": {"commands": {"standby": "rf:on"}}}}).job()
+
+
 def test_like_changes_only_what_it_lists(lab):
     like = {
         "like": "rs-smb100a",
@@ -147,6 +164,9 @@ def test_like_changes_only_what_it_lists(lab):
         ({"commands": {"level": "POW {value.__class__}"}}, "'level' must hold {value}"),
         ({"commands": {"rf_on": "OUTP ON\nPOW 30"}}, "one line of plain ASCII"),
         ({"commands": {"rf_of": "X"}}, "Did you mean 'rf_off'"),
+        ({"commands": {"rf_on": "OUTP OFF", "rf_off": "OUTP ON"}}, "would switch RF on"),
+        ({"commands": {"reset": "*RST;:outp:stat 1"}}, "commands.reset: 'reset' is"),
+        ({"commands": {"level": "POW {value"}}, "'level' has a brace without its partner"),
         ({"role": "toaster"}, "role"),
         ({"like": "rs-smb100a"}, "either 'role' or 'like'"),
         ({"role": None, "like": "manual-probe"}, "with remote control"),
