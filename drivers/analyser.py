@@ -24,6 +24,8 @@ _SEGMENT_S = 20.0
 class Analyser(ReceiverDriver):
     """Needs commands for the span, bandwidths, sweep time, detectors and traces."""
 
+    # It serves in the role of a receiver, but is listed as what it is.
+    listed_as: ClassVar[str] = "spectrum analyser"
     least_points: ClassVar[int]
     most_points: ClassVar[int]
     traces_at_once: ClassVar[int]

@@ -7,7 +7,7 @@ from typing import TypeVar
 from labemc.errors import InstrumentError
 from labemc.roles import AxisState, Clock, Connection, Datasheet, Identity
 
-from .base import parse_boolean
+from .base import Unconfirmed, parse_boolean
 from .link import Dialect, parse_number
 from .positioner import SCALES, Controller
 
@@ -145,13 +145,14 @@ class Ets2090(_EtsController):
         "decimals": "N2",
         "seek": "SK{value}",
         "position?": "CP?",
-        "done?": "*OPC?",
+        "done?": Unconfirmed("*OPC?"),
         "status?": "*ESR?",
         "faults?": "ERR?",
         "stop": "ST",
     }
     assumptions = (
         "that SK, CP? and ST are as on the model 2005, and the bits of ERR? as on the EMControl",
+        "that *OPC? answers at once, with 0 during a move",
         "that a turntable's identity begins EMCO,2090-TT",
     )
     default_devices = {"angle": ""}

@@ -53,7 +53,7 @@ def _text(line: bytes) -> str:
 class LineProtocol(EutInterface):
     role = "line interface"
     datasheet = Datasheet(
-        "any", "an EUT that talks in lines of text", "", ("socket", "serial"), "none needed"
+        "any", "EUT that talks in lines of text", "", ("socket", "serial"), "none needed"
     )
     model = "the EUT's line protocol"
     commands = {"terminator": "LF", "framing": "8N1"}

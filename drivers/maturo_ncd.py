@@ -6,6 +6,7 @@ from collections.abc import Callable
 from labemc.errors import InstrumentError
 from labemc.roles import AxisState, Clock, Connection, Datasheet
 
+from .base import Unconfirmed
 from .link import Dialect, parse_number
 from .positioner import SCALES, Controller
 
@@ -24,8 +25,8 @@ class Ncd(Controller):
         "vertical": "PV",
         "horizontal": "PH",
         "polarisation?": "P?",
-        "lowest_height?": "LL",
-        "highest_height?": "UL",
+        "lowest_height?": Unconfirmed("LL"),
+        "highest_height?": Unconfirmed("UL"),
         "lowest_angle?": "CL",
         "highest_angle?": "WL",
         "stop": "ST",

@@ -37,7 +37,7 @@ logging.getLogger("pymodbus").addHandler(logging.NullHandler())
 
 class ModbusTcp(EutInterface):
     role = "Modbus interface"
-    datasheet = Datasheet("any", "an EUT with a Modbus TCP server", "", ("socket",), "none needed")
+    datasheet = Datasheet("any", "EUT with a Modbus TCP server", "", ("socket",), "none needed")
     model = "the EUT's Modbus TCP server"
 
     def __init__(self, connection: Connection, clock: Clock, log: Callable[[str], None]) -> None:

@@ -11,7 +11,7 @@ class ScpiMultimeter(ScpiDriver):
     # No fact sheet covers multimeters.
     datasheet = Datasheet(
         "any",
-        "multimeters with the commands of the Keysight 34401A",
+        "multimeter with the commands of the Keysight 34401A",
         "",
         ("socket", "VXI-11", "GPIB", "USB", "serial"),
         "unconfirmed",

@@ -37,6 +37,7 @@ def catalogue() -> list[dict[str, Any]]:
             {
                 "driver": name,
                 "role": driver.role,
+                "kind": getattr(driver, "listed_as", driver.role),
                 **(asdict(sheet) if sheet else {}),
                 "commands": {key: getattr(text, "text", text) for key, text in commands.items()},
                 "unconfirmed": [key for key, text in commands.items() if not isinstance(text, str)],
@@ -44,7 +45,7 @@ def catalogue() -> list[dict[str, Any]]:
                 "hardware_tested": False,
             }
         )
-    return sorted(entries, key=lambda entry: (entry.get("role", ""), entry["driver"]))
+    return sorted(entries, key=lambda entry: (entry.get("kind", ""), entry["driver"]))
 
 
 def catalogue_row(entry: dict[str, Any]) -> list[str]:
@@ -53,11 +54,12 @@ def catalogue_row(entry: dict[str, Any]) -> list[str]:
     sourcing = _SOURCES[entry.get("sourcing", "unconfirmed")]
     sourcing += f"; {doubts} of {len(entry['commands'])} commands unconfirmed" if doubts else ""
     models = " ".join(filter(None, [entry.get("maker"), entry.get("models")]))
+    models = models[:1].upper() + models[1:]
     transports = ", ".join(entry.get("transports", ()))
-    return [entry["driver"], entry["role"], models, entry.get("ranges", ""), transports, sourcing]
+    return [entry["driver"], entry["kind"], models, entry.get("ranges", ""), transports, sourcing]
 
 
-CATALOGUE_HEADERS = ["Driver", "Role", "Models", "Ranges", "Transports", "Source"]
+CATALOGUE_HEADERS = ["Driver", "Kind", "Models", "Ranges", "Transports", "Source"]
 
 
 def drivers(
@@ -80,7 +82,7 @@ def drivers(
     for entry in entries:
         if "error" in entry:
             say(entry["error"], "yellow")
-        elif name:
+        elif name and entry["commands"]:
             rows = [
                 [key, text, "unconfirmed" * (key in entry["unconfirmed"])]
                 for key, text in entry["commands"].items()
@@ -113,7 +115,7 @@ def doctor(
     if as_json:
         print_json({"ok": sound, "instruments": [asdict(e) | {"ok": e.sound} for e in found]})
     elif sound:
-        say("Every instrument answers. To check the RF paths, begin a plan with a system-check.")
+        say("Every remote instrument answers. To try the paths, begin a plan with a system-check.")
     raise typer.Exit(0 if sound else 4)
 
 
@@ -121,6 +123,8 @@ def _print(found: "Examination") -> None:
     from .output import say
 
     state, style = ("ok", "green") if found.sound else ("FAILED", "bold red")
+    if not found.address:
+        state, style = "not tried", "yellow"
     say(f"{found.name} ({found.driver}): {state}", style)
     if found.identity:
         say(f"  {found.identity}")
@@ -128,6 +132,8 @@ def _print(found: "Examination") -> None:
         needed = ", which only some tests need" if problem.optional else ""
         say(f"  Failed: {problem.step}{needed}. {problem.error}", "yellow")
         say(f"  Try: {problem.advice}")
+    for note in found.notes:
+        say(f"  {note}", "yellow")
     if found.tried:
         untried = f" Not tried: {', '.join(found.not_tried)}." if found.not_tried else ""
         say(f"  {len(found.tried)} command(s) tried.{untried}", "dim")

@@ -14,6 +14,10 @@ from .rack import Rack
 
 _RF_ROLES = ("generator", "amplifier")
 _UNUSED_HZ = 100e6
+# CISPR 16-1-1: from, to, and the bandwidth.
+_BANDS = ((9e3, 150e3, 200.0), (150e3, 30e6, 9e3), (30e6, 1e9, 120e3), (1e9, 40e9, 1e6))
+# For one that no path uses. Both the HF and the VHF models reach it.
+_ANY_RECEIVER = (20e6, 30e6)
 Trial = tuple[str, Callable[[], object]]
 
 
@@ -36,6 +40,7 @@ class Examination:
     tried: list[str] = field(default_factory=list)
     # Those that would radiate, move or load the EUT, and those that this bench does not need.
     not_tried: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     @property
     def sound(self) -> bool:
@@ -70,6 +75,10 @@ def examine(
                 found.identity = rack.identities[name].reply
             if role == "generator":
                 rf_is_off &= unit.remote and found.sound
+            if role in _RF_ROLES and not found.sound:
+                found.notes.append("Its RF may be on. Look at its panel before you enter the room.")
+            if role == "switch" and unit.remote and not rf_is_off:
+                found.notes.append("It was not turned, as not every generator is confirmed off.")
             used = getattr(unit, "used", {})
             found.tried = list(used.values())
             found.not_tried = [key for key in getattr(unit, "commands", {}) if key not in used]
@@ -92,6 +101,8 @@ def _advice(bench: Bench, name: str, rack: Rack, error: str) -> str:
     unit = rack.instruments[name]
     if "is in use" in error:
         return "Wait for that run to end."
+    if "its serial number is" in error:
+        return "Check the address. If this is the right unit, correct its 'serial' in the bench."
     if name not in rack.identities:
         if "which is not" in error:
             return "If the driver does fit this model, give part of that reply as its 'identity'."
@@ -99,6 +110,8 @@ def _advice(bench: Bench, name: str, rack: Rack, error: str) -> str:
             "See that it is on, in remote mode and not held by another program. Check the address "
             "and the port, and for a serial line the cable and 'baud_rate'."
         )
+    if "has no command for" in error:
+        return "If a test needs it, add those keys to the [commands] of its description."
     used: dict[str, str] = getattr(unit, "used", {})
     keys = [key for key, text in used.items() if text in error and key != "errors"]
     if not keys:
@@ -170,13 +183,28 @@ def _read_power(meter: Any, channel: int, hertz: float) -> None:
     meter.fetch_dbm(channel)
 
 
+def _places_to_listen(bench: Bench, name: str) -> Iterator[tuple[float, float]]:
+    """A frequency and its bandwidth, in each band that the receiver's paths reach into."""
+    used = [path.range for path in bench.receive_paths.values() if path.receiver == name]
+    for path in bench.paths.values():
+        if any(part and part.receiver == name for part in (path.link, path.harmonics)):
+            used.append(path.range)
+    for bottom, top, bandwidth in _BANDS:
+        for low, high in used or [bench.instruments[name].range or _ANY_RECEIVER]:
+            low, high = max(low, bottom), min(high, top)
+            if low < high:
+                # Near the bottom, which the most models reach.
+                yield float(round(min(2 * low, (low + high) / 2))), bandwidth
+                break
+
+
 def _receiver_trials(bench: Bench, name: str, unit: Any) -> Iterator[Trial]:
-    yield "set the attenuation", partial(unit.set_attenuation, min(30, unit.most_attenuation_db))
-    for hertz, bandwidth in ((1e6, 9e3), (100e6, 120e3), (1.5e9, 1e6)):
-        rated = bench.instruments[name].range
-        used = [path.range for path in bench.receive_paths.values() if path.receiver == name]
-        if not any(low <= hertz <= high for low, high in used or [rated or (0, 1e9)]):
-            continue
+    for number, (hertz, bandwidth) in enumerate(_places_to_listen(bench, name)):
+        if number:
+            # A driver may keep to one input for a whole sitting.
+            yield "reset", unit.initialise
+        attenuation_db = min(30, unit.most_attenuation_db)
+        yield "set the attenuation", partial(unit.set_attenuation, attenuation_db)
         for detector in ("peak", "qp", "av") if hertz < 1e9 else ("peak", "av"):
             with suppress(ValueError):
                 unit.check(bandwidth, [detector], hertz)

@@ -14,7 +14,7 @@ from labemc.config.bench import Bench
 from labemc.engine.doctor import examine
 from labemc.engine.simulation import simulate
 from labemc.errors import InputError
-from support.lab import NO_METER, ROOM_TEST, fault
+from support.lab import NO_METER, ROOM_TEST, fault, instrument, to_toml
 
 CHECK = {"procedure": "system-check", "paths": ["bicon"]}
 
@@ -37,6 +37,49 @@ def test_the_doctor_tries_a_whole_lab_without_rf_or_motion():
     assert all(truth.path is None for truth in simulated.world.history)
     assert not any(simulated.world.amplifying.values())
     assert not {"GO", "PV", "PH"} & set(" ".join(simulated.devices["positioner"].received).split())
+
+
+_KEYS = {"generator": {"max_level": "0 dBm"}, "positioner": {"angle_limits": ["0°", "360°"]}}
+_DANGEROUS = {"rf_on", "operate", "power_on", "seek", "go", "angle", "height", "vertical"}
+
+
+def test_the_doctor_passes_every_remote_driver_and_sets_nothing_going(lab):
+    entries = [entry for entry in catalogue() if entry["commands"]]
+    instruments = {
+        entry["driver"]: instrument(entry["driver"], port, **_KEYS.get(entry["role"], {}))
+        for port, entry in enumerate(entries, start=1)
+    }
+    lab.bench.write_text(to_toml({"instruments": instruments}), encoding="utf-8")
+    found, simulated = examined(lab.bench)
+    assert [problem.error for e in found.values() for problem in e.problems] == []
+    for entry in entries:
+        assert _DANGEROUS & entry["commands"].keys() <= set(found[entry["driver"]].not_tried)
+    assert not any(generator.on for generator in simulated.world.generators.values())
+    assert not any(simulated.world.amplifying.values())
+
+
+@pytest.mark.parametrize("span", [["9 kHz", "150 kHz"], ["200 MHz", "1 GHz"], ["2 GHz", "6 GHz"]])
+def test_the_doctor_sweeps_within_any_receive_path(lab, span):
+    path = {"transducer": "antenna", "range": span, "receiver": "rx", "factor": "10 dB"}
+    bench = {"instruments": {"rx": instrument("rs-esr", 1)}, "paths": {"horn": path}}
+    lab.bench.write_text(to_toml(bench), encoding="utf-8")
+    found = examined(lab.bench)[0]["rx"]
+    assert found.sound and any(
+        text.startswith("INIT") and "CONT" not in text for text in found.tried
+    )
+
+
+def test_the_doctor_warns_of_a_generator_that_stays_on_and_turns_no_switch(lab):
+    def stick(simulated):
+        simulated.world.generators["gen"].on = True
+        simulated.devices["gen"].inject("stuck-on")
+
+    switched = {
+        "instruments": {"sw": instrument("rs-osp", 9)},
+        "paths": {"bicon": {"switches": {"sw": "F01M01(0201)"}}},
+    }
+    found, _ = examined(lab.write(bench=switched).bench, stick)
+    assert "RF may be on" in found["gen"].notes[0] and "not turned" in found["sw"].notes[0]
 
 
 def test_the_doctor_names_the_command_that_failed_and_goes_on(lab):
