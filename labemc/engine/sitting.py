@@ -141,11 +141,7 @@ class Sitting:
 
     def _start_watchdog(self, stack: ExitStack) -> None:
         if self._needs_watchdog:
-            outputs = [
-                self._rack.connections[name]
-                for name in self._rack.hazards
-                if self._rack.instruments[name].remote
-            ]
+            outputs = [self._rack.connections[name] for name in self._rack.hazards]
             watchdog = Watchdog(outputs, self._out, self._guard.trip)
             stack.callback(watchdog.dismiss)
             watchdog.await_ready()
@@ -177,7 +173,9 @@ class Sitting:
                 "endings", complete=failure is None, rf_off_confirmed=rf_is_off, reason=reason
             )
         if rf_is_off and self._rack.rf_outputs:
-            self._tell(Notice("info", "RF is off, confirmed by read-back."))
+            remote = all(unit.remote for unit in self._rack.rf_outputs.values())
+            by = "read-back" if remote else "the operator"
+            self._tell(Notice("info", f"RF is off, confirmed by {by}."))
         journal.close()
         try:
             result = save(self._out, self._record)

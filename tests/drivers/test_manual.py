@@ -2,6 +2,8 @@
 
 import math
 import re
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,6 +17,7 @@ from labemc.engine.simulation import simulate
 from labemc.simulators.physics.emissions import Look
 from support import emission
 from support.lab import Person, band
+from support.processes import live_bench
 
 SHORT = {"range": ["100 MHz", "102 MHz"]}
 TRACE = "Frequency (MHz),Level (dBuV)\n1,1\n1.5,2\n2,1"
@@ -190,3 +193,27 @@ def test_a_manual_generator_is_not_called_off_until_somebody_says_so(lab):
 
     outcome = lab.write(SHORT, by_hand("gen", "generator")).run(Absent())
     assert not outcome.result.ending["rf_off_confirmed"]
+
+
+CRASH = """
+import os, sys
+from pathlib import Path
+from labemc.engine import job, operator, runs
+
+class Crashes(operator.Operator):
+    present = True
+    def ask(self, question):
+        return os._exit(9) if "RF ON" in question.text else ""
+
+plan, bench, out = map(Path, sys.argv[1:])
+runs.start(job.Job(plan, bench), out, Crashes(), lambda event: None, yes=True)
+"""
+
+
+def test_after_a_crash_the_watchdog_raises_the_alarm_for_a_manual_generator(lab):
+    with live_bench(lab.write(SHORT, by_hand("gen", "generator"))) as bench:
+        command = [sys.executable, "-P", "-c", CRASH, lab.plan, lab.bench, lab.out]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+        assert done.returncode == 9 and not bench.world.amplifying["amp"]
+    assert "RF MAY STILL BE ON. Off could not be confirmed on: gen." in done.stderr
+    assert (lab.folder / "result.h5.RF-MAY-BE-ON.txt").exists()
