@@ -104,13 +104,20 @@ class ScpiGenerator(ScpiDriver):
         self._settle()
         return actual
 
-    def prepare_modulation(self, modulation: Modulation) -> None:
-        kind, figures = modulation.kind, _figures(modulation)
-        if missing := [key for key in (*figures, kind, f"{kind}?") if key not in self.commands]:
-            raise InstrumentError(
+    def check_modulation(self, modulation: Modulation) -> None:
+        keys = (*_figures(modulation), modulation.kind, f"{modulation.kind}?")
+        if missing := [key for key in keys if key not in self.commands]:
+            raise ValueError(
                 f"{self.name} cannot make {modulation}: its driver has no command for "
                 f"{', '.join(missing)}"
             )
+
+    def prepare_modulation(self, modulation: Modulation) -> None:
+        try:
+            self.check_modulation(modulation)
+        except ValueError as error:
+            raise InstrumentError(str(error)) from None
+        kind, figures = modulation.kind, _figures(modulation)
         for command in self._given("modulation_on"):
             self.send(command)
         self._confirm("modulation_on", 1, 0)

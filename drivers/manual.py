@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Protocol
+from typing import ClassVar
 
 from labemc import units
 from labemc.errors import InstrumentError
@@ -35,26 +35,13 @@ def _number(text: str, kind: str) -> float:
     return units.parse(f"{text} {units.base_unit(kind)}" if bare else text, kind)
 
 
-class _Hands(Hands, Protocol):
-    def read_trace(
-        self,
-        question: str,
-        start_hz: float,
-        stop_hz: float,
-        step_hz: float,
-        detector: str | None = None,
-        bandwidth_hz: float | None = None,
-    ) -> Any:
-        """Refuses a file that states another detector or bandwidth."""
-
-
 class Manual:
     role: ClassVar[str]
     remote: ClassVar[bool] = False
     datasheet: ClassVar[Datasheet] = Datasheet(
         "any", "model, worked by hand", "", (), "none needed"
     )
-    hands: _Hands
+    hands: Hands
 
     def __init__(self, connection: Connection, clock: Clock, log: Callable[[str], None]) -> None:
         if connection.address or connection.commands:
@@ -63,7 +50,7 @@ class Manual:
             raise ValueError("an instrument with no remote control has no band or max_reading")
         self.name = connection.name
 
-    def attend(self, hands: _Hands) -> None:
+    def attend(self, hands: Hands) -> None:
         self.hands = hands
 
     def unconfirmed(self) -> list[str]:
@@ -115,7 +102,7 @@ class ManualGenerator(Manual):
     _hertz = _dbm = math.nan
     _modulation: Modulation | None = None
 
-    def attend(self, hands: _Hands) -> None:
+    def attend(self, hands: Hands) -> None:
         super().attend(hands)
         self.rf_off()
 
@@ -131,6 +118,9 @@ class ManualGenerator(Manual):
         self._dbm = dbm
         self._change(f"Set '{self.name}' to {dbm:.2f} dBm.")
         return dbm
+
+    def check_modulation(self, modulation: Modulation) -> None:
+        """The operator is told each setting, and knows whether it can be made."""
 
     def prepare_modulation(self, modulation: Modulation) -> None:
         self.modulate(False)

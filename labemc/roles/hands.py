@@ -18,5 +18,13 @@ class Hands(Protocol):
     def read(self, question: str, parse: Callable[[str], Value]) -> Value:
         """Asks until `parse` raises no ValueError."""
 
-    def read_trace(self, question: str, start_hz: float, stop_hz: float, step_hz: float) -> Any:
-        """Asks for an exported file. Returns dBµV, evenly spaced from the start to the stop."""
+    def read_trace(
+        self,
+        question: str,
+        start_hz: float,
+        stop_hz: float,
+        step_hz: float,
+        detector: str | None = None,
+        bandwidth_hz: float | None = None,
+    ) -> Any:
+        """Asks for an export with these settings. Returns dBµV, evenly spaced over the span."""

@@ -47,6 +47,9 @@ class Generator(RfOutput, Protocol):
     def set_level(self, dbm: float) -> float:
         """Returns the level read back, once settled."""
 
+    def check_modulation(self, modulation: Modulation) -> None:
+        """Raises ValueError if the driver cannot make it. Talks to nothing."""
+
     def prepare_modulation(self, modulation: Modulation) -> None:
         """Sets it up, and leaves it off."""
 

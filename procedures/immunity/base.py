@@ -110,6 +110,10 @@ class ImmunityTest(LevelledTest):
         self.passes = passes
         for current in passes:
             self.use_path(current.path, current.frequencies_hz, with_probes=with_probes)
+            if self.modulation:
+                generator = self.bench.drivers[self.bench.paths[current.path].generator]
+                with preparation.at("modulation"):
+                    generator.check_modulation(self.modulation)
             if with_probes:
                 self.require_probes(current.path, self.field, preparation)
         if self.settings.threshold_search:

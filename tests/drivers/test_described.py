@@ -13,6 +13,7 @@ from labemc.engine import runs
 from labemc.engine.operator import Operator
 from labemc.engine.simulation import simulate
 from labemc.errors import InputError, InstrumentError
+from support import replay
 from support.lab import instrument, merged, to_toml
 
 GUIDE = (Path(__file__).parents[2] / "docs" / "real-bench.md").read_text(encoding="utf-8")
@@ -178,3 +179,10 @@ def test_a_bad_description_names_its_file(lab, changes, message):
     with pytest.raises(InputError, match=re.escape(message)) as raised:
         describe(lab, "gen", merged(GENERATOR, changes)).job()
     assert "acme.toml" in str(raised.value)
+
+
+def test_a_plan_that_needs_modulation_is_refused_on_a_generator_without_it(lab):
+    describe(lab, "gen", GENERATOR)
+    bench = {"instruments": {"gen": {"driver": "acme.toml"}}}
+    with pytest.raises(InputError, match="cannot make 80 % AM"):
+        replay.write(lab, replay.PLANE, replay.SCAN, bench=bench).job()
