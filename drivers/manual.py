@@ -38,7 +38,9 @@ def _number(text: str, kind: str) -> float:
 class Manual:
     role: ClassVar[str]
     remote: ClassVar[bool] = False
-    datasheet: ClassVar[Datasheet] = Datasheet("any", "worked by hand", "", (), "none needed")
+    datasheet: ClassVar[Datasheet] = Datasheet(
+        "any", "model, worked by hand", "", (), "none needed"
+    )
     hands: Hands
 
     def __init__(self, connection: Connection, clock: Clock, log: Callable[[str], None]) -> None:
@@ -94,7 +96,9 @@ class ManualGenerator(Manual):
     """Settings made with RF off wait, and go into the prompt that switches it on."""
 
     role = "generator"
-    _on = _modulated = False
+    # Until the operator says otherwise. An earlier sitting may have left it on.
+    _on = True
+    _modulated = False
     _hertz = _dbm = math.nan
     _modulation: Modulation | None = None
 
@@ -114,6 +118,9 @@ class ManualGenerator(Manual):
         self._dbm = dbm
         self._change(f"Set '{self.name}' to {dbm:.2f} dBm.")
         return dbm
+
+    def check_modulation(self, modulation: Modulation) -> None:
+        """The operator is told each setting, and knows whether it can be made."""
 
     def prepare_modulation(self, modulation: Modulation) -> None:
         self.modulate(False)
@@ -236,7 +243,7 @@ class ManualReceiver(Manual):
                 f"{self._hold_s(sweep):.3g} s. Export the trace, and type the file's name."
             )
             levels[detector] = self.hands.read_trace(
-                question, sweep.start_hz, sweep.stop_hz, sweep.step_hz
+                question, sweep.start_hz, sweep.stop_hz, sweep.step_hz, detector, sweep.bandwidth_hz
             )
         return Trace(levels, self.hands.read("Did it show an overload? Type yes or no.", _yes))
 
