@@ -1,5 +1,6 @@
 """The command that serves the operator's page."""
 
+import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -42,6 +43,8 @@ def serve(
         _add_demo(folder)
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. To make one: labemc init {folder}")
+    # The process of a run then imports nothing from the current folder.
+    os.environ["PYTHONSAFEPATH"] = "1"
     server = Server(Folder(folder, allow_python, demo), host, port)
     say(f"Serving {folder.resolve()}. Ctrl-C ends it, and stops any run. The page is at:")
     print(server.url, flush=True)

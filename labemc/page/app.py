@@ -15,6 +15,8 @@ from ..language import translate
 from .asking import Served, language_of
 from .folder import Folder
 from .guards import LOOPBACK_NAMES, Guards
+from .session import Session
+from .stream import Audience
 
 _STATIC = Path(__file__).with_name("static")
 # Not from `mimetypes`: the Windows registry often calls a script plain text.
@@ -34,6 +36,8 @@ _NO_TELEMETRY: dict[str, Any] = {
 def create_app(folder: Folder, token: str, hosts: Collection[str] = LOOPBACK_NAMES) -> FastAPI:
     app = FastAPI(docs_url=None, redoc_url=None, openapi_url=None, **_NO_TELEMETRY)
     app.state.folder = folder
+    app.state.session = Session(folder)
+    app.state.audience = Audience(app.state.session)
     app.add_middleware(Guards, token=token, hosts=hosts)
     for kind in (LabemcError, HTTPException, RequestValidationError, Exception):
         app.add_exception_handler(kind, _explain)

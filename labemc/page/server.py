@@ -35,8 +35,17 @@ class Server(uvicorn.Server):
         super().__init__(config)
 
     def serve_until_ended(self) -> None:
-        with self._socket:
-            self.run([self._socket])
+        try:
+            with self._socket:
+                self.run([self._socket])
+        finally:
+            self.app.state.session.close()
+            self.app.state.session.wait()
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        # First of all: this switches RF off, and ends the streams that uvicorn would wait for.
+        self.app.state.session.close()
+        await super().shutdown(sockets)
 
 
 def _listen(host: str, port: int) -> socket.socket:

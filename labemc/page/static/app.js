@@ -27,6 +27,7 @@ import { api, download } from "./api.js";
 import { chart, COLOURS, LIMIT_COLOUR, loadChart, plain } from "./chart.js";
 import { el, fill, toast } from "./dom.js";
 import { language, onLanguage, switchLanguage, t } from "./language.js";
+import { showStatus } from "./status.js";
 
 const TABS = { run: ["Run", "试验"], plans: ["Plans", "试验计划"], results: ["Results", "试验结果"] };
 const byId = (id) => document.getElementById(id);
@@ -79,6 +80,7 @@ byId("language").addEventListener("click", switchLanguage);
 window.addEventListener("unhandledrejection", (event) => toast(event.reason?.message ?? String(event.reason), "error"));
 onLanguage(label);
 label();
+showStatus(show);
 
 shell.about = await api("/api/about");
 byId("folder").textContent = shell.about.folder;
