@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -91,6 +92,7 @@ def _reported(test: TestResult, row: Row) -> Plot | None:
     # A plug-in's report may not cope with half a test.
     with suppress(Exception):
         plots = [b for b in test.judge.present(test) if isinstance(b, Plot) and _has_readings(b)]
+        plots = [replace(p, panels=[own for own in p.panels if _is_drawn(own)]) for p in plots]
         if "group" in row:
             return next((p for p in plots if p.caption.startswith(f"{row['group']}:")), None)
         return plots[-1] if plots else None
@@ -102,13 +104,20 @@ def _has_readings(plot: Plot) -> bool:
     return any("limit" not in s.style and np.isfinite(s.values).any() for s in every)
 
 
+def _is_drawn(panel: Panel) -> bool:
+    return any(len(series.values) for series in panel.series)
+
+
 def _raw(test: TestResult, table: str, row: Row) -> Plot | None:
     """For the time before the report has anything to draw."""
     if "readings_dbuv" in row:
         readings = np.asarray(row["readings_dbuv"], float)
         hertz, values = thin(np.linspace(row["start_hz"], row["stop_hz"], len(readings)), readings)
-        sweep = Series("Latest sweep", hertz.tolist(), values.tolist(), "second")
-        return Plot("Uncorrected readings", [Panel(_AXES["reading_dbuv"], [sweep])])
+        series = [Series("Latest sweep", hertz.tolist(), values.tolist())]
+        if band := test.method.get("band_hz"):
+            ends = [float(np.nanmin(values)), float(np.nanmax(values)), math.nan]
+            series.append(Series("ISM band", np.repeat(band, 3).tolist(), ends * 2, "limit"))
+        return Plot("Uncorrected readings", [Panel(_AXES["reading_dbuv"], series)])
     column = next((name for name in _AXES if math.isfinite(row.get(name, math.nan))), None)
     if column is None or "frequency_hz" not in row:
         return None

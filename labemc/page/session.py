@@ -79,7 +79,6 @@ class Session:
                 "phase": "starting",
                 "file": self._folder.name(order.out),
                 "id": time.time(),
-                "title": self._folder.name(order.plan),
                 "simulated": order.simulated,
                 "paced": order.simulated,
                 "speed": order.speed,
@@ -198,7 +197,7 @@ class Session:
         header = began.record.header
         self._mirror = Mirror(began.record, self.board)
         self._update(
-            title=header["title"] or self.board["run"]["title"],
+            title=header["title"],
             eut=header["eut"]["name"],
             bench=header["bench_name"],
             tests=[
@@ -230,7 +229,8 @@ class Session:
         with self._lock:
             assert self._commands
             self._commands.put(None)
-            if not order.simulated and (self._on or not ended.rf_is_off):
+            has_outputs = any(own["output"] for own in self.board["run"].get("instruments", []))
+            if has_outputs and not order.simulated and (self._on or not ended.rf_is_off):
                 self._in_doubt = True
                 self.board.post(alarm=self.board["alarm"] or words(_MAY_BE_ON))
             self._on = ()

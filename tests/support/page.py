@@ -68,3 +68,24 @@ def chromium():
             yield browser
         finally:
             browser.close()
+
+
+def start(server, *, simulated=True, speed=0, plan="plan.toml"):
+    """Returns the board, which holds what a page would show."""
+    order = {"plan": plan, "bench": "bench.toml", "simulated": simulated, "speed": speed}
+    server.client.post("/api/run/start", json=order).raise_for_status()
+    return server.app.state.session.board
+
+
+def confirm_until(server, condition):
+    """Confirms set-up prompts on the way."""
+    board = server.app.state.session.board
+
+    def reached():
+        if (prompt := board["prompt"]) and prompt["topic"] == "confirm":
+            server.client.post("/api/run/answer", json={"id": prompt["id"]})
+        ending, found = board["ending"], condition()
+        assert found or not ending, ending
+        return found
+
+    return wait_for(reached)

@@ -85,5 +85,7 @@ showStatus(show);
 shell.about = await api("/api/about");
 byId("folder").textContent = shell.about.folder;
 for (const name of Object.keys(TABS)) byId(`tab-${name}`).addEventListener("click", () => show(name));
+// Whichever tab is shown, since it listens for the key that marks an event.
+await (mounted.run ??= mount("run"));
 const wanted = location.hash.slice(1);
 await show(Object.hasOwn(TABS, wanted) ? wanted : "run");

@@ -20,8 +20,9 @@ export function promptView() {
 
   follow(["prompt"], ({ prompt }) => {
     element.hidden = !prompt;
-    if (JSON.stringify(prompt) === shown) return;
-    shown = JSON.stringify(prompt);
+    const wanted = JSON.stringify([prompt, t("en", "zh")]);
+    if (wanted === shown) return;
+    shown = wanted;
     if (!prompt) return fill(element);
     if (prompt.id !== last && !prompt.advice) [typed, dropped] = ["", new Set()];
     last = prompt.id;
@@ -35,6 +36,8 @@ export function promptView() {
     const button = (properties, ...label) => el("button", { disabled: true, ...properties }, ...label);
     const edits = () => [...[...dropped].map((number) => `-${number}`),
       ...typed.split(/[;；，、]|,\s|(?<=hz)[\s,]+/i).map((part) => part.trim()).filter(Boolean).map((part) => `+${part.replace(/^\+/, "")}`)];
+    // Each step of a set-up on a line of its own.
+    const text = prompt.topic === "confirm" ? prompt.text.replace(/(?<=\.) (?=[A-Z])|(?<=。)(?=.)/g, "\n") : prompt.text;
     let controls;
     if (prompt.choices.length) {
       const lettered = prompt.choices.every(([choice]) => choice.length === 1);
@@ -55,7 +58,7 @@ export function promptView() {
         send);
     }
     fill(element,
-      el("p", { class: "question" }, peaks ? t("Ticked peaks get a final measurement.", "勾选的峰值将进行终测。") : prompt.text),
+      el("p", { class: "question" }, peaks ? t("Ticked peaks get a final measurement.", "勾选的峰值将进行终测。") : text),
       prompt.table.length > 0 && table(prompt.table, peaks),
       prompt.advice ? el("p", { class: "message error" }, prompt.advice) : null,
       controls);

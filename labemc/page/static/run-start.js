@@ -70,7 +70,7 @@ export function startView(shell) {
       !shell.about.demo && el("button", { id: `${prefix}start`, class: "primary large", disabled: !enabled,
         onclick: ({ target }) => start(target, false) }, t("Start", "开始试验")),
       el("button", { id: `${prefix}simulate`, class: shell.about.demo ? "primary large" : "large", disabled: !enabled,
-        onclick: ({ target }) => start(target, true) }, t("Simulate", "模拟运行")),
+        onclick: ({ target }) => start(target, true) }, t("Simulate", "仿真运行")),
       !prefix && speedChooser(speed, (value) => (speed = value))),
     el("p", { class: "message error", hidden: true })];
 
@@ -79,7 +79,7 @@ export function startView(shell) {
       onchange: ({ target }) => {
         choice[key] = target.value;
         check().then(() => document.activeElement === document.body && form.querySelector(`#pick-${key}`).focus());
-      } }, list.map(({ file, title }) => el("option", { value: file }, title ? `${file} — ${title}` : file)));
+      } }, list.map(({ file, title }) => el("option", { value: file }, title ? `${title} (${file})` : file)));
     fill(form,
       el("div", { class: "card stack" },
         el("h2", {}, t("Start a test", "新建试验")),
@@ -87,7 +87,7 @@ export function startView(shell) {
         field(t("Plan", "试验计划"), chooser("plan", offers.plans)),
         buttons("", ready, (button, simulated) =>
           send(button, "/api/run/start", { plan: choice.plan, bench: choice.bench, simulated, speed })),
-        shell.about.demo && el("p", { class: "muted" }, t("This is the demo: every instrument is simulated.", "演示模式：所有仪器均为模拟。"))),
+        shell.about.demo && el("p", { class: "muted" }, t("This is the demo: every instrument is simulated.", "演示模式：所有仪器均为仿真。"))),
       manualForm());
   }
 
@@ -138,6 +138,6 @@ function checks(found) {
       found.instruments.map((own) => el("tr", {},
         el("td", {}, own.name), el("td", {}, own.role),
         el("td", {}, own.driver, own.unconfirmed.length > 0 && el("details", { class: "muted" },
-          el("summary", {}, t("unconfirmed details", "未经证实的细节")), own.unconfirmed.join("; "))),
+          el("summary", {}, t("unconfirmed details", "未经核实的细节")), own.unconfirmed.join("; "))),
         el("td", {}, own.due || t("not stated", "未注明"))))));
 }

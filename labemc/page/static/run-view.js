@@ -13,11 +13,11 @@ const READINGS = {
   frequency: ["Frequency", "频率"], field_v_per_m: ["Field", "场强"], emf_v: ["EMF", "电动势"],
   highest_v_per_m: ["Highest field", "最大场强"], level: ["Level", "电平"], margin_db: ["Margin", "裕量"],
   reading_dbuv: ["Reading", "读数"], forward_dbm: ["Forward", "前向功率"], reverse_dbm: ["Reverse", "反向功率"],
-  drive_dbm: ["Drive", "信号源电平"], angle_deg: ["Turntable", "转台角度"], height_m: ["Antenna height", "天线高度"],
+  drive_dbm: ["Drive", "激励电平"], angle_deg: ["Turntable", "转台角度"], height_m: ["Antenna height", "天线高度"],
 };
 const VERDICTS = {
   pass: ["PASS", "合格"], fail: ["FAIL", "不合格"], inconclusive: ["INCONCLUSIVE", "无法判定"],
-  stopped: ["STOPPED", "已停止"], refused: ["NOT STARTED", "未能开始"],
+  stopped: ["STOPPED", "已中止"], refused: ["NOT STARTED", "未能开始"],
 };
 const MOST_TILES = 5;
 
@@ -42,9 +42,9 @@ function heading({ run, test }) {
   const own = run.tests?.[(test || 1) - 1];
   const count = run.tests?.length > 1 ? `${test || 1}/${run.tests.length} ` : "";
   return [
-    el("div", {}, el("h1", {}, run.title),
-      el("div", { class: "muted" }, run.eut && [el("span", { id: "eut" }, run.eut), " · ", count, own.name])),
-    run.simulated && el("span", { class: "verdict simulated" }, t("SIMULATED", "模拟")),
+    el("div", {}, el("h1", {}, run.title || own?.name || "…"),
+      el("div", { class: "muted" }, run.eut && [el("span", { id: "eut" }, run.eut), (run.title || count) && [" · ", count, own.name]])),
+    run.simulated && el("span", { class: "verdict simulated" }, t("SIMULATED", "仿真")),
     run.paced && run.phase !== "ended" && speedChooser(run.speed, (speed) => post("speed", { speed }))];
 }
 
@@ -59,9 +59,9 @@ function progress({ run, progress: now, prompt }) {
     el("progress", { max: 1, value: now?.share ?? 0 })];
 }
 
-function readings({ now, readout, run }) {
+function readings({ now, readout, run, prompt }) {
   const names = Object.keys(READINGS).filter((name) => now?.[name]).slice(0, MOST_TILES);
-  if (readout || run.phase === "ended") return null;
+  if (readout || prompt || run.phase === "ended") return null;
   return names.length ? names.map((name) => tile(t(...READINGS[name]), now[name], name)) : tile(t(...READINGS.frequency), "–");
 }
 
@@ -88,7 +88,7 @@ function controlsView() {
       () => post("key", { key }).then(() => said && toast(said)), { id: `key-${key}`, disabled, ...more });
     const nudge = (key, arrow, label, step) => keyed(key, arrow, label, () => post("nudge", step), { disabled });
     fill(element,
-      mode !== "plain" && press("event", "E", mode === "hunt" ? t("End the search", "结束查找") : t("Mark an EUT event", "标记受试设备事件"),
+      mode !== "plain" && press("event", "E", mode === "hunt" ? t("End the search", "结束查找") : t("Mark an event", "标记事件"),
         mode === "manual" && t("Event marked.", "已标记事件。"), { class: "primary" }),
       press("pause", "P", t("Pause", "暂停"), mode === "plain" && t("Pausing after this step.", "本步骤完成后暂停。")),
       mode === "scan" && press("back", "B", t("Step back", "后退一步")),
@@ -114,7 +114,7 @@ function instruments({ run, rf, connected }) {
   return run.instruments && [el("h3", {}, t("Instruments", "仪器")), run.instruments.map((own) => {
     const [kind, text] = condition(own);
     return el("div", { class: "line", title: own.driver },
-      el("span", {}, el("strong", {}, own.name), " ", el("small", {}, own.role)), el("span", { class: `state ${kind}` }, text));
+      el("span", {}, el("strong", {}, own.name), " ", own.role !== own.name && el("small", {}, own.role)), el("span", { class: `state ${kind}` }, text));
   })];
 }
 
@@ -140,15 +140,20 @@ function ending({ ending: end, run }, shell, dismiss) {
       el("button", { id: "new-run", onclick: dismiss }, t("New run", "新建试验"))),
     el("div", { class: "scroll" },
       end.reasons.map((text) => el("p", {}, text)),
-      end.unconfirmed.map((text) => el("p", { class: "muted" }, t("Unconfirmed: ", "未经证实："), text)))];
+      end.unconfirmed.map((text) => el("p", { class: "muted" }, t("Unconfirmed: ", "未经核实："), text)))];
 }
 
 function listenForKeys(element) {
   document.addEventListener("keydown", (event) => {
     const typing = event.target.matches("textarea, input:not([type=checkbox])");
-    if (!element.offsetParent || typing || event.ctrlKey || event.metaKey || event.altKey) return;
+    if (element.hidden || typing || event.ctrlKey || event.metaKey || event.altKey) return;
     // By its place if need be, since a Chinese input method hides the letter.
     const name = (event.key === "Process" ? event.code.replace("Key", "") : event.key).toLowerCase();
+    if (!element.offsetParent) {
+      // An event must not be lost because another tab is shown.
+      if (name === "e" && !event.repeat && !event.target.matches("select")) element.querySelector("#key-event")?.click();
+      return;
+    }
     if ((name === "enter" || name === " ") && event.target.matches("#run button, #stop, #language")) return;
     const key = name === " " ? "e" : name;
     const button = [...element.querySelectorAll("[data-key]")].find((own) => own.dataset.key === key && own.offsetParent);
@@ -166,7 +171,7 @@ export function liveView(shell, dismiss) {
       promptView(),
       part({ id: "ending", class: "card" }, ["ending", "run"], (now) => ending(now, shell, dismiss)),
       readoutView(),
-      part({ id: "readings", class: "tiles card" }, ["now", "readout", "run"], readings),
+      part({ id: "readings", class: "tiles card" }, ["now", "readout", "run", "prompt"], readings),
       controlsView(),
       plotView()),
     el("div", { class: "stack side" },

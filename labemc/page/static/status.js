@@ -8,7 +8,7 @@ import { connect, follow, state } from "./live.js";
 function indicate() {
   const rf = document.getElementById("rf");
   const now = state.connected ? state.rf.state : "unknown";
-  const simulated = state.run?.paced && t("simulated", "模拟");
+  const simulated = state.run?.paced && t("simulated", "仿真");
   const [large, small] = {
     on: () => [t("RF ON", "射频开启"), [state.rf.on.join(", "), simulated]],
     off: () => [t("RF OFF", "射频关闭"), [simulated]],
