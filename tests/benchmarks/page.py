@@ -1,5 +1,6 @@
 """The page in Chromium, with simulators in real time: its delay, its stop button, its cost."""
 
+import math
 import statistics
 import tempfile
 import time
@@ -10,8 +11,8 @@ from support.lab import Lab
 from support.page import chromium, confirm_until, find_chromium, serving, start
 from support.processes import all_off, at_level, live_bench, wait_for
 
-SCAN = {"range": ["100 MHz", "200 MHz"], "dwell": "0.5 s"}
-BLOCK, BLOCKS, STOPS = 10, 6, 3
+SCAN = {"range": ["60 MHz", "200 MHz"]}
+BLOCK, BLOCKS, STOPS = 7, 6, 3
 # The time at which each count of points was first painted.
 WATCH = """() => {
   window.painted = {};
@@ -61,7 +62,9 @@ def scan(server, browser):
         state: [steps[n][0] for n in watched if watched[n] == state and steps[n][1] == usual]
         for state in (True, False)
     }
-    return delays, statistics.fmean(seconds[True]) / statistics.fmean(seconds[False])
+    with_page, without = (statistics.fmean(seconds[state]) for state in (True, False))
+    error_s = math.sqrt(sum(statistics.variance(own) / len(own) for own in seconds.values()))
+    return delays, with_page / without - 1, error_s / without, without
 
 
 def seconds_to_off(server, page, bench):
@@ -85,7 +88,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         lab = Lab(folder).write(SCAN)
         with live_bench(lab) as bench, serving(lab.folder) as server, chromium() as browser:
-            delays, ratio = scan(server, browser)
+            delays, cost, error, point_s = scan(server, browser)
             page = browser.new_page()
             page.goto(server.url)
             worst = max(seconds_to_off(server, page, bench) for _ in range(STOPS))
@@ -94,4 +97,7 @@ def main():
         f"{max(delays) * 1e3:.0f} ms of {len(delays)} (target 200)"
     )
     print(f"RF off after the stop button: {worst:.3f} s, the worst of {STOPS} (target 1)")
-    print(f"An open page slows a scan by {100 * (ratio - 1):+.2f} % (target under 1)")
+    print(
+        f"An open page slows a scan of {point_s:.2f} s a point by {100 * cost:+.2f} %, with a "
+        f"standard error of {100 * error:.2f} % (target under 1)"
+    )

@@ -38,6 +38,8 @@ export function promptView() {
       ...typed.split(/[;；，、]|,\s|(?<=hz)[\s,]+/i).map((part) => part.trim()).filter(Boolean).map((part) => `+${part.replace(/^\+/, "")}`)];
     // Each step of a set-up on a line of its own.
     const text = prompt.topic === "confirm" ? prompt.text.replace(/(?<=\.) (?=[A-Z])|(?<=。)(?=.)/g, "\n") : prompt.text;
+    const count = prompt.table.length - 1;
+    const review = t(`Peaks found: ${count}. Those that are ticked get a final measurement.`, `共发现 ${count} 个峰值，勾选的峰值将进行终测。`);
     let controls;
     if (prompt.choices.length) {
       const lettered = prompt.choices.every(([choice]) => choice.length === 1);
@@ -58,7 +60,7 @@ export function promptView() {
         send);
     }
     fill(element,
-      el("p", { class: "question" }, peaks ? t("Ticked peaks get a final measurement.", "勾选的峰值将进行终测。") : text),
+      el("p", { class: "question" }, peaks ? review : text),
       prompt.table.length > 0 && table(prompt.table, peaks),
       prompt.advice ? el("p", { class: "message error" }, prompt.advice) : null,
       controls);
@@ -70,6 +72,7 @@ export function promptView() {
   function table([headers, ...rows], ticked) {
     const tick = (number) => el("input", { type: "checkbox", checked: !dropped.has(number), "aria-label": number,
       onchange: ({ target }) => (target.checked ? dropped.delete(number) : dropped.add(number)) });
+    if (ticked) headers = [t("No.", "序号"), ...headers.slice(1)];
     return el("div", { class: "scroll" }, el("table", {},
       el("tr", {}, ticked && el("th", {}, t("Final", "终测")), headers.map((name) => el("th", {}, name))),
       rows.map((row) => el("tr", {}, ticked && el("td", {}, tick(row[0])), row.map((cell) => el("td", {}, cell))))));
