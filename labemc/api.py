@@ -1,14 +1,16 @@
 """The Python API. docs/python.md describes it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from . import reports
 from .engine import runs
 from .engine.job import Job
 from .errors import InputError, LabemcError
 from .evaluation.verdicts import Verdict
+from .language import Language
 from .recording.replay import replay
-from .reports.html import write_html
 from .results.result import Result, TestResult
 from .results.store import open_result
 
@@ -68,6 +70,19 @@ def resume(result: str | Path, *, yes: bool = False, record: str | Path | None =
         return runs.resume(Path(result), terminal, terminal.show, yes=yes, record=recording)
 
 
-def write_report(result: Result, out: str | Path) -> Path:
-    """Writes one self-contained HTML file."""
-    return write_html(result, Path(out))
+def write_report(
+    result: Result | Sequence[Result],
+    out: str | Path,
+    *,
+    format: str | None = None,
+    language: Language = "en",
+    template: str | Path | None = None,
+) -> Path:
+    """Writes one report of one or several results: HTML, PDF or Word, by the name's ending."""
+    return reports.write(
+        [result] if isinstance(result, Result) else result,
+        Path(out),
+        format=format,
+        language=language,
+        template=None if template is None else Path(template),
+    )

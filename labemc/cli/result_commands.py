@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,6 +10,9 @@ from ..errors import InputError
 from .data_options import require_page_name
 from .options import JsonOption, ResultArgument
 from .read_options import ColumnOption, FrequencyUnitOption, UnitOption
+
+if TYPE_CHECKING:
+    from ..results.result import Result
 
 
 def show(file: ResultArgument, as_json: JsonOption = False) -> None:
@@ -23,20 +26,85 @@ def show(file: ResultArgument, as_json: JsonOption = False) -> None:
 
 
 def report(
-    file: ResultArgument,
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="FILE.h5...", help="Results. Several make one report."),
+    ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE.html", help="Default: beside the result.")
+        Path | None, typer.Option(metavar="FILE", help="Default: beside the result.")
+    ] = None,
+    format: Annotated[
+        str | None,
+        typer.Option(metavar="html|pdf|docx", help="Default: the ending of --out, or html."),
+    ] = None,
+    lang: Annotated[str, typer.Option(metavar="en|zh", help="English or Chinese.")] = "en",
+    template: Annotated[
+        Path | None, typer.Option(metavar="FILE.docx", help="The lab's own Word template.")
+    ] = None,
+    write_template: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.docx", help="Write the default Word template, to edit."),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Write a result's report as one self-contained HTML file."""
-    from ..reports.html import write_html
+    """Write a test report as HTML, PDF/A or Word, in English or Chinese."""
+    from .. import reports
     from ..results.store import open_result
-    from .output import print_result
+    from .output import print_json, print_result, say
 
-    result = open_result(file)
-    written = write_html(result, out or result.path.with_suffix(".html"))
-    print_result(result, as_json=as_json, report=str(written))
+    if write_template:
+        if files or out or template:
+            raise InputError("--write-template goes alone. Write the report with a second command")
+        reports.write_template(write_template)
+        if as_json:
+            print_json({"template": str(write_template)})
+        else:
+            say(f"Wrote {write_template}. Edit it in Word, then name it with --template")
+        return
+    if not files:
+        raise InputError("name a result, such as: labemc report result.h5 --format pdf")
+    language = reports.language_named(lang)
+    results = [open_result(file) for file in files]
+    if out is None:
+        if len(results) > 1:
+            raise InputError("name the report of several results with --out, such as report.pdf")
+        ending = reports.format_named(format or ("docx" if template else "html"))
+        mark = "" if language == "en" else f"-{language}"
+        out = results[0].path.with_name(f"{results[0].path.stem}{mark}.{ending}")
+        # It may have been edited or signed since.
+        if ending != "html" and out.exists():
+            raise InputError(f"{out} exists already. Name the file to write with --out")
+    written = reports.write(results, out, format=format, language=language, template=template)
+    if len(results) == 1:
+        print_result(results[0], as_json=as_json, report=str(written))
+    else:
+        _print_combined(results, written, as_json)
+
+
+def _print_combined(results: list["Result"], written: Path, as_json: bool) -> None:
+    from ..reports.summary import conflicts, verdict_line, verdict_of
+    from .output import describe, print_json, print_verdict, say
+
+    simulated = any(result.simulated for result in results)
+    if as_json:
+        each = [describe(result) for result in results]
+        print_json(
+            {
+                "verdict": verdict_of(results),
+                "simulated": simulated,
+                "warnings": conflicts(results),
+                "results": each,
+                "tests": [test for entry in each for test in entry["tests"]],
+                "report": str(written),
+            }
+        )
+        return
+    for result in results:
+        print_verdict(result, result.verdict)
+    say(f"\nTogether: {verdict_line(results)}")
+    for warning in conflicts(results):
+        say(f"Warning: {warning}", "yellow")
+    say(f"Report: {written}")
 
 
 def verify(file: ResultArgument, as_json: JsonOption = False) -> None:

@@ -84,6 +84,7 @@ class Job:
             "title": self.plan.title,
             "engineer": self.plan.engineer,
             "eut": self.plan.eut.model_dump(mode="json"),
+            "particulars": self.plan.particulars(),
             "bench_name": self.bench.name,
             "plan_path": _seen_from(out.parent, self.plan.document.path),
             "bench_path": _seen_from(out.parent, self.bench.document.path),

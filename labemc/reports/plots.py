@@ -2,17 +2,22 @@
 
 import io
 import math
+import re
+import threading
 import warnings
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from . import fonts
 from .content import HeatMap, Panel, Patterns, Picture, Planes, Plot, Style
+from .model import Words
 
 # Colour and marker both differ, so that a black-and-white print can be read.
 _LOOKS: dict[Style, tuple[str, str]] = {
@@ -26,6 +31,7 @@ _LOOKS: dict[Style, tuple[str, str]] = {
     "doubtful": ("#7b3fa0", "v"),
 }
 _MOST_LABELLED = 36
+_LOCK = threading.Lock()
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "text.parse_math": False,
@@ -34,25 +40,47 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
-def draw_svg(plot: Picture) -> bytes:
-    """Text stays text, so the reader's own fonts show Chinese."""
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+def draw(plot: Picture, words: Words, ending: Literal["svg", "png"]) -> bytes:
+    """In SVG, text stays text, and whatever shows the picture supplies the fonts."""
+    installed = {font.name for font in fontManager.ttflist}
+    families = [name for name in fonts.LATIN if name in installed]
+    # Matplotlib may see only the first face in a collection, which for Noto is the Japanese.
+    families += [name for name in (*fonts.CHINESE, "Noto Sans CJK JP") if name in installed][:1]
+    image = io.BytesIO()
+    settings: dict[Any, Any] = _SETTINGS | {"font.family": families}
+    # The settings are global, and the operator's page writes reports from several threads.
+    with _LOCK, matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        match plot:
-            case Plot():
-                figure = _plot_figure(plot)
-            case Patterns():
-                figure = _patterns_figure(plot)
-            case HeatMap():
-                figure = _heat_figure(plot)
-            case Planes():
-                figure = _planes_figure(plot)
-        image = io.BytesIO()
+        figure = _figure(plot, words)
+        if ending == "png":
+            if not set(families) - set(fonts.LATIN) and fonts.has_chinese(repr((plot, words))):
+                raise fonts.no_chinese_font()
+            figure.savefig(image, format="png", dpi=170)
+            return image.getvalue()
         figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
-    return image.getvalue()
+    return re.sub(r"(<text [^>]*>)([^<]*)", _name_fonts, image.getvalue().decode()).encode()
 
 
-def _plot_figure(plot: Plot) -> Figure:
+def _name_fonts(text: re.Match[str]) -> str:
+    """All that we know of, since the picture may be shown on another PC."""
+    chinese = fonts.CHINESE if fonts.has_chinese(text[2]) else ()
+    names = ", ".join(f"'{name}'" for name in (*chinese, *fonts.LATIN))
+    return re.sub(r"'[^;\"]*'", f"{names}, sans-serif", text[1], count=1) + text[2]
+
+
+def _figure(plot: Picture, words: Words) -> Figure:
+    match plot:
+        case Plot():
+            return _plot_figure(plot, words)
+        case Patterns():
+            return _patterns_figure(plot, words)
+        case HeatMap():
+            return _heat_figure(plot, words)
+        case Planes():
+            return _planes_figure(plot, words)
+
+
+def _plot_figure(plot: Plot, words: Words) -> Figure:
     heights = [panel.height for panel in plot.panels]
     figure = Figure(figsize=(8.6, 0.6 + 1.75 * sum(heights)), layout="constrained")
     column = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
@@ -61,11 +89,12 @@ def _plot_figure(plot: Plot) -> Figure:
             axes.axvspan(low / 1e6, high / 1e6, color=_LOOKS[style][0], alpha=0.13, lw=0)
         _draw_panel(axes, panel)
     _label_frequencies(column[-1])
+    column[-1].set_xlabel(words.frequency)
     figure.align_ylabels()
     return figure
 
 
-def _patterns_figure(patterns: Patterns) -> Figure:
+def _patterns_figure(patterns: Patterns, words: Words) -> Figure:
     figure = Figure(figsize=(8.6, 2.7), layout="constrained")
     names = sorted({*patterns.by_angle, *patterns.by_height})
     colours = dict(zip(names, (_LOOKS["measured"][0], _LOOKS["mild"][0]), strict=False))
@@ -85,14 +114,14 @@ def _patterns_figure(patterns: Patterns) -> Figure:
         for name, levels in patterns.by_height.items():
             heights = sorted(levels)
             axes.plot([levels[h] for h in heights], heights, ".-", color=colours[name], label=name)
-        axes.set(xlabel=patterns.label, ylabel="Height (m)")
+        axes.set(xlabel=patterns.label, ylabel=words.height)
         axes.grid(color="#e3e5e8", linewidth=0.6)
         if not patterns.by_angle:
             axes.legend(frameon=False)
     return figure
 
 
-def _heat_figure(heat: HeatMap) -> Figure:
+def _heat_figure(heat: HeatMap, words: Words) -> Figure:
     rows, columns = len(heat.row_names), len(heat.frequencies_hz)
     figure = Figure(figsize=(8.6, 1.2 + 0.3 * max(rows, 3)), layout="constrained")
     axes = figure.subplots()
@@ -111,12 +140,12 @@ def _heat_figure(heat: HeatMap) -> Figure:
     axes.set_xticks([n + 0.5 for n in range(0, columns, every)], labels, rotation=90, size=8)
     axes.set_yticks([n + 0.5 for n in range(rows)], [name[:30] for name in heat.row_names])
     axes.invert_yaxis()
-    axes.set_xlabel("Frequency (MHz)")
-    figure.colorbar(mesh, label="Margin (dB)", pad=0.01, fraction=0.03, extend="both")
+    axes.set_xlabel(words.frequency)
+    figure.colorbar(mesh, label=words.margin, pad=0.01, fraction=0.03, extend="both")
     return figure
 
 
-def _planes_figure(planes: Planes) -> Figure:
+def _planes_figure(planes: Planes, words: Words) -> Figure:
     figure = Figure(figsize=(8.6, 3.6), layout="constrained")
     row = figure.subplots(1, len(planes.planes), squeeze=False)[0]
     for axes, plane in zip(row, planes.planes, strict=True):
@@ -138,7 +167,7 @@ def _planes_figure(planes: Planes) -> Figure:
             ink = "white" if value > low + 0.55 * (high - low) else "black"
             text = f"{round(value, 1) + 0.0:g}" if math.isfinite(value) else "?"
             axes.text(x, y, text, ha="center", va="center", size=8, c=ink)
-        axes.set(title=plane.title, xlabel="Across (m)", ylabel="Up (m)", aspect="equal")
+        axes.set(title=plane.title, xlabel=words.across, ylabel=words.up, aspect="equal")
         axes.set(xticks=sorted(set(across.round(2))), yticks=sorted(set(up.round(2))))
         axes.margins(0.17)
         figure.colorbar(dots, label=plane.label, fraction=0.05)
@@ -188,4 +217,3 @@ def _label_frequencies(axes: Axes) -> None:
         axes.xaxis.set_major_locator(LogLocator(subs=marks, numticks=99))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.set_xlabel("Frequency (MHz)")

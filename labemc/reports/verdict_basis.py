@@ -1,0 +1,89 @@
+"""How each test's chapter opens: its verdict, uncertainty and decision rule."""
+
+from ..config.document import parse_toml
+from ..errors import InputError
+from ..evaluation.judge import IMPORTED
+from ..evaluation.uncertainty import decision_rule
+from ..language import Verbatim
+from ..readers.text import decode
+from ..results.result import TestResult
+from .content import Facts, Paragraph
+from .model import Outcome, Part
+from .particulars import given, optional, section
+from .wording import NOT_STATED, Joined, stated
+
+_CLIMATE_UNITS = {"temperature": "°C", "humidity": "%", "pressure": "kPa"}
+
+
+def name_of(test: TestResult) -> str:
+    """Verbatim if the user chose it."""
+    try:
+        plan = parse_toml(decode(test.run.files["plan"], "plan"), "plan")
+        own = bool(plan["tests"][test.number - 1].get("name"))
+    except (LookupError, InputError):
+        own = test.procedure == IMPORTED
+    return Verbatim(test.name) if own else test.name
+
+
+def parts_of(test: TestResult, *, name_the_file: bool) -> list[Part]:
+    evaluation, rule = test.evaluation, _decision_rule(test)
+    deviations = [*evaluation.deviations, optional(given([test.run], "report", "deviations"))]
+    lists = [
+        ("Reasons", evaluation.reasons),
+        ("Unconfirmed", evaluation.unconfirmed),
+        ("Deviations from the standard", list(filter(None, deviations)) or ["None."]),
+        ("Notes", [note for note in evaluation.notes if note != rule]),
+    ]
+    facts = [
+        ("Equipment under test", Verbatim(test.run.eut["name"] if name_the_file else "")),
+        ("Result file", Verbatim(test.run.path.name if name_the_file else "")),
+        ("Measurement uncertainty", _uncertainty(test)),
+        ("Decision rule", rule),
+        ("Climate", _climate(test)),
+    ]
+    return [
+        Outcome(test.verdict, test.verdict.upper(), evaluation.scope, [x for x in lists if x[1]]),
+        Facts("Basis of the verdict", [fact for fact in facts if fact[1]]),
+        *(block for block in test.judge.present(test) if block != Paragraph(rule)),
+    ]
+
+
+def _uncertainty(test: TestResult) -> str:
+    if budget := test.method.get("uncertainty"):
+        figure = Verbatim(f"U = {budget['u_lab_db']:.1f} dB (k = 2)")
+        example = "The uncertainty budget is an example, and not this lab's."
+        return Joined("; ", figure, example if budget["example"] else "")
+    return stated(section(test.run, "lab").get("uncertainty", {}).get(test.procedure))
+
+
+def _decision_rule(test: TestResult) -> str:
+    """Always the rule that the evaluation applied, which is why a plan cannot word it."""
+    if own := getattr(test.judge, "decision_rule", ""):
+        return str(own)
+    if not test.judge.__module__.startswith("labemc."):
+        return NOT_STATED
+    if "uncertainty" in test.method:
+        return decision_rule(test.method["uncertainty"])
+    if "required_grade" in test.method:
+        return (
+            "The EUT's behaviour at the test level is compared with the required grade. "
+            "The level is not raised to allow for uncertainty."
+        )
+    return (
+        "Simple acceptance: values are compared with their requirements as they were measured, "
+        "with no guard band for uncertainty."
+    )
+
+
+def _climate(test: TestResult) -> str:
+    """Empty where the procedure shows the climate itself."""
+    asked = any(each["name"] in _CLIMATE_UNITS for each in test.method.get("conditions", []))
+    if asked or any(value is not None for value in test.method.get("climate", {}).values()):
+        return ""
+    planned = section(test.run, "climate")
+    values = [
+        f"{planned[key]:g} {unit}"
+        for key, unit in _CLIMATE_UNITS.items()
+        if planned.get(key) is not None
+    ]
+    return stated(*values, joint=", ")
