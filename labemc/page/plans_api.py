@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from .. import plugins
 from ..config.bench import Bench
 from ..config.document import Document, parse_toml
+from ..config.particulars import Lab
 from ..config.plan import PlanFile
 from ..errors import InputError
 from ..language import Language, translate
@@ -66,8 +67,12 @@ def form(language: Spoken) -> Answer:
             procedure = plugins.load("procedure", name)
             node = _labelled(describe_model(procedure.settings_model), language)
             procedures[name] = node | {"title": translate(procedure.title, language)}
+    plan = describe_model(PlanFile)
+    for field in plan["fields"]:
+        if field["key"] == "lab":
+            field |= describe_model(Lab) | {"or_file": True}
     return {
-        "plan": _labelled(describe_model(PlanFile), language),
+        "plan": _labelled(plan, language),
         "procedures": procedures,
         "choices": plans_choices.library_choices(language),
     }

@@ -21,6 +21,8 @@ Choice = dict[str, str]
 # The key that marks each kind of TOML file.
 _MARKS = {"tests": "plan", "eut": "plan", "instruments": "bench", "inputs": "budget"}
 _MARKS |= {"limits": "limit", "exposure": "limit"}
+_DATA = (".h5", ".csv", ".txt", ".dat", ".xlsx", ".s2p")
+_PICTURES = (".jpg", ".jpeg", ".png")
 
 
 def kind_of(data: dict[str, Any]) -> str:
@@ -86,9 +88,10 @@ def file_choices(folder: Folder, plan: str) -> list[Choice]:
     found = []
     with suppress(InputError):
         base = folder.name(folder.path(plan)).split("/")[:-1]
-        for path in folder.files(".h5", ".csv", ".txt", ".dat", ".xlsx", ".s2p"):
+        for path in folder.files(*_DATA, *_PICTURES):
             parts, up = folder.name(path).split("/"), base[:]
             while up and up[0] == parts[0]:
                 del up[0], parts[0]
-            found.append({"value": "/".join([".."] * len(up) + parts), "label": ""})
+            kind = "picture" if path.suffix.lower() in _PICTURES else "data"
+            found.append({"value": "/".join([".."] * len(up) + parts), "label": "", "kind": kind})
     return found

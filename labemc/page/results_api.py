@@ -16,6 +16,8 @@ from ..errors import InputError
 from ..evaluation.uncertainty import examples
 from ..language import translate
 from ..reports.content import Picture
+from ..reports.model import Words
+from ..reports.wording import _walk as in_words
 from ..results.result import Result
 from ..results.store import is_result, open_result, result_path, save_new
 from . import results_index
@@ -139,13 +141,13 @@ def detail(desk: Held, view: str, section: int, block: int, low: float, high: fl
 
 @router.get("/picture")
 def picture(language: Spoken, desk: Held, view: str, section: int, block: int) -> Response:
-    from ..reports.plots import draw_svg
+    from ..reports.plots import draw
 
     shown = _section(desk, view, section, block).blocks[block]
     if not isinstance(shown, Picture):
         raise InputError("There is no such plot.")
-    with desk.views.drawing:
-        return Response(draw_svg(shown), media_type="image/svg+xml")
+    drawn = draw(in_words(shown, language), in_words(Words(), language), "svg")
+    return Response(drawn, media_type="image/svg+xml")
 
 
 @router.get("/audit")
@@ -161,7 +163,7 @@ def record(language: Spoken, desk: Held, view: str) -> Answer:
 @router.post("/report")
 def report(folder: Served, desk: Held, asked: Report) -> Response:
     results = [_read(folder, name) for name in asked.files] or desk.views.get(asked.view).results
-    with desk.views.drawing, tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, f"report.{asked.format}")
         written = reports.write(results, out, format=asked.format, language=asked.language)
         headers = {"content-disposition": f'attachment; filename="{out.name}"'}

@@ -74,7 +74,7 @@ def _file_head(path: Path) -> tuple[Entry, float, bool]:
 def _journal_head(path: Path) -> tuple[Entry, float, bool]:
     with journal_path(path).open("rb") as file:
         header = json.loads(file.readline().partition(b" ")[2])["header"]
-    return header, 0.0, bool(header["simulate"])
+    return header, 0.0, bool(header.get("simulate"))
 
 
 @lru_cache(maxsize=_REMEMBERED)

@@ -15,6 +15,9 @@ from ..language import Language, Verbatim, translate
 from ..offline.comparing import Source, overlays
 from ..reports import general
 from ..reports.content import Block, Facts, Heading, Panel, Paragraph, Picture, Plot, Table
+from ..reports.particulars import is_imported
+from ..reports.verdict_basis import name_of
+from ..reports.wording import _walk as in_words
 from ..results.curves import Curve
 from ..results.digest import MEANING
 from ..results.result import Result
@@ -73,26 +76,18 @@ class Section:
         }
 
 
-def describe_block(block: Block, language: Language) -> Data:
-    def said(texts: Sequence[str]) -> list[str]:
-        return [translate(text if isinstance(text, str) else str(text), language) for text in texts]
-
+def describe_block(english: Block, language: Language) -> Data:
+    block = in_words(english, language)
     match block:
         case Heading(text) | Paragraph(text):
-            return {"kind": type(block).__name__.lower(), "text": translate(text, language)}
+            return {"kind": type(block).__name__.lower(), "text": text}
         case Facts(title, items):
-            rows = [said(item) for item in items]
-            return {"kind": "facts", "title": translate(title, language), "rows": rows}
-        case Table():
-            return {
-                "kind": "table",
-                "title": translate(block.title, language),
-                "headers": said(block.headers),
-                "rows": [said(row) for row in block.rows],
-                "flagged": [int(index) for index in block.flagged],
-            }
+            return {"kind": "facts", "title": title, "rows": items}
+        case Table(title, headers, rows, flagged):
+            table = {"title": title, "headers": headers, "rows": rows}
+            return table | {"kind": "table", "flagged": [int(index) for index in flagged]}
     kind = "picture" if isinstance(block, Picture) else "other"
-    return {"kind": kind, "caption": translate(getattr(block, "caption", ""), language)}
+    return {"kind": kind, "caption": getattr(block, "caption", "")}
 
 
 class View:
@@ -122,7 +117,7 @@ class View:
 
     def record(self, language: Language) -> list[Data]:
         result = self.results[0]
-        parts = general.identification(result), general.equipment(result), general.history(result)
+        parts = general.equipment(result), general.history(result)
         return [describe_block(block, language) for part in parts for block in part]
 
     def audit(self, language: Language) -> Data:
@@ -152,7 +147,7 @@ def _run(result: Result, name: str, language: Language) -> Data:
     return {
         "file": name,
         "eut": result.eut["name"],
-        "title": result.record.header["title"],
+        "title": "" if is_imported(result) else result.record.header["title"],
         "time_s": next((row["time_s"] for row in result.rows("sittings")), None),
         "verdict": result.verdict,
         "simulated": result.simulated,
@@ -160,7 +155,7 @@ def _run(result: Result, name: str, language: Language) -> Data:
         "reasons": said([f.text for f in result.evaluation.findings if f.code != "test"]),
         "tests": [
             {
-                "name": translate(test.name, language),
+                "name": translate(name_of(test), language),
                 "verdict": test.verdict,
                 "scope": translate(test.evaluation.scope, language),
                 "reasons": said(test.evaluation.reasons),
@@ -179,8 +174,6 @@ class Views:
     def __init__(self) -> None:
         self._views: OrderedDict[str, View] = OrderedDict()
         self._lock = threading.Lock()
-        # matplotlib's settings are global, so one thread draws at a time.
-        self.drawing = threading.Lock()
 
     def add(self, view: View) -> View:
         with self._lock:

@@ -14,7 +14,7 @@ const LIMIT_KINDS = {
 const SOURCES = {
   limit: "limit", standard: "standard", uncertainty: "uncertainty", "distances name": "distances",
   path: "path", paths: "path", source_path: "path", ports: "path", instrument: "instrument", probe: "instrument",
-  file: "file", earlier: "file", calibration: "file", photos: "file",
+  file: "file", earlier: "file", calibration: "file", logo: "file",
 };
 
 export async function mount(element, shell) {
@@ -121,12 +121,17 @@ export async function mount(element, shell) {
 
   function choicesFor(procedure) {
     return (key) => {
+      if (!procedure && key.startsWith("uncertainty")) {
+        return key === "uncertainty name" && Object.entries(form.procedures).map(([value, { title }]) => ({ value, label: title }));
+      }
       if (!Object.hasOwn(SOURCES, key)) return undefined;
       const all = form.choices[SOURCES[key]] ?? benchChoices[SOURCES[key]] ?? [];
       const fits = {
         limit: (kind) => LIMIT_KINDS[procedure]?.includes(kind) ?? true,
         probe: (kind) => kind.includes("probe"),
         instrument: (kind) => /interface|multimeter|voltmeter/.test(kind),
+        file: (kind) => kind === (procedure ? "data" : "picture"),
+        logo: (kind) => kind === "picture",
         ports: (kind) => kind === "send",
       }[key];
       const fitting = fits ? all.filter(({ kind }) => fits(kind)) : all;
@@ -178,7 +183,7 @@ export async function mount(element, shell) {
     const procedures = Object.entries(form.procedures).sort(([, a], [, b]) => a.title.localeCompare(b.title));
     fill(editor,
       el("section", { class: "card" }, el("h2", {}, t("Plan", "试验计划")),
-        folded(form.plan.fields.filter(({ key }) => key !== "tests"), data, at, t("More for the report", "更多报告信息")),
+        folded(form.plan.fields.filter(({ key }) => key !== "tests"), data, at, t("Lab, customer, report and climate", "实验室、客户、报告与气候条件")),
         strangers(form.plan, data, changed, at)),
       tests.map((test, index) => isTable(test) && testCard(test, index, tests)),
       el("section", { class: "card plan-add", "data-place": "tests" },
@@ -201,7 +206,7 @@ export async function mount(element, shell) {
     const run = async () => (draft.savedAs === fileName() && !draft.dirty || await save()) && shell.startRun({ plan: draft.savedAs, bench });
     fill(actions,
       el("label", { class: "field" }, el("span", {}, t("File name", "文件名")), el("input", { value: draft.file, oninput: rename, onchange: loadChoices })),
-      el("label", { class: "field" }, el("span", {}, t("Check against the bench", "用于检查的试验系统")),
+      el("label", { class: "field" }, el("span", {}, t("Check against the bench", "用于检查的试验台")),
         el("select", { value: bench, onchange: pick }, listing.benches.map((file) => el("option", { value: file }, file)))),
       el("div", { class: "row" }, el("button", { class: "primary", id: "plan-save", onclick: save }, t("Save", "保存")),
         el("button", { id: "plan-run", onclick: run }, t("Go to Run", "去试验")), el("span", { id: "plan-saved", class: "muted" })),
@@ -244,7 +249,7 @@ export async function mount(element, shell) {
     });
     const wasOpen = findings.querySelector(".plan-text")?.open;
     fill(findings, el("h3", {}, t("Checks", "检查")), links,
-      !summary && !problems.length && el("div", { class: "message warning" }, t("The folder has no bench, so only the keys were checked.", "文件夹中没有试验系统文件，因此只检查了各项设置的写法。")),
+      !summary && !problems.length && el("div", { class: "message warning" }, t("The folder has no bench, so only the keys were checked.", "文件夹中没有试验台配置，因此只检查了各项设置的写法。")),
       summary && [
         el("div", { class: "plan-duration" }, el("span", {}, t("No errors. Expected duration, prompts apart:", "没有错误。预计用时（不含人工操作）：")), el("strong", {}, summary.duration)),
         summary.warnings.map((warning) => el("div", { class: "message warning" }, warning)),

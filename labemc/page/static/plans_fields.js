@@ -61,7 +61,7 @@ function typed(node, value, set, at) {
   const usual = spelt(node.default);
   const placeholder = usual ? t(`${usual} (default)`, `${usual}（默认）`) : example ? t(`e.g. ${example}`, `例如 ${example}`) : "";
   const quoted = node.kind === "any" && typeof value === "string" && read(value) !== value;
-  const prose = node.kind === "text" && (String(value).includes("\n") || ["description", "address"].includes(at.key));
+  const prose = node.kind === "text" && (String(value).includes("\n") || ["description", "address", "deviations", "opinions", "condition"].includes(at.key));
   const input = el(prose ? "textarea" : "input", {
     value: quoted ? `"${value}"` : spelt(value), placeholder, "aria-label": at.label, rows: prose && 1,
     autocomplete: "off", spellcheck: "false", oninput: () => set(read(input.value)),
@@ -196,7 +196,24 @@ function table(node, value, set, at) {
   return box;
 }
 
-const CONTAINERS = { row, list, map, table };
+// The keys themselves, or the name of a file that holds them.
+function tableOrFile(node, value, set, at) {
+  const words = t("Or a file that holds these, such as lab.toml", "或填写包含这些内容的文件，例如 lab.toml");
+  const write = (given) => {
+    set(given);
+    show(given);
+  };
+  const keys = table(node, typeof value === "string" ? undefined : value, write, at);
+  const file = el("input", { value: typeof value === "string" ? value : "", placeholder: words, "aria-label": words, oninput: () => write(file.value || undefined) });
+  const show = (given) => {
+    keys.hidden = typeof given === "string";
+    file.hidden = isTable(given);
+  };
+  show(value);
+  return el("div", { class: "entries" }, keys, file);
+}
+
+const CONTAINERS = { row, list, map, table: (node, ...rest) => (node.or_file ? tableOrFile : table)(node, ...rest) };
 
 // A grid of labelled controls that write into `data`.
 export function fields(shown, data, changed, at) {
