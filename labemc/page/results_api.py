@@ -14,7 +14,7 @@ from pydantic import BaseModel, Field
 from .. import reports
 from ..errors import InputError
 from ..evaluation.uncertainty import examples
-from ..language import translate
+from ..language import Language, translate, untranslated
 from ..reports.content import Picture
 from ..reports.model import Words
 from ..reports.wording import _walk as in_words
@@ -34,6 +34,10 @@ Answer = dict[str, Any]
 _JUDGING_S = 0.3
 # Each has its own colour.
 _MOST_OVERLAID = 6
+# A drawing's colours are inline styles. It still runs no script and loads nothing.
+_PICTURE_POLICY = {
+    "content-security-policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+}
 _TYPES = {
     "html": "text/html",
     "pdf": "application/pdf",
@@ -81,10 +85,15 @@ def listing(folder: Served, language: Spoken) -> Response:
         # A result is read from its journal, and that too must be inside.
         if all(folder.holds(path.parent, path.name + end) for end in ("", ".journal")):
             entry = results_index.heading(path)
-            tests = [translate(name, language) for name in entry["tests"]]
+            tests = [_test_name(name, language) for name in entry["tests"]]
             state = str(results_index.stamp(path))
             entries.append(entry | {"file": folder.name(path), "tests": tests, "stamp": state})
     return JSONResponse(sorted(entries, key=lambda entry: -entry["time_s"]))
+
+
+def _test_name(name: str, language: Language) -> str:
+    """A name that the catalogue does not know as a whole is the user's own."""
+    return name if language == "en" or untranslated(name) else translate(name, language)
 
 
 @router.post("/verdicts")
@@ -147,7 +156,7 @@ def picture(language: Spoken, desk: Held, view: str, section: int, block: int) -
     if not isinstance(shown, Picture):
         raise InputError("There is no such plot.")
     drawn = draw(in_words(shown, language), in_words(Words(), language), "svg")
-    return Response(drawn, media_type="image/svg+xml")
+    return Response(drawn, headers=_PICTURE_POLICY, media_type="image/svg+xml")
 
 
 @router.get("/audit")

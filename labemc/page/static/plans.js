@@ -4,9 +4,10 @@ import { fields, isTable, small, strangers } from "./plans_fields.js";
 import { labelOf } from "./plans_labels.js";
 
 const CHECK_AFTER_MS = 350;
-// Shown at once, as are the keys that are required or set. The others are under "More settings".
-const USUAL = new Set(["standard", "level", "field", "voltage", "range", "required_grade", "polarisations",
-  "monitors", "method", "distance", "points", "frequencies", "title", "engineer", "eut"]);
+// Shown at once and in this order, then a test's keys that are required or set.
+// The others are under "More settings".
+const USUAL = new Set(["title", "engineer", "eut", "standard", "limit", "method", "level", "field", "voltage",
+  "required_grade", "range", "polarisations", "distance", "points", "frequencies", "monitors"]);
 const LIMIT_KINDS = {
   "conducted-emission": ["conducted"], "radiated-emission": ["radiated"], "microwave-emission": ["power", "radiated"],
   "in-situ-emission": ["in-situ"], "exposure-survey": ["exposure"],
@@ -140,7 +141,7 @@ export async function mount(element, shell) {
   }
 
   function folded(shown, data, at, words) {
-    const usual = shown.filter((field) => field.required || USUAL.has(field.key) || field.key in data);
+    const usual = shown.filter((field) => field.required || USUAL.has(field.key) || (at.place && field.key in data));
     const rest = shown.filter((field) => !usual.includes(field));
     const ontoggle = ({ target }) => unfolded[target.open ? "add" : "delete"](data);
     return [fields(usual, data, changed, at), rest.length > 0 && el("details", { open: unfolded.has(data), ontoggle },
@@ -161,7 +162,9 @@ export async function mount(element, shell) {
     const remove = () => confirm(t("Remove this test from the plan?", "从计划中删除该试验项目？")) && rearrange(() => tests.splice(index, 1));
     const copy = () => rearrange(() => tests.splice(index + 1, 0, structuredClone(test)));
     // Nested tables last, so that the short fields share rows.
-    const weight = (field) => Number(field.kind === "table" || field.item?.kind === "table");
+    const order = [...USUAL];
+    const weight = ({ key, kind, item }) =>
+      (kind === "table" || item?.kind === "table" ? 2 * order.length : USUAL.has(key) ? order.indexOf(key) : order.length);
     const shown = node.fields.filter(({ key }) => key !== "procedure").sort((a, b) => weight(a) - weight(b));
     return el("section", { class: "card plan-test", "data-place": at.place },
       el("header", {}, el("h2", {}, el("span", { class: "number" }, index + 1), node.title),

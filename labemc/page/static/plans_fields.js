@@ -57,7 +57,7 @@ function typed(node, value, set, at) {
     if (node.kind === "any" && /^(true|false)$/.test(text)) return text === "true";
     return text.replace(/^"(.*)"$/, "$1");
   };
-  const example = node.example ?? (node.kind === "any" && EXAMPLES[at.key]);
+  const example = node.example ?? (node.kind === "any" && Object.hasOwn(EXAMPLES, at.key) && EXAMPLES[at.key]);
   const usual = spelt(node.default);
   const placeholder = usual ? t(`${usual} (default)`, `${usual}（默认）`) : example ? t(`e.g. ${example}`, `例如 ${example}`) : "";
   const quoted = node.kind === "any" && typeof value === "string" && read(value) !== value;
@@ -97,10 +97,10 @@ const SIMPLE = {
 function row(node, value, set, at) {
   if (isTable(value) || value?.length > node.items.length && Array.isArray(value)) return kept(node, value, set, at);
   const values = node.items.map((_, index) => (Array.isArray(value) ? value[index] : value));
-  const ends = node.items.length === 2 && node.items[0].of === "frequency" && ["80 MHz", "1 GHz"];
+  const ends = node.items.length === 2 && node.items[0].of === "frequency" ? ["80 MHz", "1 GHz"] : at.key === "window" ? ["4 mA", "20 mA"] : null;
   return el("div", { class: "entry" }, node.items.map((item, index) => [
     index > 0 && el("span", { class: "muted" }, ["size", "area"].includes(at.key) ? "×" : "–"),
-    control({ ...item, default: node.default?.[index], example: ends ? ends[index] : item.example }, values[index], (one) => {
+    control({ ...item, default: node.default?.[index], example: ends?.[index] ?? item.example }, values[index], (one) => {
       values[index] = one;
       set(values.every((each) => each === undefined) ? undefined : values.map((each) => each ?? ""));
     }, { ...at, label: `${at.label} ${index + 1}` }),

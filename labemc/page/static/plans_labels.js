@@ -6,15 +6,15 @@ const KEYS = {
   model: ["Model", "型号"], serial: ["Serial number", "序列号"], description: ["Description", "描述"],
   size: ["Size", "外形尺寸"], climate: ["Climate", "气候条件"], temperature: ["Temperature", "温度"],
   humidity: ["Relative humidity", "相对湿度"], pressure: ["Air pressure", "大气压力"],
-  agreement: ["Agreement on another climate", "其他气候条件的协议"], tests: ["Tests", "试验项目"],
+  agreement: ["Agreed exception", "其他气候条件的协议"], tests: ["Tests", "试验项目"],
   procedure: ["Procedure", "试验方法"], received: ["Received on", "接收日期"], condition: ["Condition", "样品状态"],
   lab: ["Laboratory", "实验室"], customer: ["Customer", "客户"], report: ["Report", "报告"],
   address: ["Address", "地址"], contact: ["Contact", "联系方式"], accreditation: ["Accreditation", "认可资质"],
   "lab.uncertainty": ["Uncertainty, by procedure", "各试验方法的测量不确定度"], number: ["Report number", "报告编号"],
   replaces: ["Replaces report", "被替代的报告"], issued: ["Date of issue", "签发日期"], place: ["Place of test", "试验地点"],
   reviewer: ["Reviewed by", "审核人"], approver: ["Approved by", "批准人"], sampling: ["Sampling", "抽样"],
-  external_results: ["Results of external providers", "外部供应商提供的结果"], deviations: ["Deviations", "偏离"],
-  opinions: ["Opinions and interpretations", "意见和解释"], logo: ["Logo", "标志"], photos: ["Photos", "照片"],
+  external_results: ["External results", "外部供应商提供的结果"], deviations: ["Deviations", "偏离"],
+  opinions: ["Opinions", "意见和解释"], logo: ["Logo", "标志"], photos: ["Photos", "照片"],
   caption: ["Caption", "说明"],
 
   standard: ["Standard", "标准"], level: ["Test level", "试验等级"], field: ["Field strength", "场强"],
@@ -88,7 +88,7 @@ const VALUES = {
 };
 
 // For keys whose type does not tell.
-export const EXAMPLES = { nominal: "12 mA", tolerance: "0.08 mA", window: "4 mA", level: "3 V/m" };
+export const EXAMPLES = { nominal: "12 mA", tolerance: "0.08 mA", level: "3 V/m" };
 
 export function labelOf(t, field, parent) {
   const words = field.title ? null : (KEYS[`${parent}.${field.key}`] ?? KEYS[field.key]);

@@ -132,14 +132,13 @@ export async function mount(element, shell) {
 
   function testCard(test, section) {
     const blocks = view.sections[section].map((block, index) => [block.kind, drawBlock(block, { view: view.view, section, block: index })]);
-    // The first plot comes before the tables, as it is what people look for.
-    const first = blocks.findIndex(([kind]) => kind === "plot");
-    const lead = first >= 0 && !blocks.slice(0, first).some(([kind]) => kind === "heading") && blocks.splice(first, 1)[0][1];
+    // The method's facts go last, as people look for the plots first.
+    if (blocks[0]?.[0] === "facts") blocks.push(blocks.shift());
     return el("section", { class: "card result-test" },
       el("header", { class: "row" }, el("h2", {}, `${section + 1}. ${test.name}`), simulatedMark(view.runs[0].simulated), badge(test.verdict)),
       test.scope && el("p", { class: "muted" }, test.scope),
       listed("", test.reasons, test.verdict === "fail" ? "error" : "warning"),
-      listed(t("Not confirmed by a source", "未经原文证实"), test.unconfirmed, "warning"), lead,
+      listed(t("Not confirmed by a source", "未经原文证实"), test.unconfirmed, "warning"),
       listed(t("Deviations", "偏离"), test.deviations, ""), listed(t("Notes", "说明"), test.notes, ""), blocks.map(([, drawn]) => drawn));
   }
 
@@ -164,12 +163,18 @@ export async function mount(element, shell) {
       const content = await parts[index][1]();
       if (tabs[index].getAttribute("aria-pressed") === "true") fill(body, content);
     };
+    const jump = async (index) => {
+      if (tabs[0].getAttribute("aria-pressed") !== "true") await show(0);
+      body.children[index].scrollIntoView();
+    };
     const tabs = parts.map(([words], index) => el("button", { onclick: () => show(index) }, words));
     const stem = (run.file || "report").split("/").at(-1).replace(/\.[^.]*$/, "");
     fill(viewer, el("section", { class: "card result-head" },
       el("header", { class: "row" }, el("div", {}, el("h1", {}, run.eut),
         el("span", { class: "muted" }, [run.title, run.file, when(run.time_s)].filter(Boolean).join(" · "))), simulatedMark(run.simulated), badge(run.verdict)),
       listed("", run.reasons, "warning"),
+      run.tests.length > 1 && el("div", { class: "result-contents" }, run.tests.map((test, index) =>
+        el("button", { onclick: () => jump(index) }, el("span", {}, `${index + 1}. ${test.name}`), badge(test.verdict)))),
       el("div", { class: "row spread" }, el("div", { class: "result-tabs" }, tabs),
         run.resumable && el("button", { class: "primary", onclick: () => shell.resume(run.file) }, t("Resume the run", "继续试验")),
         !run.file && keepControls(), reportControls({ view: id }, stem, t("Download report", "下载报告")))), body);
