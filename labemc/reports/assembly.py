@@ -16,7 +16,7 @@ def assemble(results: Results) -> Report:
     details: list[Part] = [Chapter("General information")]
     details += particulars.general_information(results)
     for number, test in tests:
-        details.append(Chapter(Joined(": ", f"Test {number}", name_of(test)), new_page=True))
+        details.append(Chapter(Joined(": ", f"Test {number}", name_of(test)), new_page=number == 1))
         details += parts_of(test, name_the_file=several)
     for result in results:
         file = Verbatim(result.path.name if several else "")

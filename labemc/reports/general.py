@@ -73,9 +73,9 @@ def _run(result: Result) -> Facts:
     times = [lab_time(result, row["time_s"]) for row in sittings]
     imported = is_imported(result)
     items = [
-        ("Imported" if imported else "Started", times[0]),
-        ("Ended", lab_time(result, ending["time_s"]) if ending and not imported else ""),
-        ("Resumed", ", ".join(times[1:])),
+        ("Time of import" if imported else "Start time", times[0]),
+        ("End time", lab_time(result, ending["time_s"]) if ending and not imported else ""),
+        ("Times of resuming", ", ".join(times[1:])),
         ("Engineer", header["engineer"]),
         ("Bench", header["bench_name"]),
         ("Software", ", ".join(dict.fromkeys(row["software"] for row in sittings))),

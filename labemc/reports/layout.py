@@ -16,6 +16,8 @@ COLOURS = {
 _PAGE = 104
 _PADDING = 2
 _LONGEST_WORD = 24
+_SHORT = 17
+_BOLD = 1.1
 
 
 def _width(text: str) -> float:
@@ -25,7 +27,8 @@ def _width(text: str) -> float:
 def _narrowest(text: str) -> float:
     """A short cell, such as a number with its unit, stays on one line."""
     whole = _width(text)
-    return whole if whole <= 12 else min(max(map(_width, re.split(r"\s", text))), _LONGEST_WORD)
+    longest = min(max(map(_width, re.split(r"\s", text))), _LONGEST_WORD)
+    return max(longest, min(whole, _SHORT))
 
 
 def columns(table: Table) -> tuple[list[float], float]:
@@ -33,9 +36,9 @@ def columns(table: Table) -> tuple[list[float], float]:
     least, most = [], []
     for index, header in enumerate(table.headers):
         cells = [row[index] for row in table.rows if index < len(row)]
-        words = [min(_width(word), 13) for word in header.split()]
+        words = [min(_BOLD * _width(word), 13) for word in header.split()]
         least.append(_PADDING + max([1, *words, *map(_narrowest, cells)]))
-        most.append(_PADDING + max([1, *map(_width, [header, *cells])]))
+        most.append(_PADDING + max([1, _BOLD * _width(header), *map(_width, cells)]))
     spare, wanted = _PAGE - sum(least), sum(most) - sum(least)
     part = min(max(spare, 0) / wanted, 1) if wanted else 0
     widths = [low + part * (high - low) for low, high in zip(least, most, strict=True)]

@@ -19,40 +19,45 @@ from .model import Part, Photos, Report
 from .plots import draw
 
 
-def installed_fonts() -> typst.Fonts:
-    own = Path(matplotlib.get_data_path(), "fonts", "ttf")
-    return typst.Fonts(font_paths=[str(own)])
+def installed_fonts(folder: Path) -> typst.Fonts:
+    """The system's, and DejaVu Sans, which is copied to `folder`."""
+    # Not all of matplotlib's fonts: its last-resort one would pass off boxes as any character.
+    for name in ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf"):
+        shutil.copyfile(Path(matplotlib.get_data_path(), "fonts", "ttf", name), folder / name)
+    return typst.Fonts(font_paths=[str(folder)])
 
 
 def to_pdf(report: Report) -> bytes:
-    available = installed_fonts()
-    known = set(available.families())
-    families = [name for name in (*fonts.LATIN[:-1], *fonts.CHINESE) if name in known]
-    # For symbols that the others lack, or as the text face if there is no other.
-    families.insert(len(families) if known & set(fonts.LATIN[:-1]) else 0, fonts.LATIN[-1])
     try:
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
-            folder = Path(name)
-            data = json.dumps(_data(report, folder) | {"fonts": families}, ensure_ascii=False)
-            (folder / "report.json").write_text(data, encoding="utf-8")
-            main = shutil.copyfile(Path(__file__).with_name("report.typ"), folder / "report.typ")
-            # Without tags, which level 2b does not ask for and which slow long tables.
-            compiler = typst.Compiler(str(main), root=name, font_paths=available)
-            content = compiler.compile(format="pdf", pdf_standards=["a-2b"], pdf_tags=False)
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            return _compiled(report, Path(folder))
     except typst.TypstError as error:
-        raise _explained(error, bool(known & set(fonts.CHINESE))) from error
+        raise _explained(error) from error
     except OSError as error:
         raise StorageError(f"cannot write temporary files: {describe_os_error(error)}") from error
+
+
+def _compiled(report: Report, folder: Path) -> bytes:
+    available = installed_fonts(folder)
+    known = set(available.families())
+    latin = [name for name in fonts.LATIN if name in known]
+    chinese = [name for name in fonts.CHINESE if name in known]
+    if not chinese and fonts.has_chinese(repr(report)):
+        raise fonts.no_chinese_font()
+    data = _data(report, folder) | {"fonts": [*latin, *chinese]}
+    (folder / "report.json").write_text(json.dumps(data), encoding="utf-8")
+    main = shutil.copyfile(Path(__file__).with_name("report.typ"), folder / "report.typ")
+    compiler = typst.Compiler(str(main), root=str(folder), font_paths=available)
+    # Without tags, which level 2b does not ask for and which slow long tables.
+    content = compiler.compile(format="pdf", pdf_standards=["a-2b"], pdf_tags=False)
     assert isinstance(content, bytes)
     return content
 
 
-def _explained(error: typst.TypstError, has_chinese_font: bool) -> InputError:
+def _explained(error: typst.TypstError) -> InputError:
     missing = re.search(r"the text (.+?) could not be displayed", error.message)
     if not missing:
         return InputError(f"the PDF could not be made: {error.message}")
-    if fonts.has_chinese(missing[1]) and not has_chinese_font:
-        return fonts.no_chinese_font()
     return InputError(
         f"no font on this PC has the character {missing[1].strip('`')}, and PDF/A allows no gaps. "
         "Install a font that has it, or write the report as HTML or Word"

@@ -61,13 +61,15 @@
   Table: part => {
     subheading(part.title)
     set text(8.3pt * part.scale)
-    set table.cell(breakable: false) if part.rows.flatten().all(cell => cell.len() < 600)
-    table(
+    // Rows and short tables stay whole, unless that could push text off the page.
+    let letters = part.rows.flatten().map(str.len)
+    set table.cell(breakable: false) if letters.all(count => count < 600)
+    block(breakable: part.rows.len() > 8 or letters.sum(default: 0) > 1500, table(
       columns: part.shares.map(share => share * 1fr),
       fill: (_, y) => if y - 1 in part.flagged { tint("fail") },
       head(part.headers),
       ..part.rows.flatten(),
-    )
+    ))
   },
   Picture: part => block(breakable: false, above: 12pt, {
     block(below: 4pt, strong(part.caption))
@@ -107,6 +109,7 @@
     )).flatten(),
   )),
   Outcome: part => block(
+    breakable: part.lists.map(((_, lines)) => lines.join().len()).sum() > 1200,
     width: 100%, fill: tint(part.verdict), stroke: (left: 3pt + ink(part.verdict)), inset: 9pt,
     {
       par(text(12pt, fill: ink(part.verdict), strong(part.word)))

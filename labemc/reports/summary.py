@@ -15,7 +15,6 @@ _MUST_AGREE = (
     ("eut", ("name", "manufacturer", "model", "serial"), "are not all for the same EUT"),
     ("customer", ("name",), "do not all name the same customer"),
     ("lab", ("name",), "do not all name the same laboratory"),
-    ("report", ("number",), "do not all have the same report number"),
 )
 
 
@@ -35,11 +34,14 @@ def verdict_line(results: Results) -> str:
 
 
 def conflicts(results: Results) -> list[str]:
-    return [
+    found = [
         f"The results {complaint}."
         for name, keys, complaint in _MUST_AGREE
         if len({tuple(section(r, name).get(key, "").strip() for key in keys) for r in results}) > 1
     ]
+    if len({section(result, "report").get("number", "") for result in results} - {""}) > 1:
+        found.append("The results have different report numbers.")
+    return found
 
 
 def summary(results: Results) -> list[Part]:
@@ -116,7 +118,7 @@ def _overview(results: Results) -> list[Part]:
         )
         for number, test in sorted(ranked[:_MOST_LINES], key=lambda entry: entry[0])
     ]
-    parts: list[Part] = [Overview(["No.", "Test and main finding", "Verdict"], lines)]
+    parts: list[Part] = [Overview(["#", "Test and main finding", "Verdict"], lines)]
     for verdict in reversed(Verdict):
         if rest := [str(n) for n, test in ranked[_MOST_LINES:] if test.verdict is verdict]:
             text = Joined(": ", "Further tests", verdict.upper(), Verbatim(", ".join(rest)))

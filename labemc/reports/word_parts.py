@@ -163,6 +163,9 @@ class Writer:
             for side in ("bottom", "insideH"):
                 borders.append(_element(side, val="single", sz="4", color="D5D9DE"))
             table._tbl.tblPr.insert_element_before(borders, "w:tblLayout", "w:tblLook")
+            margins = _element("tblCellMar")
+            margins.extend(_element(side, w="60", type="dxa") for side in ("left", "right"))
+            table._tbl.tblPr.insert_element_before(margins, "w:tblLook")
         table.autofit = False
         for column, share in zip(table.columns, shares, strict=True):
             column.width = Emu(int(self._width * share))
@@ -190,7 +193,7 @@ class Writer:
     def _table(self, table: content.Table) -> None:
         self._heading(table.title)
         shares, scale = columns(table)
-        size = 7.5 * scale if len(shares) > 6 else 8 * scale
+        size = 8 * scale
         for index, row in enumerate(self._headed(table.headers, shares, len(table.rows), size)):
             for cell, text in zip(row.cells, table.rows[index], strict=False):
                 _line(cell, text, size=size)
