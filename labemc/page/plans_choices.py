@@ -40,10 +40,11 @@ def toml_files(folder: Folder) -> Iterator[tuple[Path, str, dict[str, Any]]]:
 
 
 def limit_choices(language: Language) -> list[Choice]:
-    found = [(limit, "in-situ" if limit.in_situ else limit.kind) for limit in all_limits()]
+    found = [(x.id, x.title, "in-situ" if x.in_situ else x.kind) for x in all_limits()]
+    found += [(x.id, x.title, "exposure") for x in all_exposure_limits()]
     return [
-        {"value": limit.id, "label": translate(limit.title, language), "kind": kind}
-        for limit, kind in [*found, *((limit, "exposure") for limit in all_exposure_limits())]
+        {"value": name, "label": translate(title, language), "kind": kind}
+        for name, title, kind in found
     ]
 
 

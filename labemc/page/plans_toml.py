@@ -149,7 +149,8 @@ def _lines(container: Container) -> Iterator[tuple[Container, int] | Table]:
 
 def _tables(document: Container) -> list[Table]:
     """Also drops the blank lines that tomlkit adds, as each header brings its own."""
-    tables, blank = [], []
+    tables: list[Table] = []
+    blank: list[tuple[Container, int]] = []
     for line in _lines(document):
         if isinstance(line, Table):
             tables.append(line)

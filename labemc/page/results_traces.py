@@ -69,7 +69,8 @@ def whole_line(series: Series, curves: Sequence[Curve]) -> Line:
     parts = [
         _restored(*part, curves) for part in zip(np.split(x, cuts), np.split(y, cuts), strict=True)
     ]
-    return Line(*(np.concatenate(axis) for axis in zip(*parts, strict=True)))
+    frequencies, values = (np.concatenate(axis) for axis in zip(*parts, strict=True))
+    return Line(frequencies, values)
 
 
 def _restored(x: Array, y: Array, curves: Sequence[Curve]) -> tuple[Array, Array]:

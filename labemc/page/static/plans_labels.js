@@ -46,6 +46,7 @@ const KEYS = {
   "monitors.address": ["Register address", "寄存器地址"], data_type: ["Data type", "数据类型"],
   word_order: ["Word order", "字序"], scale: ["Scale", "比例系数"], offset: ["Offset", "偏移量"],
 
+  frequency: ["Frequency", "频率"], review_peaks: ["Review peaks before finals", "终测前审核峰值列表"],
   limit: ["Limit", "限值"], ism_bands: ["Declared ISM bands", "声明的工科医频段"],
   ambient: ["Measure the ambient", "测量环境噪声"], cycle: ["EUT's cycle", "受试设备工作周期"],
   hold_sweeps: ["Max-hold sweeps", "最大值保持扫描次数"], margin: ["Finals within a margin of", "终测裕量"],

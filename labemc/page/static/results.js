@@ -89,7 +89,7 @@ export async function mount(element, shell) {
   }
 
   function drawTools() {
-    const search = t("Search EUT, test, file, date", "搜索受试设备、项目、文件、日期");
+    const search = t("Search EUT, test, file, date", "搜索设备、项目、文件、日期");
     fill(tools,
       el("button", { id: "upload-open", onclick: showUpload }, t("Judge an exported file…", "判定导出的数据文件…")),
       el("input", { type: "search", value: filter.words, placeholder: search, "aria-label": search, oninput: ({ target }) => narrow({ words: target.value }) }),

@@ -81,10 +81,13 @@ function figureOf({ panels, highlights }) {
   panels.forEach((panel, index) => {
     const axis = index ? index + 1 : "";
     const bottom = Math.max(0, top - panel.height / total);
+    // A band's edges must be seen, with some room beyond them.
+    const room = panel.band ? (panel.band[1] - panel.band[0]) / 6 : 0;
+    const include = [...panel.span ?? [], ...panel.band ? [panel.band[0] - room, panel.band[1] + room] : []];
     layout[`yaxis${axis}`] = {
       title: { text: plain(panel.label), font: { size: 12 } }, domain: [bottom + (bottom > 1e-9 ? gap : 0), top],
       gridcolor: "#e6eaef", linecolor: "#b8c1cc", showline: true, zeroline: false, automargin: true,
-      autorangeoptions: panel.span ? { include: panel.span } : {},
+      autorangeoptions: include.length ? { include } : {},
     };
     top = bottom;
     if (panel.band) {
@@ -107,7 +110,8 @@ function figureOf({ panels, highlights }) {
     }
   });
   const [low, high] = extent(traces.map((trace) => trace.x.filter((value) => value > 0)));
-  const whole = low <= high ? [low / 1.02, high * 1.02] : [1, 1000];
+  const margin = Math.max((high / low) ** 0.012, 1.001);
+  const whole = low <= high ? [low / margin, high * margin] : [1, 1000];
   layout.xaxis = {
     type: "log", title: { text: t("Frequency (MHz)", "频率（MHz）") }, anchor: `y${panels.length > 1 ? panels.length : ""}`,
     range: whole.map(Math.log10), ...frequencyTicks(...whole),

@@ -38,7 +38,7 @@ export function uploadForm({ judged, stale }) {
     message.textContent = error.message.replace(/--([a-z-]+)/g, (flag, name) => {
       const key = name.replaceAll("-", "_");
       element.querySelector(`[data-option="${key}"]`)?.classList.add("wanted");
-      return Object.hasOwn(OPTIONS, key) ? `“${t(...OPTIONS[key])}”` : flag;
+      return Object.hasOwn(OPTIONS, key) ? t(`"${OPTIONS[key][0]}"`, `“${OPTIONS[key][1]}”`) : flag;
     });
     message.hidden = false;
   }
