@@ -5,6 +5,8 @@ import math
 import re
 import threading
 import warnings
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, Literal
 
 import matplotlib
@@ -12,7 +14,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.font_manager import fontManager
+from matplotlib.font_manager import findSystemFonts, fontManager
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from . import fonts
@@ -42,10 +44,12 @@ _SETTINGS: dict[Any, Any] = {
 
 def draw(plot: Picture, words: Words, ending: Literal["svg", "png"]) -> bytes:
     """In SVG, text stays text, and whatever shows the picture supplies the fonts."""
-    installed = {font.name for font in fontManager.ttflist}
-    families = [name for name in fonts.LATIN if name in installed]
-    # Matplotlib may see only the first face in a collection, which for Noto is the Japanese.
-    families += [name for name in (*fonts.CHINESE, "Noto Sans CJK JP") if name in installed][:1]
+    families = _installed(fonts.LATIN)
+    if fonts.has_chinese(repr((plot, words))):
+        chinese = _chinese_font()
+        if not chinese and ending == "png":
+            raise fonts.no_chinese_font()
+        families += chinese
     image = io.BytesIO()
     settings: dict[Any, Any] = _SETTINGS | {"font.family": families}
     # The settings are global, and the operator's page writes reports from several threads.
@@ -53,12 +57,26 @@ def draw(plot: Picture, words: Words, ending: Literal["svg", "png"]) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = _figure(plot, words)
         if ending == "png":
-            if not set(families) - set(fonts.LATIN) and fonts.has_chinese(repr((plot, words))):
-                raise fonts.no_chinese_font()
             figure.savefig(image, format="png", dpi=170)
             return image.getvalue()
         figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
     return re.sub(r"(<text [^>]*>)([^<]*)", _name_fonts, image.getvalue().decode()).encode()
+
+
+def _installed(names: Sequence[str]) -> list[str]:
+    known = {font.name for font in fontManager.ttflist}
+    return [name for name in names if name in known]
+
+
+def _chinese_font() -> list[str]:
+    # Matplotlib may see only the first face in a collection, which for Noto is the Japanese.
+    names = (*fonts.CHINESE, "Noto Sans CJK JP")
+    if not _installed(names):
+        # Its list is made once, and lacks any font that was installed since.
+        for path in set(findSystemFonts()) - {font.fname for font in fontManager.ttflist}:
+            with suppress(OSError, RuntimeError, ValueError):
+                fontManager.addfont(path)
+    return _installed(names)[:1]
 
 
 def _name_fonts(text: re.Match[str]) -> str:

@@ -47,7 +47,7 @@ def add_text(
 
 
 def _line(cell: _Cell, text: str, **look: Any) -> Paragraph:
-    paragraph = cell.add_paragraph() if cell.paragraphs[0].runs else cell.paragraphs[0]
+    paragraph: Paragraph = cell.add_paragraph() if cell.paragraphs[0].runs else cell.paragraphs[0]
     spacing = paragraph.paragraph_format
     spacing.space_before = spacing.space_after = Pt(1.5)
     spacing.first_line_indent = Pt(0)
@@ -73,7 +73,7 @@ class Writer:
     def close(self) -> None:
         # A section's settings live in its last paragraph.
         if self._after_table or self._place._p.xpath(".//w:sectPr"):
-            self._place.clear()
+            self._place.text = ""
         else:
             self._document.element.body.remove(self._place._p)
 

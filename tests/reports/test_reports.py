@@ -19,6 +19,8 @@ from labemc import InputError, Result, open_result, reports, write_report
 from labemc.language import untranslated
 from labemc.reports import fonts, pdf, plots, wording
 from labemc.reports.assembly import assemble
+from labemc.reports.content import Panel, Plot
+from labemc.reports.model import Words
 from labemc.reports.summary import conflicts, summary
 from support.lab import Lab, band
 from support.offline import evaluate, labemc, spectrum, write_csv
@@ -141,6 +143,18 @@ def test_chinese_reaches_the_plots_and_leaves_a_users_text_alone(passed, tmp_pat
     assert f"第1页，共{len(pages)}页" in squeezed(pages[0])
     assert "委托单位Customer" in squeezed(pages[0])
     assert "频率（MHz）" in squeezed("".join(pages))
+
+
+def test_word_plots_find_a_font_that_came_after_matplotlib(tmp_path, monkeypatch):
+    if not set(pdf.installed_fonts(tmp_path).families()) & set(fonts.CHINESE):
+        pytest.skip("no Chinese font is installed")
+    older = [font for font in plots.fontManager.ttflist if font.name.startswith("DejaVu")]
+    monkeypatch.setattr(plots.fontManager, "ttflist", older)
+    pictures = [
+        plots.draw(Plot("", [Panel(label, [], height=0.3)]), Words(), "png") for label in "频率"
+    ]
+    # Two missing characters would be two equal boxes.
+    assert pictures[0] != pictures[1]
 
 
 def test_the_general_parts_are_all_translated(passed, failed, monkeypatch):
