@@ -40,6 +40,7 @@ def toml_files(folder: Folder) -> Iterator[tuple[Path, str, dict[str, Any]]]:
 
 
 def limit_choices(language: Language) -> list[Choice]:
+    found: list[tuple[str, str, str]]
     found = [(x.id, x.title, "in-situ" if x.in_situ else x.kind) for x in all_limits()]
     found += [(x.id, x.title, "exposure") for x in all_exposure_limits()]
     return [

@@ -144,20 +144,20 @@ def test_an_upload_in_the_browser(page, tmp_path):
     page.click("#upload-open")
     page.set_input_files(".drop input", tmp_path / "scan.csv")
     page.wait_for_selector(".drop .chip")
-    page.get_by_label("Limit", exact=True).select_option(LIMIT)
+    page.select_option("[data-option=limit] select", LIMIT)
     page.click("#upload-judge")
     page.select_option(".wanted[data-option=detector] select", "qp")
     page.click("#upload-judge")
     page.wait_for_selector(".result-head .verdict.fail")
     # The verdict must not stay beside options that it was not reached with.
-    page.get_by_label("Detector").select_option("peak")
+    page.select_option("[data-option=detector] select", "peak")
     page.wait_for_selector(".result-head", state="detached")
 
 
 def test_markup_in_a_name_stays_text_and_a_zoom_fetches_detail(page, folder):
     peak_mhz = write_result(folder / "a.h5", eut=MARKUP, points=30_000) / 1e6
     page.click("#tab-results")
-    page.get_by_role("searchbox").fill("泵")
+    page.fill("#results [type=search]", "泵")
     page.click(".result-row:has(.verdict.pass) button")
     plot = page.wait_for_selector(".result-plot[data-drawn]")
     assert page.inner_text(".result-head h1") == page.inner_text(".result-row strong") == MARKUP
