@@ -41,7 +41,7 @@ def history(result: Result) -> list[Block]:
         [
             lab_time(result, row["time_s"])[11:19],
             row["question"],
-            Verbatim(row["answer"]) if row["answered_by"] == BY_OPERATOR else row["answer"],
+            Verbatim(row["answer"]) if _was_typed(row) else row["answer"],
             row["answered_by"],
         ]
         for row in result.rows("answers")
@@ -84,6 +84,10 @@ def _run(result: Result) -> Facts:
         ("Digest, start", digest(result.record)[:32]),
     ]
     return Facts("", [(name, Verbatim(value)) for name, value in items if value])
+
+
+def _was_typed(row: dict[str, str]) -> bool:
+    return row["answered_by"] == BY_OPERATOR and row["answer"] != "done"
 
 
 def _is_incident(row: dict[str, str]) -> bool:

@@ -62,6 +62,8 @@ def _decision_rule(test: TestResult) -> str:
         return str(own)
     if not test.judge.__module__.startswith("labemc."):
         return NOT_STATED
+    if test.procedure == "manual-mode":
+        return "None."
     if "uncertainty" in test.method:
         return decision_rule(test.method["uncertainty"])
     if "required_grade" in test.method:

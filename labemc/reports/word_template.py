@@ -36,6 +36,9 @@ def default_template() -> bytes:
         font.color.rgb = RGBColor.from_string(colour)
         style.element.rPr.rFonts.set(qn("w:eastAsia"), "Microsoft YaHei")
         spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(before), Pt(after), 1
+    # Or Chinese may get Traditional or Japanese forms and punctuation.
+    for language in document.styles.element.xpath(".//w:lang"):
+        language.set(qn("w:eastAsia"), "zh-CN")
     header = section.header.paragraphs[0]
     header.text = "{{ letterhead }}\t{{ identifier }}"
     header.paragraph_format.tab_stops.add_tab_stop(Mm(172), WD_TAB_ALIGNMENT.RIGHT)
