@@ -18,6 +18,7 @@ from . import (
     limit_commands,
     result_commands,
     run_commands,
+    serve_command,
 )
 
 BAD_INPUT = 2
@@ -35,6 +36,7 @@ for command in (
     run_commands.demo,
     bench_commands.init,
     bench_commands.check,
+    serve_command.serve,
     run_commands.run,
     run_commands.resume,
     run_commands.replay,

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from pydantic_core import PydanticCustomError
 
 from .. import units
-from ..units.quantities import _EXAMPLES, _UNITS
+from ..units.quantities import example_of, units_of
 
 Node = dict[str, Any]
 
@@ -64,9 +64,9 @@ def _quantity(notes: Sequence[Any]) -> Node | None:
         if inspect.isfunction(check := getattr(note, "func", None)):
             given |= inspect.getclosurevars(check).nonlocals
     kind = given.get("kind")
-    if not isinstance(kind, str) or kind not in _UNITS:
+    if not isinstance(kind, str) or not units_of(kind):
         return None
-    node = {"kind": "quantity", "of": kind, "units": [*_UNITS[kind]], "example": _EXAMPLES[kind]}
+    node = {"kind": "quantity", "of": kind, "units": units_of(kind), "example": example_of(kind)}
     if "least" in given and "most" in given:
         node["bounds"] = [_with_unit(given[end], kind) for end in ("least", "most")]
     return node

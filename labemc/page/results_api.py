@@ -17,7 +17,7 @@ from ..evaluation.uncertainty import examples
 from ..language import Language, translate, untranslated
 from ..reports.content import Picture
 from ..reports.model import Words
-from ..reports.wording import _walk as in_words
+from ..reports.wording import in_words
 from ..results.result import Result
 from ..results.store import is_result, open_result, result_path, save_new
 from . import results_index

@@ -17,7 +17,7 @@ from ..reports import general
 from ..reports.content import Block, Facts, Heading, Panel, Paragraph, Picture, Plot, Table
 from ..reports.particulars import is_imported
 from ..reports.verdict_basis import name_of
-from ..reports.wording import _walk as in_words
+from ..reports.wording import in_words
 from ..results.curves import Curve
 from ..results.digest import MEANING
 from ..results.result import Result

@@ -39,7 +39,7 @@ def stated(*texts: str | None, joint: str = "; ") -> str:
 def in_language(report: Report, language: Language) -> Report:
     # A template's field names are no text, though other mappings' keys are.
     named = _named(report.fields, language)
-    translated: Report = _walk(replace(report, fields={}), language)
+    translated: Report = in_words(replace(report, fields={}), language)
     return replace(translated, fields=named, language=language)
 
 
@@ -48,10 +48,10 @@ def _named(value: Any, language: Language) -> Any:
         return {key: _named(item, language) for key, item in value.items()}
     if isinstance(value, list):
         return [_named(item, language) for item in value]
-    return _walk(value, language)
+    return in_words(value, language)
 
 
-def _walk(value: Any, language: Language) -> Any:
+def in_words(value: Any, language: Language) -> Any:
     if isinstance(value, Enum):
         return value
     if isinstance(value, str):
@@ -60,11 +60,11 @@ def _walk(value: Any, language: Language) -> Any:
         return replace(value, label=_text(value.label, language))
     if is_dataclass(value) and not isinstance(value, type):
         names = [each.name for each in fields(value) if each.name not in _NOT_TEXT]
-        return replace(value, **{name: _walk(getattr(value, name), language) for name in names})
+        return replace(value, **{name: in_words(getattr(value, name), language) for name in names})
     if isinstance(value, Mapping):
-        return {_walk(key, language): _walk(item, language) for key, item in value.items()}
+        return {in_words(key, language): in_words(item, language) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_walk(item, language) for item in value]
+        return [in_words(item, language) for item in value]
     return value
 
 

@@ -97,6 +97,15 @@ def normalise(text: str) -> str:
     return unicodedata.normalize("NFKC", text).translate(_RESPELT).strip()
 
 
+def units_of(kind: str) -> list[str]:
+    """Empty if there is no such kind."""
+    return list(_UNITS.get(kind, ()))
+
+
+def example_of(kind: str) -> str:
+    return _EXAMPLES[kind]
+
+
 def base_unit(kind: str) -> str:
     return next(iter(_UNITS[kind]))
 
