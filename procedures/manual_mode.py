@@ -43,7 +43,6 @@ _POLL_S, _READ_EVERY_S = 0.1, 0.5
 # However many presses have piled up, one step up is no larger than this.
 _MOST_RISE_DB = 3.0
 _LEAST_DBM = -10.0
-_HELP = "+ and - change the level by 1 dB, > and < the frequency by 1 %. E marks, Q ends."
 
 
 class ManualModeSettings(Settings):
@@ -107,11 +106,10 @@ class ManualMode(LevelledTest):
 
     def outline(self) -> list[str]:
         start = f"{self._name} from {format_frequency(self._own.frequency)}"
-        return [f"{start}, for at most {format_duration(self._own.duration)}", _HELP]
+        return [f"{start}, for at most {format_duration(self._own.duration)}"]
 
     def run(self, context: Context) -> None:
         self.prepare_room(context, self._name, [])
-        context.say(_HELP)
         hertz, level, began_s = self._own.frequency, self._level, context.clock.now()
         source = context.source(self._name)
         lag = Lag(0.0) if self._own.field is None else self.lag(self._name)

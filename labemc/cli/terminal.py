@@ -7,7 +7,7 @@ from rich.progress import BarColumn, TaskProgressColumn, TextColumn
 from rich.progress import Progress as ProgressBar
 from rich.table import Column
 
-from ..engine.events import Event, Notice, Progress
+from ..engine.events import Event, Notice, Progress, Readout
 from ..engine.operator import Key, Nudge, Operator, Question
 from ..reports.content import Table
 from ..units import format_duration
@@ -17,6 +17,7 @@ from .output import make_console, print_table, printable
 _KEYS = {"e": Key.EVENT, " ": Key.EVENT, "p": Key.PAUSE, "b": Key.BACK, "q": Key.STOP}
 _NUDGES = {"+": Nudge(0, 1), "-": Nudge(0, -1), ">": Nudge(1, 0), "<": Nudge(-1, 0)}
 _KEY_HELP = "Keys: E or space marks an EUT event, P pauses, B steps back, Q stops."
+_NUDGE_HELP = "+ and - change the level by 1 dB, > and < the frequency by 1 %."
 _NOTICE_STYLES = {"info": None, "warning": "yellow", "alarm": "bold white on red"}
 
 
@@ -42,6 +43,7 @@ class Terminal(Operator):
         self._console = make_console(stderr=True)
         self._keyboard = Keyboard()
         self._tenths_shown = 0
+        self._nudges_explained = not self.present
         self._showing = False
         self._typed = ""
         self._bar = ProgressBar(
@@ -75,6 +77,9 @@ class Terminal(Operator):
                 self._console.bell()
             if event.kind == "alarm" or not self._quiet:
                 self._print(event.text, _NOTICE_STYLES[event.kind])
+        elif isinstance(event, Readout) and event.takes_nudges and not self._nudges_explained:
+            self._nudges_explained = True
+            self._print(_NUDGE_HELP, "dim")
         elif isinstance(event, Progress) and not self._quiet:
             self._show_progress(event)
 
