@@ -229,7 +229,8 @@ class Replay:
                     context.say(shortage, "warning")
             self._rows += [row for row in rows or [] if (row["path"], row["polarisation"]) == key]
         for row in self._rows[context.row_count("calibration") :]:
-            context.record("calibration", sync=False, **row)
+            # With the time of the copy, as a table's rows must be in order of time.
+            context.record("calibration", sync=False, **row | {"time_s": context.clock.now()})
         return True
 
     def gauge(

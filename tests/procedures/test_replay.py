@@ -5,6 +5,7 @@ from datetime import date, timedelta
 import pytest
 
 from labemc.errors import InputError
+from labemc.evaluation.audit import audit
 from labemc.procedures.calibration import replay
 from labemc.reports.html import write_html
 from support.lab import CHAIN, COUPLER, Lab, band, decibels, fault, instrument
@@ -207,10 +208,11 @@ def test_bands_are_crossed_with_rf_off(lab):
         "instruments": {"sw": instrument("rs-osp", 8), "amp2": instrument("bonn-amplifier", 9)},
         "paths": {"lpda": path(80, 1000, "amp", 1), "horn": path(1000, 6000, "amp2", 2)},
     }
-    span = {"range": ["980 MHz", "1.02 GHz"]}
+    span = {"range": ["980 MHz", "1.02 GHz"], "polarisations": None}
     outcome = write(lab, PLANE | span, SCAN | span, bench=bench).run()
     assert outcome.result.verdict == "pass" and outcome.bench.devices["sw"].hot_switches == 0
     assert list(outcome.test.table("points").path.unique()) == ["lpda", "horn"]
+    assert audit(outcome.result).verdict == "pass"
 
 
 def test_a_waveguide_takes_three_orientations(lab):
