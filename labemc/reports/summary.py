@@ -11,6 +11,7 @@ from .wording import Joined, stated
 
 # As many as fit on the page.
 _MOST_LINES = 8
+_ALTERED = "The file has been altered since labemc saved it."
 _MUST_AGREE = (
     ("eut", ("name", "manufacturer", "model", "serial"), "are not all for the same EUT"),
     ("customer", ("name",), "do not all name the same customer"),
@@ -23,14 +24,22 @@ def numbered_tests(results: Results) -> list[tuple[int, TestResult]]:
 
 
 def verdict_of(results: Results) -> Verdict:
-    return weightiest(result.verdict for result in results)
+    # Also for a file whose tests have all been taken out, so that none of them can object.
+    doubts = [Verdict.INCONCLUSIVE for result in results if result.altered]
+    return weightiest([*doubts, *(result.verdict for result in results)])
 
 
 def verdict_line(results: Results) -> str:
     """The verdict with all that qualifies it, for places that have room for one line."""
     marks = dict.fromkeys(mark for _, test in numbered_tests(results) for mark in _marks(test))
-    simulated = "SIMULATED" if any(result.simulated for result in results) else ""
-    return Joined(", ", verdict_of(results).upper(), simulated, *marks)
+    line = Joined(", ", verdict_of(results).upper(), _simulated(results), *marks)
+    altered = _ALTERED if any(result.altered for result in results) else ""
+    warnings = Joined(" ", altered, *conflicts(results))
+    return Joined("; ", line, warnings)
+
+
+def _simulated(results: Results) -> str:
+    return "SIMULATED" if any(result.simulated for result in results) else ""
 
 
 def conflicts(results: Results) -> list[str]:
@@ -86,12 +95,13 @@ def _banner(results: Results) -> Banner:
     lines += [Joined(": ", "Warning", conflict) for conflict in conflicts(results)]
     for result in results:
         file = Verbatim(result.path.name if len(results) > 1 else "")
-        findings = [finding for finding in result.evaluation.findings if finding.code != "test"]
-        lines += [Joined(": ", file, finding.text) for finding in findings]
+        texts = [_ALTERED] if result.altered else []
+        texts += [finding.text for finding in result.evaluation.findings if finding.code != "test"]
+        lines += [Joined(": ", file, text) for text in dict.fromkeys(texts)]
     deviates = any(evaluation.deviations for evaluation in evaluations)
     deviates |= bool(optional(given(results, "report", "deviations")))
     qualifier = "with the deviations below" if deviates and verdict is Verdict.PASS else ""
-    return Banner(verdict, verdict.upper(), qualifier, lines)
+    return Banner(verdict, verdict.upper(), Joined(", ", _simulated(results), qualifier), lines)
 
 
 def _marks(test: TestResult) -> list[str]:

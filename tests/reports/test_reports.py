@@ -185,6 +185,27 @@ def test_an_unconfirmed_limit_stands_beside_the_verdict(passed):
     assert "unconfirmed" in assemble([result]).fields["verdict"]
 
 
+@pytest.mark.parametrize(("language", "word"), [("en", "altered"), ("zh", "改动过")])
+def test_an_altered_file_is_named_beside_any_verdict(passed, failed, language, word):
+    for original, keep, verdict in [(failed, 1, "fail"), (passed, 0, "inconclusive")]:
+        record = changed(original, "a").record
+        record.stored_digest = "another"
+        del record.header["tests"][keep:]
+        results = [changed(passed, "b"), Result(Path("a.h5"), record)]
+        report = wording.in_language(assemble(results), language)
+        assert report.summary[0].verdict == verdict
+        assert any("a.h5" in line and word in line for line in report.summary[0].lines)
+        assert word in report.fields["verdict"]
+
+
+def test_a_simulated_or_ill_matched_pass_says_so_with_the_verdict(passed):
+    real = changed(passed, "a", simulated=False)
+    assert "SIMULATED" not in summary([real])[0].qualifier
+    assert "SIMULATED" in summary([real, passed])[0].qualifier
+    other = changed(passed, "b", simulated=False, serial="2")
+    assert "same EUT" in assemble([real, other]).fields["verdict"]
+
+
 def test_another_serial_number_is_another_eut(passed):
     assert conflicts([passed, changed(passed, "a")]) == []
     assert "same EUT" in conflicts([passed, changed(passed, "a", serial="2")])[0]
