@@ -8,6 +8,7 @@ from dataclasses import replace
 from queue import Empty, SimpleQueue
 from typing import TypeVar
 
+from ..engine.hands import NamedFile
 from ..engine.operator import Key, Nudge, Operator, Question
 from ..errors import InputError, Stopped
 from .folder import Folder
@@ -122,7 +123,9 @@ class RemoteOperator(Operator):
             raise ValueError(f"Type one of: {', '.join(question.choices)}")
         # A receiver that is worked by hand asks for the file of its trace.
         folder = self._folder
-        if question.topic == "instrument" and not folder.holds(folder.root, answer.strip('"')):
+        names_file = question.topic == "instrument" or isinstance(question.validate, NamedFile)
+        # As `NamedFile` reads it, since a pasted path often has quotes round it.
+        if names_file and not folder.holds(folder.root, answer.strip().strip("\"'")):
             raise ValueError("Put the file in the folder that is served, and give its name there.")
         if question.validate:
             question.validate(answer)

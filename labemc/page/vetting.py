@@ -15,7 +15,11 @@ Place = tuple[str | int, ...]
 _SAFE_VISA = re.compile(r"@py|@ivi|PRLGX-(TCPIP|ASRL)\d*::[^@]*::INTFC")
 # Any other text may be a file's name, since a plug-in can add keys of its own.
 _PROSE = re.compile(
-    r"title|engineer|name|climate\.agreement|eut\.(name|manufacturer|model|serial|description)"
+    r"title|engineer|name|climate\.agreement"
+    r"|eut\.(name|manufacturer|model|serial|description|condition)"
+    r"|(lab|customer)\.(name|address|contact|accreditation|uncertainty\.[^.]+)"
+    r"|report\.(number|place|reviewer|approver|sampling|external_results|replaces|deviations"
+    r"|opinions|photos\.#\.caption)"
     r"|tests\.#\.(name|monitors\.#\.(name|query|prefix|pattern|example|expect|unit|ignore\.#))"
     r"|instruments\.[^.]+\.(description|identity|serial|commands\.[^.]+)"
 )
@@ -35,6 +39,8 @@ def vet(folder: Folder, path: Path, content: str | bytes | None = None) -> None:
         data = parse_toml(content if isinstance(content, str) else decode(content, name), name)
     for place, text in _texts(data, ()):
         key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in place).lstrip(".")
+        if _is_prose(place):
+            continue
         if code := _code_named(place, text):
             if content is not None:
                 raise InputError(f"{name}: {key}: {code} cannot be entered through the page")
@@ -43,7 +49,7 @@ def vet(folder: Folder, path: Path, content: str | bytes | None = None) -> None:
                     f"{name}: {key}: {code} could do anything on this PC. If you trust the file, "
                     "start the page with: labemc serve --allow-python"
                 )
-        elif not _is_prose(place) and not _stays_inside(folder, path.parent, text):
+        elif not _stays_inside(folder, path.parent, text):
             raise InputError(
                 f"{name}: {key}: '{text}' is outside the folder that is served. Copy the file "
                 "into the folder, and name it relative to this one"
@@ -70,7 +76,9 @@ def _code_named(place: Place, text: str) -> str | None:
 
 
 def _is_prose(place: Place) -> bool:
-    return bool(_PROSE.fullmatch(".".join("#" if isinstance(p, int) else p for p in place)))
+    # A dot in an instrument's name must not make its keys read as others.
+    parts = ("#" if isinstance(part, int) else part.replace(".", "_") for part in place)
+    return bool(_PROSE.fullmatch(".".join(parts)))
 
 
 def _stays_inside(folder: Folder, base: Path, text: str) -> bool:

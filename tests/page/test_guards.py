@@ -3,8 +3,12 @@
 import httpx
 import pytest
 
+from labemc.engine.hands import NamedFile
+from labemc.engine.operator import Question
 from labemc.errors import InputError
 from labemc.page.folder import Folder
+from labemc.page.messages import Answer, Prompt
+from labemc.page.remote import RemoteOperator
 from labemc.page.server import Server
 from labemc.page.vetting import vet
 from support.lab import Lab
@@ -106,7 +110,45 @@ def test_a_plan_cannot_name_a_file_outside(lab, name):
 
 
 def test_prose_may_look_like_a_path(lab):
-    vet(Folder(lab.folder), lab.write(plan={"eut": {"name": "A: /left"}}).plan)
+    plan = {
+        "eut": {"name": "A: /left", "condition": "/"},
+        "customer": {"contact": "T: 010 1234", "address": "https://example.com"},
+        "lab": {"uncertainty": {"radiated-immunity": "U: 1.9 dB"}},
+        "report": {"sampling": "/", "photos": [{"file": "a.jpg", "caption": "A: front"}]},
+    }
+    vet(Folder(lab.folder), lab.write(plan=plan).plan)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'lab = "../lab.toml"',
+        'report.logo = "../a.png"',
+        'report.photos = ["../a.png", { file = "a.png" }]',
+        'report.photos = [{ file = "../a.png" }]',
+        'instruments.probe.driver = "../probe.toml"',
+        'instruments."a.commands".calibration = "../a.csv"',
+    ],
+)
+def test_a_files_name_never_passes_for_prose(lab, text):
+    with pytest.raises(InputError, match="outside the folder"):
+        vet(Folder(lab.folder), lab.plan, text)
+
+
+@pytest.mark.parametrize("quoted", ["{}", '"{}"', "'{}'", "\"'{}'\""])
+def test_a_file_typed_at_a_prompt_must_be_inside(lab, monkeypatch, quoted):
+    monkeypatch.chdir(lab.folder)
+    (outside := lab.folder.parent / "outside.csv").touch()
+    (lab.folder / "inside.csv").touch()
+    names, read = [outside, "../outside.csv", "inside.csv"], []
+
+    def answer(message):
+        if isinstance(message, Prompt):
+            operator.obey(Answer(message.id, quoted.format(names.pop(0))))
+
+    operator = RemoteOperator(Folder(lab.folder), answer, 0)
+    operator.ask(Question("instrument", "", validate=NamedFile(lambda name, _: read.append(name))))
+    assert read == ["inside.csv"]
 
 
 @pytest.mark.parametrize(
