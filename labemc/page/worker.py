@@ -75,7 +75,10 @@ def _ending(result: Result) -> Ended:
     found = result.evaluation
     doubts = dict.fromkeys(text for test in result.tests for text in test.evaluation.unconfirmed)
     off = bool(result.ending and result.ending["rf_off_confirmed"])
-    return Ended(str(found.verdict), found.reasons, off, True, result.simulated, list(doubts))
+    own = dict.fromkeys(text for test in result.tests for text in test.evaluation.reasons[:1])
+    return Ended(
+        str(found.verdict), [*found.reasons, *own], off, True, result.simulated, list(doubts)
+    )
 
 
 def _listen(commands: Pipe, operator: RemoteOperator) -> None:

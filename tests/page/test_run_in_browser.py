@@ -4,7 +4,7 @@ import pytest
 
 from labemc.results.store import open_result
 from support.lab import Lab
-from support.page import confirm_until, wait_for
+from support.page import confirm_until, start, wait_for
 
 expect = pytest.importorskip("playwright.sync_api", reason="needs: pip install playwright").expect
 MARKUP = '<img src=x onerror="window.ran=1"><b>变送器</b>'
@@ -119,8 +119,27 @@ def test_manual_mode_follows_the_arrow_keys(folder, server, page):
     expect(page.locator("[data-key=arrowright]")).to_be_enabled()
     page.keyboard.press("ArrowRight")
     expect(page.locator("#readout")).to_contain_text("101 MHz")
+    page.keyboard.press(">")
+    expect(page.locator("#readout")).to_contain_text("102")
     page.keyboard.press("q")
     expect(page.locator("#ending .verdict")).to_have_text("INCONCLUSIVE")
+    expect(page.locator("#ending")).to_contain_text(
+        the_result(folder).tests[0].evaluation.reasons[0]
+    )
+
+
+def test_a_page_opened_during_a_scan_keeps_stop_free_of_the_chart_library(folder, server, window):
+    Lab(folder).write({"range": ["80 MHz", "200 MHz"]})
+    board, page = start(server, speed=1), window.new_page()
+    confirm_until(server, lambda: board["plot"])
+    page.goto(f"{server.url}#results")
+    expect(page.locator(".result-empty")).to_be_visible()
+    page.click("#tab-run")
+    expect(page.locator("#plot .sketch")).to_be_visible()
+    expect(page.locator("script[src*=plotly]")).to_have_count(0)
+    page.click("#plot")
+    await_trace(page, "Test level")
+    expect(page.locator("#plot .sketch")).to_have_count(0)
 
 
 def test_a_browser_without_the_token_gets_only_advice(server, window):

@@ -1,6 +1,7 @@
 // Loads plotly when it is first needed, and gives every chart the same look.
 
 import { el } from "./dom.js";
+import { follow, state } from "./live.js";
 
 export const COLOURS = ["#1763b5", "#0f8a6c", "#8a4fbf", "#c77700", "#3a9fc9", "#7a6a55"];
 export const LIMIT_COLOUR = "#c62828";
@@ -16,6 +17,15 @@ export function loadChart() {
   });
   return loading;
 }
+
+// Loading holds up the whole page, STOP too, so it is never begun unasked while a run may have RF on.
+export function mayLoadChart() {
+  const { run, prompt, rf } = state;
+  const quiet = run === null || ["starting", "ended"].includes(run?.phase) || (prompt && rf.state !== "on");
+  return Boolean(loading || quiet);
+}
+
+export const runIsKnown = new Promise((resolve) => follow(["run"], ({ run }) => run !== undefined && resolve()));
 
 // plotly reads tags and entities in names and titles.
 export const plain = (text) =>

@@ -1,5 +1,6 @@
 // The Results tab: the folder's results, and the one that is open.
 
+import { mayLoadChart, runIsKnown } from "./chart.js";
 import { clearPlots, drawBlock } from "./results_blocks.js";
 import { uploadForm } from "./results_upload.js";
 
@@ -258,6 +259,8 @@ export async function mount(element, shell) {
   });
   shell.onLanguage(() => Promise.all([refresh(), reopen()]));
   shell.onShow("results", (detail) => Promise.all([refresh(), detail?.file ? open([detail.file]) : reopen()]));
-  shell.loadChart();
+  await runIsKnown;
+  if (mayLoadChart()) shell.loadChart();
+  else sessionStorage.removeItem(store);
   await Promise.all([refresh(), reopen()]);
 }

@@ -1,9 +1,10 @@
 // Draws the live picture. While one is being drawn, only the newest of those that arrive is kept.
 
-import { chart, COLOURS, LIMIT_COLOUR, plain } from "./chart.js";
+import { chart, COLOURS, LIMIT_COLOUR, loadChart, mayLoadChart, plain } from "./chart.js";
 import { el } from "./dom.js";
 import { t } from "./language.js";
 import { follow, state } from "./live.js";
+import { sketch } from "./run-sketch.js";
 
 const STYLES = {
   measured: { colour: COLOURS[0] },
@@ -73,10 +74,14 @@ export function plotView() {
     empty.hidden = Boolean(plot);
     canvas.classList.toggle("blank", !plot);
     if (drawing || !plot || plot === drawn || !canvas.offsetParent) return;
+    const picture = figure(plot, `${state.run.id} ${plot.test} ${plot.caption}`);
+    if (!mayLoadChart()) return sketch(canvas, ...picture);
     drawing = true;
     try {
       drawn = plot;
-      await chart(canvas, ...figure(plot, `${state.run.id} ${plot.test} ${plot.caption}`));
+      await loadChart();
+      canvas.querySelector(".sketch")?.remove();
+      await chart(canvas, ...picture);
     } finally {
       drawing = false;
     }
@@ -85,6 +90,8 @@ export function plotView() {
 
   // Apart from the message that brought it, so that the RF indicator is never kept waiting.
   follow(["plot"], () => setTimeout(draw));
+  follow(["run", "prompt", "rf"], ({ run }) => run && mayLoadChart() && loadChart().then(draw));
+  canvas.addEventListener("pointerdown", () => loadChart().then(draw));
   new ResizeObserver(() => {
     if (drawn && canvas.offsetParent && canvas.data) window.Plotly.Plots.resize(canvas);
     draw();

@@ -1,7 +1,6 @@
 // The run as it goes: readings, plot, controls and keys, and how it ended.
 
 import { api } from "./api.js";
-import { loadChart } from "./chart.js";
 import { el, fill, toast } from "./dom.js";
 import { t } from "./language.js";
 import { follow, state } from "./live.js";
@@ -20,6 +19,8 @@ const VERDICTS = {
   stopped: ["STOPPED", "已中止"], refused: ["NOT STARTED", "未能开始"],
 };
 const MOST_TILES = 5;
+// The log names the command line's keys.
+const SAME_KEYS = { " ": "e", "+": "arrowup", "-": "arrowdown", ">": "arrowright", "<": "arrowleft" };
 
 const post = (route, json) => api(`/api/run/${route}`, { json });
 const tile = (label, value, name) => el("div", { class: "tile", "data-reading": name }, el("span", {}, label), el("strong", {}, value));
@@ -155,7 +156,7 @@ function listenForKeys(element) {
       return;
     }
     if ((name === "enter" || name === " ") && event.target.matches("#run button, #stop, #language")) return;
-    const key = name === " " ? "e" : name;
+    const key = SAME_KEYS[name] ?? name;
     const button = [...element.querySelectorAll("[data-key]")].find((own) => own.dataset.key === key && own.offsetParent);
     if (!button) return;
     event.preventDefault();
@@ -180,8 +181,6 @@ export function liveView(shell, dismiss) {
       part({ id: "instruments", class: "card" }, ["run", "rf", "connected"], instruments),
       part({ id: "log", class: "card" }, ["log"], log)));
   follow(["connected"], ({ connected }) => element.classList.toggle("stale", !connected));
-  // Loading it holds the page up for a moment, which is better spent before RF comes on.
-  follow(["run"], ({ run }) => run && loadChart());
   listenForKeys(element);
   return element;
 }
