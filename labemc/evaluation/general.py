@@ -48,6 +48,9 @@ def evaluate_run(result: "Result") -> Evaluation:
         evaluation.stop("stopped", f"The run stopped: {ending['reason'].rstrip('.')}.")
     if ending and not ending["rf_off_confirmed"]:
         evaluation.stop("rf-off", "RF off could NOT be confirmed, or a motor's stop, at the end.")
+    # Each test says so of itself, and no plan is without one.
+    if not result.tests:
+        evaluation.doubt("altered", "The file has been altered since labemc saved it.")
     for test in result.tests:
         if test.verdict is not Verdict.PASS:
             text = f"Test {test.number} ({test.name}): {test.verdict}."

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from labemc.config.bench import Bench
 from labemc.config.bench_model import Link as LinkEntry
@@ -88,7 +88,8 @@ class Link:
         self._receiver: Receiver = context.instrument(self._entry.receiver)
         self.has_pad = self._entry.pad is not None
         self.amplified = self._path.amplifier is not None
-        self._place: dict[str, Any] = {}
+        # A resumed test may read its floor before anything has been arranged.
+        self._place = {"path": self.name, "stage": "", "point": "", "variant": ""}
         self._source = context.source(path_name)
         self._padded = False
         self._obeys_keys = True

@@ -37,6 +37,7 @@ def scan(server, browser):
         if is_open := block % 2 == 0:
             page = browser.new_page()
             page.goto(server.url)
+            page.click("#plot .sketch")
             page.wait_for_function("() => document.querySelector('#plot')?.data")
             page.evaluate(WATCH)
         first = points_drawn(board) + 1

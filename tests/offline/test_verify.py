@@ -3,7 +3,7 @@
 import h5py
 import pytest
 
-from labemc import open_result
+from labemc import Result, open_result
 from labemc.results.hdf5 import read_hdf5
 from labemc.results.store import save
 from support.emission import CONDUCTED, emission, write
@@ -147,3 +147,9 @@ def test_a_resumed_run_keeps_its_verdict(lab, kind, table):
         == labemc("verify", lab.out, "--json").data["verdict"]
         == "pass"
     )
+
+
+def test_a_result_stripped_of_its_tests_does_not_pass(originals):
+    record = open_result(originals["immunity"]).record
+    record.header["tests"] = []
+    assert Result(originals["immunity"], record).verdict == "inconclusive"
