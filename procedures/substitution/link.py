@@ -89,7 +89,7 @@ class Link:
         self.has_pad = self._entry.pad is not None
         self.amplified = self._path.amplifier is not None
         # A resumed test may read its floor before anything has been arranged.
-        self._place = {"path": self.name, "stage": "", "point": "", "variant": ""}
+        self._place: dict[str, Any] = {"path": self.name, "stage": "", "point": "", "variant": ""}
         self._source = context.source(path_name)
         self._padded = False
         self._obeys_keys = True
