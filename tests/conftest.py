@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -7,6 +8,12 @@ from support.lab import Lab
 
 settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _short_collections():
+    """Collecting all that the suite has imported halts the simulators past a short timeout."""
+    gc.freeze()
 
 
 @pytest.fixture

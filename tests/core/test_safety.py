@@ -23,7 +23,12 @@ from support.processes import (
     wait_for,
 )
 
-IMPATIENT = {"instruments": {n: {"timeout": "0.3 s"} for n in ["gen", "amp", "probe", "pm", "dmm"]}}
+
+def impatient(name):
+    """Only for the instrument that is late or silent, as a busy machine makes any reply late."""
+    return {"instruments": {name: {"timeout": "0.6 s"}}}
+
+
 SHORT = {"range": ["100 MHz", "102 MHz"]}
 
 
@@ -39,7 +44,7 @@ SHORT = {"range": ["100 MHz", "102 MHz"]}
 )
 def test_an_instrument_fault_stops_the_run_with_rf_off(lab, name, kind, cause):
     after = 12 if name == "gen" else 2
-    outcome = lab.write(bench=IMPATIENT, faults=[fault(name, kind, 104, after=after)]).run()
+    outcome = lab.write(bench=impatient(name), faults=[fault(name, kind, 104, after=after)]).run()
     assert cause in outcome.stop_reason
     assert outcome.rf_is_off
     assert outcome.result.ending["rf_off_confirmed"]
@@ -64,7 +69,7 @@ def test_the_generator_goes_off_within_a_second_of_an_open_interlock(lab, driver
 @pytest.mark.parametrize(("kind", "grade"), [("late-reply", "b"), ("silent", "d")])
 def test_a_meter_that_times_out_is_an_eut_event(lab, kind, grade):
     faults = [fault("dmm", kind, 101, delay="2.5 s")]
-    outcome = lab.write(SHORT | {"recovery_time": "0.3 s"}, IMPATIENT, faults=faults).run()
+    outcome = lab.write(SHORT | {"recovery_time": "0.3 s"}, impatient("dmm"), faults=faults).run()
     (event,) = outcome.test.rows("events")
     assert (event["frequency_hz"], event["monitor"]) == (101e6, "dmm")
     assert outcome.test.evaluation.figures["worst_grade"] == grade
@@ -82,7 +87,8 @@ def test_a_meter_that_times_out_is_an_eut_event(lab, kind, grade):
     ],
 )
 def test_a_passing_fault_is_survived_and_logged(lab, name, kind):
-    outcome = lab.write(SHORT, IMPATIENT, faults=[fault(name, kind, 101, delay="0.5 s")]).run()
+    bench = impatient(name) if kind == "late-reply" else None
+    outcome = lab.write(SHORT, bench, faults=[fault(name, kind, 101, delay="0.9 s")]).run()
     assert outcome.result.verdict == "pass"
     assert all(0 <= error <= 1 for error in outcome.true_errors_db(3))
     assert any("Reconnected" in row["text"] for row in outcome.result.rows("log"))
@@ -105,7 +111,7 @@ def test_any_exception_ends_with_rf_off_and_a_result(lab, error):
 @pytest.mark.parametrize("kind", ["stuck-on", "silent"])
 @pytest.mark.parametrize("name", ["gen", "amp"])
 def test_one_output_that_fails_keeps_no_other_on_and_raises_the_alarm(lab, name, kind):
-    outcome = lab.write(SHORT, IMPATIENT, faults=[fault(name, kind, 101)]).run()
+    outcome = lab.write(SHORT, impatient(name), faults=[fault(name, kind, 101)]).run()
     world = outcome.bench.world
     assert not (world.amplifying["amp"] if name == "gen" else world.generators["gen"].on)
     alarms = [e.text for e in outcome.events if isinstance(e, Notice) and e.kind == "alarm"]

@@ -24,7 +24,7 @@ FLOAT = {"data_type": "float32", "word_order": "low-first", "scale": -0.5, "offs
 
 
 def write(lab, monitors, *, keys=None, test=None, **simulation):
-    timeout = "0.2 s" if "faults" in simulation else "5 s"
+    timeout = "0.5 s" if "faults" in simulation else "5 s"
     keys = {"timeout": timeout, **(keys or {})}
     links = {
         "uart": instrument("line-protocol", 6) | keys,
@@ -91,7 +91,7 @@ def test_every_channel_sees_the_upset_and_nothing_else(lab, monitors):
     ],
 )
 def test_a_lost_reading_is_an_event_graded_by_recovery(lab, monitor, kind, grade):
-    faults = [fault(monitor["instrument"], kind, 100.1, after=2, delay="0.6 s")]
+    faults = [fault(monitor["instrument"], kind, 100.1, after=2, delay="1 s")]
     # Short dwells, because each timeout passes in real time.
     test = {"range": ["100 MHz", "100.2 MHz"], "step": "0.1 %"}
     test["recovery_time"] = "1 s" if grade == "b" else "0.1 s"
@@ -106,7 +106,7 @@ def test_a_lost_reading_is_an_event_graded_by_recovery(lab, monitor, kind, grade
 def test_a_run_resumes_whether_the_eut_was_up_or_down(lab):
     write(lab, [MODBUS], faults=[fault("plc", "silent")])
     assert "not normal with RF off" in lab.run().stop_reason
-    assert "no reply came within 0.2 s" in lab.resume().ending["reason"]
+    assert "no reply came within 0.5 s" in lab.resume().ending["reason"]
     assert write(lab, [MODBUS]).resume().verdict == "pass"
 
 

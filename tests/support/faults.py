@@ -58,7 +58,7 @@ SCENARIOS = (_closed_loop, _replayed, _injected, _conducted, _shielding)
 
 def _with_short_timeouts(lab):
     text = lab.bench.read_text(encoding="utf-8")
-    lab.bench.write_text(text.replace('"address" =', '"timeout" = "0.3 s", "address" ='), "utf-8")
+    lab.bench.write_text(text.replace('"address" =', '"timeout" = "0.5 s", "address" ='), "utf-8")
     return lab
 
 
@@ -76,7 +76,7 @@ def one_run(lab, seed):
     name, device = chance.choice([item for item in sound.bench.devices.items() if item[1].received])
     # An output that is stuck on cannot be switched off, and has tests of its own.
     kind = chance.choice([k for k in (*LINK_FAULTS, *device.own_faults) if k != "stuck-on"])
-    planted = fault(name, kind, after=chance.randint(1, len(device.received)), delay="0.5 s")
+    planted = fault(name, kind, after=chance.randint(1, len(device.received)), delay="0.8 s")
     problems = []
     try:
         outcome = _with_short_timeouts(write(lab, seed=seed, faults=[planted])).run()
