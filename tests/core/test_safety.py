@@ -68,7 +68,7 @@ def test_the_generator_goes_off_within_a_second_of_an_open_interlock(lab, driver
 
 @pytest.mark.parametrize(("kind", "grade"), [("late-reply", "b"), ("silent", "d")])
 def test_a_meter_that_times_out_is_an_eut_event(lab, kind, grade):
-    faults = [fault("dmm", kind, 101, delay="2.5 s")]
+    faults = [fault("dmm", kind, 101, delay="3.5 s")]
     outcome = lab.write(SHORT | {"recovery_time": "0.3 s"}, impatient("dmm"), faults=faults).run()
     (event,) = outcome.test.rows("events")
     assert (event["frequency_hz"], event["monitor"]) == (101e6, "dmm")
