@@ -1,7 +1,6 @@
 """Instruments with no remote control. The operator works them, and types what they show."""
 
 import math
-import re
 from collections.abc import Callable, Sequence
 from typing import ClassVar
 
@@ -20,6 +19,7 @@ from labemc.roles import (
 )
 from labemc.roles.hands import Hands
 from labemc.units import format_frequency, format_range
+from labemc.units.quantities import parse_typed
 
 _OVER = ' Type "over" for an overload.'
 _DETECTORS = {"peak": "peak", "qp": "quasi-peak", "av": "CISPR average", "rms": "r.m.s."}
@@ -28,11 +28,9 @@ _EXPORT_S = 60.0
 
 
 def _number(text: str, kind: str) -> float:
-    """A bare number is in the kind's base unit, which the question names."""
     if text.strip().lower() == "over":
         return math.nan
-    bare = re.fullmatch(r"[-+0-9.,]+", units.normalise(text))
-    return units.parse(f"{text} {units.base_unit(kind)}" if bare else text, kind)
+    return parse_typed(text, kind)
 
 
 class Manual:

@@ -19,12 +19,13 @@ from labemc.units import DBUV_ABOVE_DBM, dbm_to_watts, format_frequency, format_
 
 from .calibration import amplifier
 from .calibration.amplifier import HARMONICS
+from .calibration.base import SATURATION_S
 from .calibration.compression import ORDERS, Ramp, bandwidth_hz, read_harmonics
 from .calibration.power import MetersOnly
 from .calibration.saturation import (
     SaturationCheck,
 )
-from .calibration.sources import Calibrations, Offer, find_offers, unfitness
+from .calibration.sources import Calibrations, Offer, find_offers
 from .calibration.table import Calibration
 from .immunity.antennas import share_range
 from .immunity.gauges import Lag, Sampler
@@ -54,7 +55,7 @@ _TABLES: dict[str, Columns] = {
     },
 }
 # Typical, for the expected duration.
-_RAMP_S, _SATURATION_S, _HARMONICS_S = 0.19, 0.08, 0.15
+_RAMP_S, _HARMONICS_S = 0.19, 0.15
 
 
 class AmplifierCheckSettings(LevelledSettings):
@@ -92,7 +93,7 @@ class AmplifierCheck(LevelledTest):
         self._has_demand = bool(self._offers) or settings.power is not None
         if not self._has_demand:
             self.warnings.append("Without 'power' or a calibration there is nothing to pass.")
-        self._point_s = _RAMP_S + _SATURATION_S * self._has_demand
+        self._point_s = _RAMP_S + SATURATION_S * self._has_demand
         self._point_s += _HARMONICS_S * bool(self._path.harmonics)
         self.duration_s = len(self._frequencies) * self._point_s
 
@@ -187,12 +188,8 @@ class AmplifierCheck(LevelledTest):
             return dict.fromkeys(self._frequencies, self.settings.power)
         demands: dict[float, float] = {}
         for offer in self._offers:
-            rows = offer.rows or []
-            if offer.test_number:
-                earlier = context.result_so_far().tests[offer.test_number - 1]
-                if unfitness(earlier.evaluation):
-                    return {}
-                rows = earlier.rows("calibration")
+            if (rows := offer.fit_rows(context)) is None:
+                return {}
             for polarisation in offer.polarisations:
                 calibration = Calibration(rows, self._name, polarisation)
                 for hertz in self._frequencies:

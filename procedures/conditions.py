@@ -1,6 +1,5 @@
 """Climate and set-up distances: taken from the plan or asked for, recorded, and checked."""
 
-import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -15,6 +14,7 @@ from labemc.evaluation.verdicts import Evaluation
 from labemc.reports.content import Table
 from labemc.results.result import TestResult
 from labemc.results.schema import TEXT
+from labemc.units.quantities import parse_typed
 
 CONDITIONS_TABLE = {"time_s": "s", "name": TEXT, "value": "see unit", "unit": TEXT, "source": TEXT}
 
@@ -98,10 +98,7 @@ def record_conditions(context: Context, conditions: Sequence[Condition]) -> None
 
 
 def _typed(condition: Condition, answer: str) -> float | None:
-    if not answer:
-        return None
-    bare = re.fullmatch(r"[-+0-9.,]+", units.normalise(answer))
-    return units.parse(f"{answer} {condition.unit}" if bare else answer, condition.kind)
+    return parse_typed(answer, condition.kind) if answer else None
 
 
 def _ask(context: Context, condition: Condition) -> float | None:

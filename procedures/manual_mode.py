@@ -16,6 +16,7 @@ from labemc.reports.content import Block, Paragraph, Table
 from labemc.results.result import TestResult
 from labemc.results.schema import BOOLEAN, TEXT, Columns
 from labemc.units import format_duration, format_frequency, format_time, from_db, to_db
+from labemc.units.display import format_known
 
 from .calibration.power import ForwardGauge
 from .calibration.table import Entry
@@ -194,16 +195,13 @@ class ManualMode(LevelledTest):
 
     @staticmethod
     def present(test: TestResult) -> list[Block]:
-        def shown(value: float, form: str) -> str:
-            return "" if math.isnan(value) else form.format(value)
-
         holds = test.rows("holds")
         rows = [
             [
                 format_time(row["time_s"])[11:19],
                 format_frequency(row["frequency_hz"]),
-                shown(row["field_v_per_m"], "{:.3g} V/m"),
-                shown(row["forward_dbm"], "{:.1f} dBm"),
+                format_known(row["field_v_per_m"], "{:.3g} V/m"),
+                format_known(row["forward_dbm"], "{:.1f} dBm"),
                 "marked by the operator" if row["event"] else row["shortfall"],
             ]
             for row in holds

@@ -13,6 +13,7 @@ from labemc.reports.content import Block, Table
 from labemc.results.result import TestResult
 from labemc.results.schema import BOOLEAN, INTEGER, TEXT, Columns, Row
 from labemc.units import dbm_to_watts, format_frequency, from_db, to_db
+from labemc.units.display import format_known
 
 from .calibration.power import MetersOnly
 from .immunity.gauges import Lag, ProbeGauge, Sampler
@@ -197,18 +198,15 @@ class SystemCheck(LevelledTest):
 
     @staticmethod
     def present(test: TestResult) -> list[Block]:
-        def shown(value: float, form: str) -> str:
-            return "" if math.isnan(value) else form.format(value)
-
         rows = [
             [
                 name,
                 format_frequency(row["frequency_hz"]),
                 *(
-                    shown(row[f"{key}_dbm"], "{:.1f} dBm")
+                    format_known(row[f"{key}_dbm"], "{:.1f} dBm")
                     for key in ("drive", "forward", "reverse")
                 ),
-                shown(row["field_v_per_m"], "{:.2f} V/m"),
+                format_known(row["field_v_per_m"], "{:.2f} V/m"),
             ]
             for name in test.method["paths"]
             for row in _latest(test, name)

@@ -8,7 +8,7 @@ from ..errors import Stopped
 from ..readers.corrections import Correction
 from ..roles import PowerMeter
 
-_MARGIN_DB = 0.2
+LIMIT_MARGIN_DB = 0.2
 _STALE_GAIN_MARGIN_DB = 2.0
 # Until the meter has followed a change of drive, the drive stays this far below its limit.
 _NEAR_LIMIT_DB = 20.0
@@ -60,7 +60,7 @@ class ForwardPower:
 
     @property
     def ceiling_dbm(self) -> float:
-        margin_db = _MARGIN_DB if self.follows else _STALE_GAIN_MARGIN_DB
+        margin_db = LIMIT_MARGIN_DB if self.follows else _STALE_GAIN_MARGIN_DB
         ceiling = self._limit_dbm - margin_db - self._gain_db
         return min(ceiling, self._unproven_ceiling) if math.isnan(self._proven_gain_db) else ceiling
 

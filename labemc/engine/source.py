@@ -109,7 +109,7 @@ class RfSource:
         self._generator.set_frequency(frequency_hz)
         self.frequency_hz = frequency_hz
         self.set_drive(drive)
-        self.switch_on()
+        self._switch_on()
 
     def set_drive(self, dbm: float) -> None:
         dbm = _round_down(dbm)
@@ -161,7 +161,7 @@ class RfSource:
         self._guard.switch_off([self._path.generator])
         self.modulate(False)
 
-    def switch_on(self) -> None:
+    def _switch_on(self) -> None:
         while self._amplifier and not self._guard.is_on(self._amplifier):
             try:
                 self._guard.switch_on(self._amplifier)

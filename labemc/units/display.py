@@ -1,5 +1,6 @@
 """Writes quantities for people to read."""
 
+import math
 from datetime import UTC, datetime
 
 
@@ -40,3 +41,8 @@ def format_time(seconds_since_1970: float) -> str:
     """Local time with its offset from UTC."""
     moment = datetime.fromtimestamp(seconds_since_1970, UTC).astimezone()
     return moment.isoformat(sep=" ", timespec="seconds")
+
+
+def format_known(value: float, form: str) -> str:
+    """Empty for a value that was not measured."""
+    return "" if math.isnan(value) else form.format(value)

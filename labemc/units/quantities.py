@@ -127,6 +127,12 @@ def parse(text: object, kind: str) -> float:
     return parse_any(text, [kind])[0]
 
 
+def parse_typed(text: str, kind: str) -> float:
+    """An answer at a prompt that names the kind's base unit, so that the unit may be left out."""
+    bare = re.fullmatch(r"[-+0-9.,]+", normalise(text))
+    return parse(f"{text} {base_unit(kind)}" if bare else text, kind)
+
+
 def parse_any(text: object, kinds: Sequence[str]) -> tuple[float, str]:
     """The value, and which of several kinds its unit belongs to."""
     example = f'such as "{_EXAMPLES[kinds[0]]}"'

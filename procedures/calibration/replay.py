@@ -7,6 +7,7 @@ from datetime import date
 from typing import Any
 
 from labemc.engine.context import Context
+from labemc.engine.power import LIMIT_MARGIN_DB
 from labemc.engine.procedure import Preparation
 from labemc.results.schema import Row
 from labemc.roles.sources import Modulation
@@ -18,12 +19,10 @@ from ..immunity.passes import Pass
 from ..immunity.stress import Stress
 from .power import WINDOW_DB, ForwardGauge, PowerLeveller
 from .saturation import listed
-from .sources import CalibrationKeys, Offer, find_offers, unfitness
+from .sources import CalibrationKeys, Offer, find_offers
 from .table import Calibration, Entry, describe_wiring
 
 ORDER = "levelled unmodulated, then modulated, then the dwell"
-# What RfSource keeps between the forward power and its limit.
-_LIMIT_MARGIN_DB = 0.2
 
 
 class Replay:
@@ -177,7 +176,7 @@ class Replay:
             peak_dbm - entry.gain_db - bench.drive_limit(path),
         ]
         if path.max_forward_power is not None:
-            lacks.append(peak_dbm + _LIMIT_MARGIN_DB - path.max_forward_power)
+            lacks.append(peak_dbm + LIMIT_MARGIN_DB - path.max_forward_power)
         return max(lack for lack in lacks if not math.isnan(lack))
 
     def distance(self, current: Pass) -> float | None:
@@ -213,13 +212,10 @@ class Replay:
         """Copies the calibration into the result. False if it turned out unfit."""
         self._rows = []
         for key, offer in self._chosen.items():
-            rows = offer.rows
+            if (rows := offer.fit_rows(context)) is None:
+                context.say(f"The calibration in {offer.origin} is not fit for use.", "warning")
+                return False
             if offer.test_number:
-                earlier = context.result_so_far().tests[offer.test_number - 1]
-                if unfitness(earlier.evaluation):
-                    context.say(f"The calibration in {offer.origin} is not fit for use.", "warning")
-                    return False
-                rows = earlier.rows("calibration")
                 try:
                     shortage, _ = self._predict(self._passes[key], rows)
                 except ValueError as error:
@@ -227,7 +223,7 @@ class Replay:
                     return False
                 if shortage:
                     context.say(shortage, "warning")
-            self._rows += [row for row in rows or [] if (row["path"], row["polarisation"]) == key]
+            self._rows += [row for row in rows if (row["path"], row["polarisation"]) == key]
         for row in self._rows[context.row_count("calibration") :]:
             # With the time of the copy, as a table's rows must be in order of time.
             context.record("calibration", sync=False, **row | {"time_s": context.clock.now()})

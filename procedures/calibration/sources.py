@@ -13,6 +13,7 @@ from labemc import units
 from labemc.config.bench import in_toml_words
 from labemc.config.bench_model import Date, TableSource
 from labemc.config.fields import Count, Distinct, Name
+from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation
 from labemc.errors import InputError
 from labemc.evaluation.verdicts import Evaluation
@@ -74,6 +75,13 @@ class Offer:
     saturation_checked: bool = True
     unconfirmed: list[str] = field(default_factory=list)
     identities: dict[str, str] = field(default_factory=dict)
+
+    def fit_rows(self, context: Context) -> list[Row] | None:
+        """None if the earlier test of this plan that made it has turned out unfit."""
+        if not self.test_number:
+            return self.rows or []
+        earlier = context.result_so_far().tests[self.test_number - 1]
+        return None if unfitness(earlier.evaluation) else earlier.rows("calibration")
 
     def widest_step(self, low_hz: float, high_hz: float) -> float:
         if self.wiring is not None:
