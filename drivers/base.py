@@ -12,6 +12,8 @@ from labemc.roles import Clock, Connection, Datasheet, Identity
 from .link import Dialect, Link, parse_number
 
 _SCPI_OUTPUT_ON = re.compile(r"OUTP(UT)?[0-9]?(:STATE?)? (ON|1)")
+# In IEEE 488.2's event status register, from switching on until it is read or cleared.
+POWER_ON_BIT = 1 << 7
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,7 @@ class Driver:
         self.identity = Identity()
         # By key: the command as it was last made. `labemc doctor` reports on these.
         self.used: dict[str, str] = {}
+        self._exchanges_when_checked = 0
         self._overrides = connection.commands
         self._templates = {
             key: entry.text if isinstance(entry, Unconfirmed) else entry
@@ -112,6 +115,28 @@ class Driver:
     def initialise(self) -> None:
         """Puts the instrument in a known state, with RF off."""
 
+    @property
+    def is_unchecked(self) -> bool:
+        """Whether anything has been taken from it on trust since `check_settings`."""
+        return self.link.exchanges != self._exchanges_when_checked
+
+    def check_settings(self) -> None:
+        """Raises if a power cut has undone its settings."""
+        self.require_no_restart()
+        self._exchanges_when_checked = self.link.exchanges
+
+    def require_no_restart(self) -> None:
+        if "restarted?" in self.commands and self.event_status() & POWER_ON_BIT:
+            raise self.restart_error()
+
+    def event_status(self) -> int:
+        return self.link.query_as(int, self.command("restarted?"))
+
+    def restart_error(self) -> InstrumentError:
+        return InstrumentError(
+            f"{self.name} has lost its settings, as after a power cut. Resuming sets it up again"
+        )
+
     def close(self) -> None:
         self.link.close()
 
@@ -137,6 +162,12 @@ class ScpiDriver(Driver):
             raise InstrumentError(
                 f"{self.name} refused '{'; '.join(commands)}': {', '.join(errors)}"
             )
+
+    def forget_old_news(self) -> None:
+        """For an instrument without a "clear" command."""
+        self.take_errors()
+        if "restarted?" in self.commands:
+            self.event_status()
 
     def take_errors(self, after: Sequence[str] = ()) -> list[str]:
         errors: list[str] = []

@@ -12,7 +12,6 @@ from labemc.roles import FieldReading
 from .amplifier import PolledAmplifier
 from .base import (
     Driver,
-    ScpiDriver,
     parse_boolean,
     placeholders,
     require_plain,
@@ -22,6 +21,7 @@ from .generator import ScpiGenerator
 from .link import Dialect, parse_number
 from .power_meter import ScpiPowerMeter
 from .scpi_multimeter import ScpiMultimeter
+from .switch import ScpiSwitch
 
 _TERMINATORS = {"LF": "\n", "CR": "\r", "CRLF": "\r\n"}
 _TAKE_A_VALUE = re.compile(r"frequency|level|limit|am|pulse|am_(rate|depth)|pulse_(period|width)")
@@ -54,23 +54,12 @@ def _three_fields(reply: str) -> list[float]:
     return fields
 
 
-class _Switch(ScpiDriver):
-    role = "switch"
+class _Switch(ScpiSwitch):
     required_commands = ("errors", "select", "selected?")
 
     def check_position(self, position: str) -> None:
         if not re.fullmatch(r"[A-Za-z0-9_.,!]+", position):
             raise ValueError(f"'{position}' may hold only letters, digits and _ . , !")
-
-    def select(self, position: str) -> None:
-        self.check_position(position)
-        self.send(self.command("select", position=position))
-        closed = self.link.query_as(
-            lambda reply: [parse_boolean(part.strip()) for part in reply.split(",")],
-            self.command("selected?", position=position),
-        )
-        if not all(closed):
-            raise InstrumentError(f"{self.name} did not switch to {position}")
 
 
 _BASES: dict[str, Any] = {

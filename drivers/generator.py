@@ -36,6 +36,7 @@ class ScpiGenerator(ScpiDriver):
     Optional:
         reset, clear            sent first, once RF is off
         unit, no_offset, fixed_frequency, modulation_off    sent next, in this order
+        restarted?              the event status register, whose bit 7 shows a power cut
         settled?                answers 1 once the output is steady
         limit, limit_on         the instrument's own cap; {value} in dBm. The driver refuses
                                 a higher level with or without these
@@ -60,7 +61,8 @@ class ScpiGenerator(ScpiDriver):
         *("rf_on", "rf_off", "rf?"),
     )
     optional_commands: ClassVar[tuple[str, ...]] = (
-        *("reset", "clear", *_SET_UP, "settled?", "modulation_on", "modulation_on?"),
+        *("reset", "clear", "restarted?", *_SET_UP, "settled?"),
+        *("modulation_on", "modulation_on?"),
         *("limit", "limit?", "limit_on", "limit_on?"),
         *(*_CHOICES["am"], "am_rate", "am_rate?", "am_depth", "am_depth?", "am", "am?"),
         *(*_CHOICES["pulse"], "pulse_period", "pulse_period?", "pulse_width", "pulse_width?"),
@@ -77,7 +79,7 @@ class ScpiGenerator(ScpiDriver):
         query = self._given("settled?", "rf?")[0]
         self.link.query_as(parse_boolean, query, after=reset, extra_s=_RESET_S)
         if "clear" not in self.commands:
-            self.take_errors()
+            self.forget_old_news()
         for command in self._given(*_SET_UP):
             self.send(command)
         self.rf_off()
@@ -146,7 +148,13 @@ class ScpiGenerator(ScpiDriver):
         self._settle()
 
     def rf_on(self) -> None:
-        if not self._is_on(self.command("rf_on")):
+        # After a power cut, a repeat would switch on at whatever level it woke with.
+        if not self.link.query_as(
+            parse_boolean,
+            self.command("rf?"),
+            after=[self.command("rf_on")],
+            before_repeat=self.require_no_restart,
+        ):
             raise InstrumentError(f"{self.name} did not switch RF on")
         self._settle()
 

@@ -2,9 +2,8 @@
 
 from labemc.roles import Datasheet
 
-from .base import parse_boolean
 from .link import Dialect
-from .switch import SETTLING, ListedSwitch
+from .switch import SETTLING, ListedSwitch, parse_booleans
 
 
 class Keysight11713(ListedSwitch):
@@ -26,9 +25,5 @@ class Keysight11713(ListedSwitch):
                 self.link.write(self.command(state, channels=",".join(channels)))
 
     def _read(self, relays: list[str]) -> list[str]:
-        return self.link.query_as(
-            lambda reply: [
-                "closed" if parse_boolean(p.strip()) else "open" for p in reply.split(",")
-            ],
-            self.command("closed?", channels=",".join(relays)),
-        )
+        query = self.command("closed?", channels=",".join(relays))
+        return ["closed" if on else "open" for on in self.link.query_as(parse_booleans, query)]

@@ -15,6 +15,7 @@ class E4418b(ScpiPowerMeter):
     commands = {
         "reset": "*RST",
         "clear": "*CLS",
+        "restarted?": "*ESR?",
         "errors": "SYST:ERR?",
         "single": "INIT{channel}:CONT OFF",
         "trigger": "TRIG{channel}:SOUR IMM",

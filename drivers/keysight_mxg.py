@@ -19,6 +19,7 @@ class Mxg(ScpiGenerator):
     commands = {
         "reset": "*RST",
         "clear": "*CLS",
+        "restarted?": Unconfirmed("*ESR?"),
         "errors": Unconfirmed("SYST:ERR?"),
         "settled?": Unconfirmed("*OPC?"),
         "modulation_off": "OUTP:MOD:STAT 0",

@@ -13,6 +13,7 @@ class N1914a(ScpiPowerMeter):
     commands = {
         "reset": "*RST",
         "clear": "*CLS",
+        "restarted?": "*ESR?",
         "errors": "SYST:ERR?",
         "single": "INIT{channel}:CONT OFF",
         "trigger": "TRIG{channel}:SOUR IMM",

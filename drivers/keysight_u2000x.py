@@ -15,6 +15,7 @@ class U2000x(ScpiPowerMeter):
     commands = {
         "reset": "SYST:PRES",
         "clear": "*CLS",
+        "restarted?": "*ESR?",
         "errors": "SYST:ERR?",
         "single": "INIT:CONT OFF",
         "trigger": "TRIG:SOUR IMM",

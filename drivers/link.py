@@ -74,8 +74,8 @@ class Link:
         self._in_step = False
         self._closed = False
         self.lock = threading.RLock()
-        # How many exchanges had to be sent again.
-        self.repeats = 0
+        # How many exchanges succeeded, and how many of those had to be sent again.
+        self.exchanges = self.repeats = 0
         # Identity queries whose replies may yet come, and the latest that did come.
         self._identities_owed = 0
         self._last_identity = ""
@@ -119,11 +119,13 @@ class Link:
         *,
         after: Sequence[str] = (),
         extra_s: float = 0.0,
+        before_repeat: Callable[[], None] | None = None,
     ) -> Reply:
         """Sends `after` and then the query. If the reply fails, all of it is sent again.
 
         `parse` raises ValueError for a reply of the wrong form. `extra_s` is how long the
         instrument is expected to be busy; the short timeout is back in force afterwards.
+        `before_repeat` raises if it is no longer safe to send the commands.
         """
 
         def receive(port: Reader) -> Reply:
@@ -135,7 +137,7 @@ class Link:
             except ValueError:
                 raise OSError(f"the reply {reply[:80]!r} makes no sense") from None
 
-        return self._exchange([*after, command], receive)
+        return self._exchange([*after, command], receive, before_repeat)
 
     def query_block(self, command: str, *, after: Sequence[str] = ()) -> bytes:
         """The payload of an IEEE 488.2 definite-length block."""
@@ -167,7 +169,12 @@ class Link:
             with closing(self._new_port()) as second:
                 second.write(message)
 
-    def _exchange(self, commands: Sequence[str], receive: Callable[[Reader], Reply]) -> Reply:
+    def _exchange(
+        self,
+        commands: Sequence[str],
+        receive: Callable[[Reader], Reply],
+        before_repeat: Callable[[], None] | None = None,
+    ) -> Reply:
         messages = [self._frame(command) for command in commands]
         shown = "; ".join(commands)
         first_error: OSError | None = None
@@ -183,6 +190,8 @@ class Link:
 
         with self.lock:
             for _ in range(_ATTEMPTS):
+                if first_error and before_repeat:
+                    before_repeat()
                 try:
                     self._late_identity = self._taped("send", list(commands), send)
                     reply = receive(
@@ -197,6 +206,7 @@ class Link:
                         raise self._failure(shown, error) from error
                     continue
                 self._in_step = True
+                self.exchanges += 1
                 if first_error:
                     self.repeats += 1
                     self._log(f"{self._failure(shown, first_error)}. Reconnected and repeated it")

@@ -29,7 +29,7 @@ def _first_number(reply: str) -> float:
 class ScpiPowerMeter(ScpiDriver):
     """A power meter that its `commands` describe. A key that ends in "?" is a query.
 
-    Any command but errors, reset and clear may hold {channel}, which counts from 1.
+    Any command but errors, reset, clear and restarted? may hold {channel}, which counts from 1.
 
     Required:
         errors          the next entry of the error queue
@@ -38,6 +38,7 @@ class ScpiPowerMeter(ScpiDriver):
 
     Optional:
         reset, clear    sent on connecting
+        restarted?      the event status register, whose bit 7 shows a power cut
         single, trigger, function, unit, format, no_offset, rate, fixed_averaging, averaging
                         sent in this order when a channel is first used
         start           begins one measurement. Without it, "fetch?" must itself measure,
@@ -51,7 +52,7 @@ class ScpiPowerMeter(ScpiDriver):
     role = "power meter"
     required_commands: ClassVar[tuple[str, ...]] = ("errors", "frequency", "fetch?")
     optional_commands: ClassVar[tuple[str, ...]] = (
-        *("reset", "clear", *_SET_UP),
+        *("reset", "clear", "restarted?", *_SET_UP),
         *("start", "measuring?"),
     )
     channels: ClassVar[int] = 1
@@ -70,7 +71,7 @@ class ScpiPowerMeter(ScpiDriver):
     def initialise(self) -> None:
         self._tuned_hz.clear()
         if "clear" not in self.commands:
-            self.take_errors()
+            self.forget_old_news()
         self.send(*(self.command(key) for key in ("reset", "clear") if key in self.commands))
 
     def start(self, channel: int, frequency_hz: float) -> None:

@@ -20,6 +20,7 @@ class NrpSensor(ScpiPowerMeter):
     commands = {
         "reset": "*RST",
         "clear": "*CLS",
+        "restarted?": Unconfirmed("*ESR?"),
         "errors": "SYST:ERR?",
         "single": "INIT:CONT OFF",
         "function": 'SENS:FUNC "POW:AVG"',
@@ -43,6 +44,7 @@ class NrpBase(ScpiPowerMeter):
     commands = {
         "reset": "*RST",
         "clear": "*CLS",
+        "restarted?": Unconfirmed("*ESR?"),
         "errors": Unconfirmed("SYST:ERR?"),
         "single": "INIT{channel}:CONT OFF",
         "unit": "UNIT{channel}:POW DBM",

@@ -2,17 +2,15 @@
 
 import re
 
-from labemc.errors import InstrumentError
 from labemc.roles import Datasheet
 
-from .base import ScpiDriver, parse_boolean
 from .link import Dialect
+from .switch import ScpiSwitch
 
 _POSITION = re.compile(r"F[0-9]{2}[MA][0-9]{2}\([0-9]{4,5}(,[0-9]{4,5})*\)")
 
 
-class Osp(ScpiDriver):
-    role = "switch"
+class Osp(ScpiSwitch):
     datasheet = Datasheet("Rohde & Schwarz", "OSP", "", ("VXI-11", "socket"), "manual")
     dialect = Dialect("an R&S OSP", r"Rohde\s*&\s*Schwarz,\s*OSP")
     commands = {
@@ -33,12 +31,5 @@ class Osp(ScpiDriver):
                 'such as "F01M01(0201)" for relay 1 in state 2'
             )
 
-    def select(self, position: str) -> None:
-        self.check_position(position)
-        self.send(self.command("select", position=position))
-        closed = self.link.query_as(
-            lambda reply: [parse_boolean(part.strip()) for part in reply.split(",")],
-            self.command("selected?", position=position),
-        )
-        if closed != [True] * len(position.split(",")):
-            raise InstrumentError(f"{self.name} did not switch to {position}")
+    def is_at(self, position: str) -> bool:
+        return self.agreeing(position) == [True] * len(position.split(","))

@@ -13,6 +13,7 @@ class Smb100a(ScpiGenerator):
     commands = {
         "reset": "*RST",
         "clear": "*CLS",
+        "restarted?": Unconfirmed("*ESR?"),
         "errors": "SYST:ERR:ALL?",
         "settled?": Unconfirmed("*OPC?"),
         "unit": "UNIT:POW DBM",

@@ -48,7 +48,7 @@ class SimulatedBench:
         # For an instrument behind a Prologix adapter: where that is served.
         self.visas: dict[str, str] = {}
         self._adapters: dict[str, Adapter] = {}
-        self._servers: list[Listener | PseudoTerminal | Adapter] = []
+        self.servers: list[Listener | PseudoTerminal | Adapter] = []
         for fault in settings["faults"]:
             name = fault["instrument"]
             if name not in self.devices:
@@ -69,8 +69,8 @@ class SimulatedBench:
 
     def __exit__(self, *exception: object) -> None:
         self._adapters.clear()
-        while self._servers:
-            self._servers.pop().close()
+        while self.servers:
+            self.servers.pop().close()
 
     def arrange(self, changes: Mapping[str, Any]) -> None:
         self.world.arrange(changes)
@@ -92,7 +92,7 @@ class SimulatedBench:
             server = Vxi11Server(device, _port(rf"{_HERE},([0-9]+)", wanted))
         else:
             server = SocketServer(device, _port(rf"{_HERE}::([0-9]+)::SOCKET", wanted))
-        self._servers.append(server)
+        self.servers.append(server)
         return server.address
 
     def _serve_behind(self, visa: str, number: int, name: str) -> str:
@@ -100,7 +100,7 @@ class SimulatedBench:
         if key not in self._adapters:
             port = _port(rf"PRLGX-{_HERE}::([0-9]+)", visa)
             self._adapters[key] = Adapter(port, usb=key.startswith("PRLGX-ASRL"))
-            self._servers.append(self._adapters[key])
+            self.servers.append(self._adapters[key])
         self._adapters[key].attach(number, self.devices[name])
         self.visas[name] = self._adapters[key].address
         return str(self._wanted[name])

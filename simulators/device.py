@@ -13,8 +13,8 @@ from .physics.world import World
 SERIAL = "SIMULATE"
 
 # These spoil one reply. Any other fault lasts until it is cleared.
-_PASSING_FAULTS = ("late-reply", "garbage", "dropped-link")
-_LINK_FAULTS = (*_PASSING_FAULTS, "silent")
+_PASSING_FAULTS = ("late-reply", "partial-reply", "garbage", "dropped-link")
+_COMMON_FAULTS = (*_PASSING_FAULTS, "silent", "power-cycle")
 _GARBAGE = b"\xfe\x7f#@!"
 
 
@@ -23,6 +23,8 @@ class Reply(NamedTuple):
     # Real seconds, because the client's timeout runs in real time.
     delay_s: float = 0.0
     hang_up: bool = False
+    # The rest of the data never comes.
+    cut_short: bool = False
 
 
 class Device:
@@ -49,6 +51,9 @@ class Device:
     def fault_began(self, kind: str) -> None:
         """For faults that change the state of the bench."""
 
+    def power_up(self) -> None:
+        """Takes the state in which it wakes after a power cut."""
+
     def split_frames(self, data: bytes) -> list[bytes]:
         """The whole requests in the data, and then what is left over."""
         raise NotImplementedError
@@ -62,6 +67,12 @@ class Device:
             self._delay_s = delay_s
             self.faults.add(kind)
             self.fault_began(kind)
+            if kind == "power-cycle":
+                self.power_up()
+
+    def mend(self) -> None:
+        with self._lock:
+            self.faults.clear()
 
     def schedule(self, fault: Mapping[str, Any]) -> None:
         """Begins at the `after`th command, counted from when RF reaches `frequency` if given."""
@@ -74,17 +85,19 @@ class Device:
             if self.received is not None:
                 self.received.append(text)
             self._count_down()
+            if "power-cycle" in self.faults:
+                self.faults.discard("power-cycle")
+                return Reply(hang_up=True)
             answer = None if "silent" in self.faults else self.answer(text)
             if answer is None:
                 return Reply()
             data = answer.encode("latin-1") if isinstance(answer, str) else answer
             spoilt = self.faults.intersection(_PASSING_FAULTS)
             self.faults -= spoilt
-            return Reply(
-                (_GARBAGE if "garbage" in spoilt else data) + self.terminator,
-                self._delay_s if "late-reply" in spoilt else 0.0,
-                "dropped-link" in spoilt,
-            )
+            if spoilt & {"partial-reply", "dropped-link"}:
+                return Reply(data[: len(data) // 2], 0.0, "dropped-link" in spoilt, cut_short=True)
+            data = (_GARBAGE if "garbage" in spoilt else data) + self.terminator
+            return Reply(data, self._delay_s if "late-reply" in spoilt else 0.0)
 
     def _count_down(self) -> None:
         for fault in self._scheduled:
@@ -94,7 +107,7 @@ class Device:
                     self.inject(fault["kind"], fault["delay"])
 
     def _require_known(self, kind: str) -> None:
-        known = (*_LINK_FAULTS, *self.own_faults)
+        known = (*_COMMON_FAULTS, *self.own_faults)
         if kind not in known:
             raise InputError(
                 f"'{self.name}' cannot have the fault '{kind}'. {suggest(kind, known)}"

@@ -26,6 +26,7 @@ _MESSAGES = {
     -350: "Queue overflow",
 }
 _QUEUE_LENGTH = 30
+_POWER_ON = 128
 
 HERTZ = {"HZ": 1.0, "KHZ": 1e3, "MHZ": 1e6, "GHZ": 1e9}
 SECONDS = {"S": 1.0, "MS": 1e-3, "US": 1e-6}
@@ -126,7 +127,7 @@ class ScpiDevice(Device):
         super().__init__(name, world, entry)
         self.errors: deque[int] = deque()
         self.busy_until = 0.0
-        self._event_status = self._event_mask = 0
+        self._event_status, self._event_mask = _POWER_ON, 0
         self._handlers: list[tuple[re.Pattern[str], Handler]] = []
         self._resolved: dict[str, tuple[Handler, int]] = {}
         self.on("*IDN?", lambda call: self.identity)
@@ -146,6 +147,11 @@ class ScpiDevice(Device):
 
     def reset(self) -> None:
         """What *RST does."""
+
+    def power_up(self) -> None:
+        self.reset()
+        self.errors.clear()
+        self._event_status, self.busy_until = _POWER_ON, 0.0
 
     def wait(self) -> None:
         self.clock.sleep(self.busy_until - self.clock.now())

@@ -29,7 +29,8 @@ def replies_to(device: Device, message: bytes) -> list[Reply]:
     """For transports that mark the end of a message, which then needs no terminator."""
     *lines, rest = requests(device, message)
     replies = [device.receive(line) for line in ([*lines, rest] if rest else lines)]
-    return [reply for reply in replies if reply.data or reply.hang_up]
+    # A reply without its end mark is never handed over.
+    return [reply for reply in replies if reply.hang_up or (reply.data and not reply.cut_short)]
 
 
 def receive_exactly(client: socket.socket, count: int) -> bytes:
@@ -50,12 +51,12 @@ def _converse(device: Device, read: Read, write: Write) -> None:
         *lines, pending = requests(device, pending + received)
         for line in lines:
             reply = device.receive(line)
-            if reply.hang_up:
-                return
             if reply.delay_s:
                 time.sleep(reply.delay_s)
             if reply.data:
                 write(reply.data)
+            if reply.hang_up:
+                return
 
 
 class Listener:
@@ -67,12 +68,12 @@ class Listener:
         self._talk = talk
         self._listener = socket.create_server((LOOPBACK, port))
         self._listener.settimeout(_WAKE_EVERY_S)
-        self._clients: set[socket.socket] = set()
+        self.clients: set[socket.socket] = set()
         self.port: int = self._listener.getsockname()[1]
         threading.Thread(target=self._accept, daemon=True).start()
 
     def close(self) -> None:
-        for open_socket in (self._listener, *self._clients.copy()):
+        for open_socket in (self._listener, *self.clients.copy()):
             with suppress(OSError):
                 open_socket.shutdown(socket.SHUT_RDWR)
         self._listener.close()
@@ -82,14 +83,14 @@ class Listener:
             while True:
                 with suppress(TimeoutError):
                     client, _ = self._listener.accept()
-                    self._clients.add(client)
+                    self.clients.add(client)
                     threading.Thread(target=self._serve, args=[client], daemon=True).start()
 
     def _serve(self, client: socket.socket) -> None:
         with client, suppress(OSError, struct.error):
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._talk(client)
-        self._clients.discard(client)
+        self.clients.discard(client)
 
 
 class SocketServer(Listener):
@@ -132,7 +133,7 @@ class PseudoTerminal:
                 data = data[os.write(ours, data) :]
 
         with suppress(OSError):
-            # A serial line cannot be hung up: a dropped link only loses the reply.
+            # A serial line cannot be hung up: a dropped link only loses the rest of the reply.
             while not self._closed.is_set():
                 self._talk(read, write)
         os.close(ours)

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from ..clock import Clock
 from ..config.bench_model import AnyTap
-from ..errors import Stopped
+from ..errors import InstrumentError, Stopped
 from ..evaluation.general import BY_NOBODY, BY_OPERATOR, BY_PIPE, BY_SIMULATOR, BY_YES, CHANGE
 from ..results.files import write_atomically
 from ..results.journal import Journal
@@ -58,6 +58,11 @@ class Context:
         self._journal = journal
         self._attendance = attendance
         self._notify = notify
+        self._receivers = [
+            unit
+            for unit in rack.instruments.values()
+            if unit.role == "receiver" and hasattr(unit, "is_unchecked")
+        ]
         self._set_up: dict[str, Any] = {}
         # How earlier sittings left the room. All is asked for again, but a change is still one.
         self._left_as: dict[str, Any] = {}
@@ -89,6 +94,14 @@ class Context:
     def tap(self, entry: AnyTap) -> Tap:
         return Tap(entry.meter, self.instrument(entry.meter), entry.channel, self.bench.loss(entry))
 
+    def confirm_settings(self) -> None:
+        """Raises Stopped if a power cut has undone the settings of an instrument in use."""
+        try:
+            self._rack.check_settings()
+        except InstrumentError as error:
+            self._guard.trip(str(error))
+            self.checkpoint()
+
     def rf_off(self) -> None:
         self._guard.switch_off()
 
@@ -106,6 +119,9 @@ class Context:
 
     def record(self, table: str, *, sync: bool = True, **row: Any) -> None:
         """Adds a row to one of this test's tables. With `sync` it is on the disk on return."""
+        # A receiver that has lost its settings still gives readings, and they look like any other.
+        if any(unit.is_unchecked for unit in self._receivers):
+            self.confirm_settings()
         row = {"time_s": self.clock.now(), **row}
         self._journal.append((self.test_number, table), row, sync=sync)
         self._notify(Recorded(self.test_number, table, row))

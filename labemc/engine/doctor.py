@@ -71,6 +71,7 @@ def examine(
             elif _attempt(bench, found, rack, "connect and reset", rack.connect):
                 for step, trial in _trials(bench, name, unit, rf_is_off=rf_is_off):
                     _attempt(bench, found, rack, step, trial)
+                _attempt(bench, found, rack, "check its settings", rack.check_settings)
             if name in rack.identities:
                 found.identity = rack.identities[name].reply
             if role == "generator":

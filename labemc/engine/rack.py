@@ -9,7 +9,7 @@ from .. import plugins
 from ..clock import Clock
 from ..config.bench import Bench
 from ..errors import InputError, InstrumentError
-from ..roles import Connection, Hazard, Identity, RfOutput
+from ..roles import Connection, Forgetful, Hazard, Identity, RfOutput
 from .locks import Locks
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ class Rack:
             raise InputError("virtual time is only for the simulators that a run starts itself")
         self._bench = bench
         self._clock = clock
+        self._tape = tape
         # Simulators that a run starts are its own, and a replay reaches nothing.
         shared = simulated_addresses is None and not (tape and tape.replaying)
         purpose = purpose or f"labemc with {bench.document.path.absolute()}"
@@ -82,6 +83,18 @@ class Rack:
     @property
     def simulated(self) -> bool:
         return any(identity.simulated for identity in self.identities.values())
+
+    def unchecked(self) -> dict[str, Forgetful]:
+        """Instruments whose settings have been relied on since they were last checked."""
+        units = self.instruments.items()
+        return {name: unit for name, unit in units if getattr(unit, "is_unchecked", False)}
+
+    def check_settings(self) -> None:
+        for name, unit in self.unchecked().items():
+            if self._tape:
+                self._tape.aside(name, "check", None, unit.check_settings)
+            else:
+                unit.check_settings()
 
     def connect(self) -> None:
         """Tries every instrument, and reports all that are absent or wrong at once."""

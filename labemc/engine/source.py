@@ -154,7 +154,9 @@ class RfSource:
         return kept
 
     def confirm_on(self) -> None:
+        """Call it before keeping anything that counts on the RF having been as it was set."""
         self._guard.confirm_on()
+        self._context.confirm_settings()
 
     def mute(self) -> None:
         """Generator off. The amplifier stays ready, as nobody is asked into the room."""
@@ -168,4 +170,6 @@ class RfSource:
             except NotReady as error:
                 if not self._context.request("fault", f"{error}."):
                     raise
+        if not self._guard.is_on(self._path.generator):
+            self._context.confirm_settings()
         self._guard.switch_on(self._path.generator)

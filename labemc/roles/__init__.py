@@ -1,7 +1,15 @@
 """What procedures may ask of each kind of instrument. Drivers implement these."""
 
 from ..clock import Clock
-from .instrument import SIMULATOR_MARK, Connection, Datasheet, Hazard, Identity, Instrument
+from .instrument import (
+    SIMULATOR_MARK,
+    Connection,
+    Datasheet,
+    Forgetful,
+    Hazard,
+    Identity,
+    Instrument,
+)
 from .measuring import (
     FieldProbe,
     FieldReading,
@@ -25,6 +33,7 @@ __all__ = [
     "Datasheet",
     "FieldProbe",
     "FieldReading",
+    "Forgetful",
     "Generator",
     "Hazard",
     "Identity",

@@ -88,6 +88,17 @@ class Instrument(Protocol):
     def close(self) -> None: ...
 
 
+class Forgetful(Instrument, Protocol):
+    """Holds settings that a power cut can undo without a sign on the link."""
+
+    @property
+    def is_unchecked(self) -> bool:
+        """Whether anything has been taken from it on trust since `check_settings`."""
+
+    def check_settings(self) -> None:
+        """Raises InstrumentError if it has lost them."""
+
+
 class Hazard(Instrument, Protocol):
     """Radiates or moves, and so must be made safe on every way out of a run."""
 

@@ -28,10 +28,17 @@ class _Amplifier(Device):
     def fault_began(self, kind: str) -> None:
         self.operate(self.operating)
 
+    def power_up(self) -> None:
+        self.operate(False)
+
 
 class ArAmplifier(_Amplifier):
     powered = False
     remote = True
+
+    def power_up(self) -> None:
+        super().power_up()
+        self.powered = False
 
     def answer(self, line: str) -> str | None:
         if line == "*IDN?":
@@ -86,6 +93,10 @@ class BonnAmplifier(_Amplifier):
         self.band = 1 if by_path or "band" in entry.get("options", {}) else None
         # How often the band changed while operating, which wears a real switch out.
         self.hot_switches = 0
+
+    def power_up(self) -> None:
+        super().power_up()
+        self.band = self.band and 1
 
     def answer(self, line: str) -> str | None:
         if line == "*IDN?":

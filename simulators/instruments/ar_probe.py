@@ -34,6 +34,9 @@ class Fm7004(Probe):
     _frequency = "001.000G"
     _correcting = False
 
+    def power_up(self) -> None:
+        self._frequency, self._correcting = Fm7004._frequency, False
+
     def answer(self, line: str) -> str | None:
         if match := re.fullmatch(r"D,([1-4])\?", line):
             hertz = float(self._frequency[:-1]) * 1e3 ** ("KMG".index(self._frequency[-1]) + 1)

@@ -41,6 +41,9 @@ class Hi6105(Hi6005):
     model = "6105"
     _laser_on = False
 
+    def power_up(self) -> None:
+        self._laser_on = False
+
     def answer(self, line: str) -> str | None:
         if line in ("I", "r") and not self._laser_on:
             self._laser_on = True

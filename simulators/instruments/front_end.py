@@ -46,6 +46,12 @@ class FrontEnd(ScpiDevice):
         self.values = dict(self.presets)
         self.traces = {}
 
+    def power_up(self) -> None:
+        super().power_up()
+        # A LISN that it switches falls back too.
+        if "line" in self.presets and "line" in self.world.reception.moved:
+            self.world.reception.moved["line"] = self.presets["line"]
+
     def setting(self, pattern: str, key: str, read: Callable[[Call], Any]) -> None:
         """A value with its query. A "#" in the key stands for the header's suffix."""
 

@@ -85,6 +85,10 @@ class Generator(ScpiDevice):
         self._switch(False)
         self.preset()
 
+    def power_up(self) -> None:
+        super().power_up()
+        self.limit_dbm = 30.0
+
     def preset(self) -> None:
         vars(self.state).update(vars(GeneratorState(on=self.state.on)))
         self.level_dbm = self.state.connector_dbm

@@ -22,6 +22,10 @@ class Keysight11713(ScpiDevice, Relays):
         self.on("ROUTe:CLOSe?", lambda call: self._are(call, "closed"))
         self.on("ROUTe:OPEN?", lambda call: self._are(call, "open"))
 
+    def power_up(self) -> None:
+        ScpiDevice.power_up(self)
+        Relays.power_up(self)
+
     def _are(self, call: Call, state: str) -> str:
         return ",".join(str(int(self.relays[channel] == state)) for channel in self._listed(call))
 

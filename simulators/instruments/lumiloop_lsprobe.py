@@ -25,14 +25,17 @@ class LsProbe(ScpiDevice, Probe):
 
     def __init__(self, name: str, world: World, entry: Mapping[str, Any]) -> None:
         super().__init__(name, world, entry)
-        self.corrects_for_hz = 1e9
-        self._ready_at = math.inf
+        self.reset()
         self.on("SYST:COU?", lambda call: "1")
         self.on("SYST:LAS:EN", self._switch_laser)
         self.on("SYST:FREQ", self._tune)
         self.on("SYST:FREQ?", lambda call: f"{self.corrects_for_hz:.12g}")
         self.on("MEAS:RDY?", lambda call: str(int(self.clock.now() >= self._ready_at)))
         self.on("MEAS:ALL?", self._read)
+
+    def reset(self) -> None:
+        self.corrects_for_hz = 1e9
+        self._ready_at = math.inf
 
     def _switch_laser(self, call: Call) -> None:
         on = _value(call).boolean()

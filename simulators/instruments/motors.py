@@ -10,6 +10,7 @@ from ..physics.world import World
 
 STARTING_S = 0.2
 _TURNING_OVER_S = 4.0
+_MAST_CM_PER_S = 30
 
 
 @dataclass
@@ -40,10 +41,11 @@ class Motors(Device):
 
     def __init__(self, name: str, world: World, entry: Mapping[str, Any]) -> None:
         super().__init__(name, world, entry)
-        self.mast = Axis(0, "CM", 100, 400, 30, 100, 100)
+        self.mast = Axis(0, "CM", 100, 400, _MAST_CM_PER_S, 100, 100)
         self.table = Axis(1, "DG", -200, 400, 9, 0, 0)
         self.vertical = False
         self._turned_at = -math.inf
+        self._told_angle = 0.0
         self._selected: Axis | None = None
 
     @property
@@ -56,6 +58,17 @@ class Motors(Device):
         if kind == "stall":
             self.mast.head_for(self.mast.target, self.clock.now())
             self.mast.speed = 0
+
+    def mend(self) -> None:
+        super().mend()
+        self.mast.head_for(self.mast.position(self.clock.now()), self.clock.now())
+        self.mast.speed = _MAST_CM_PER_S
+
+    def power_up(self) -> None:
+        self._selected = None
+        for axis in (self.mast, self.table):
+            self.stop(axis)
+            axis.loaded = axis.target
 
     def stop(self, axis: Axis) -> None:
         if "stuck-on" not in self.faults:
@@ -73,7 +86,9 @@ class Motors(Device):
         position, turning = axis.position(self.clock.now()), self.is_turning(axis)
         moved = self.world.reception.moved
         if axis is self.table:
-            moved["angle"] = position
+            # A table at rest says nothing of an antenna that is carried around the EUT.
+            if position != self._told_angle:
+                moved["angle"] = self._told_angle = position
         else:
             moved["height"] = position / 100
             moved["polarisation"] = "vertical" if self.vertical != turning else "horizontal"

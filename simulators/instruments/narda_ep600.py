@@ -17,7 +17,10 @@ class Ep600(Probe):
 
     def __init__(self, name: str, world: World, entry: Mapping[str, Any]) -> None:
         super().__init__(name, world, entry)
-        # As another program may have left it.
+        self.power_up()
+
+    def power_up(self) -> None:
+        # No source says how it wakes, so this is the worst case.
         self.corrects_for_hz = 1e9
         self._awake_s = _AWAKE_S
         # Someone switches it on just before the first command.

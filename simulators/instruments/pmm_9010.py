@@ -44,7 +44,8 @@ class Pmm9010(FrontEnd):
     def receive(self, line: bytes) -> Reply:
         """Commands end in a star, and replies in CR LF."""
         reply = super().receive(line)
-        return reply._replace(data=reply.data[:-1] + b"\r\n") if reply.data else reply
+        whole = reply.data and not reply.cut_short
+        return reply._replace(data=reply.data[:-1] + b"\r\n") if whole else reply
 
     def answer(self, line: str) -> bytes | None:
         _, framed, command = line.partition("#")

@@ -64,6 +64,10 @@ class PowerMeter(ScpiDevice):
     def reset(self) -> None:
         self.preset(continuous=False)
 
+    def power_up(self) -> None:
+        super().power_up()
+        self.preset(continuous=True)
+
     def preset(self, *, continuous: bool) -> None:
         numbers = range(1, self.channel_count + 1)
         self.channels = {n: Channel(self.preset_unit, continuous=continuous) for n in numbers}

@@ -27,6 +27,10 @@ class Relays(Device):
             with self.world.changing():
                 self.relays |= wanted
 
+    def power_up(self) -> None:
+        with self.world.changing():
+            self.relays = dict(self.at_power_on)
+
     def _is_at(self, position: str) -> bool:
         settings = (part.strip().split("=") for part in position.split(","))
         return all(self.relays.get(relay) == state for relay, state in settings)

@@ -1,22 +1,18 @@
 """Runs with one instrument fault each. LABEMC_BENCHMARK_FAULTS says how many."""
 
 import os
-import tempfile
-from concurrent.futures import ProcessPoolExecutor
+from collections import Counter
 
+from support.campaign import over_seeds
 from support.faults import one_run
-from support.lab import Lab
 
 RUNS = int(os.environ.get("LABEMC_BENCHMARK_FAULTS", 1000))
 
 
-def in_own_folder(seed):
-    with tempfile.TemporaryDirectory() as folder:
-        return one_run(Lab(folder), seed)
-
-
 def main():
-    # More workers than cores, because each timeout passes in real time.
-    with ProcessPoolExecutor(2 * os.cpu_count()) as pool:
-        problems = [problem for problem in pool.map(in_own_folder, range(RUNS)) if problem]
-    print(f"{RUNS} runs with one fault each: {len(problems)} went wrong (0)", *problems, sep="\n")
+    trials = over_seeds(one_run, RUNS)
+    for kind in sorted({trial.kind for trial in trials}):
+        endings = Counter(trial.ending for trial in trials if trial.kind == kind)
+        print(f"{kind}: {', '.join(f'{n} {ending}' for ending, n in sorted(endings.items()))}")
+    wrong = sum(bool(trial.problem) for trial in trials)
+    print(f"{RUNS} runs with one fault each: {wrong} went wrong (0)")

@@ -1,97 +1,115 @@
-"""Runs with one seeded instrument fault each. Every EUT here fails, so a pass is a false one."""
+"""Runs with one seeded instrument fault each, at a random command of a random procedure."""
 
 import random
+import signal
+import threading
+from collections import Counter
+from contextlib import contextmanager
+from itertools import count
+from typing import NamedTuple
+from unittest import mock
 
+from labemc.engine import runs
 from labemc.errors import InputError
 
-from . import emission, links, replay
-from .lab import band, fault
+from .campaign import differences, false_points, limits_passed, on_each_command, unbroken
+from .scenarios import Scenario
 
-LINK_FAULTS = ("late-reply", "garbage", "dropped-link", "silent")
-# Set so that a limit is near, and the wrong reading would pass it.
-MOST_FORWARD_DBM = 47.0
-_LIMITED = {"max_forward_power": f"{MOST_FORWARD_DBM} dBm"}
-
-
-def _closed_loop(lab, **simulation):
-    bench = {"paths": {"bicon": _LIMITED}}
-    test = {"range": ["100 MHz", "105 MHz"], "threshold_search": True}
-    return lab.write(test, bench, susceptible=[band(102.5, 103.5, "b", "2.9 V/m")], **simulation)
+# A power cut between two commands leaves no sign on a serial line or a GPIB bus.
+UNSEEN_POWER_CYCLE = "unseen power-cycle"
+_COMMON = ("late-reply", "partial-reply", "garbage", "dropped-link", "silent", "power-cycle")
+_TIMEOUT, _LATE_BY_S = "0.5 s", 0.8
+_HUNG_AFTER_S = 150
 
 
-def _replayed(lab, **simulation):
-    span = {"range": ["200 MHz", "210 MHz"]}
-    weak = [band(205.5, 206.5, "b", "2 V/m", needs_modulation=True)]
-    tests = (replay.PLANE | span, replay.SCAN | span)
-    bench = {"paths": {"lpda": _LIMITED}}
-    return replay.write(lab, *tests, bench=bench, susceptible=weak, **simulation)
+class Trial(NamedTuple):
+    kind: str
+    # "recovered", "stopped", "inconclusive" or "refused".
+    ending: str
+    problem: str
 
 
-def _injected(lab, **simulation):
-    weak = [{"range": ["19.2 MHz", "19.4 MHz"], "emf": "1 V", "grade": "b", "port": "loop"}]
-    span = {"range": ["19 MHz", "20 MHz"]}
-    tests = (
-        replay.SETTING | span | {"paths": ["clamp"]},
-        replay.INJECTION | span | {"ports": {"loop": "clamp"}},
-    )
-    bench = {"paths": {"clamp": _LIMITED}}
-    return replay.write(lab, *tests, bench=bench, susceptible=weak, **simulation)
+class _Plot:
+    """Plants the fault at the chosen command of the whole bench, so an idle instrument gets one."""
+
+    def __init__(self, seed, scenario, name, kind):
+        self._chance = random.Random(seed)
+        addressees = unbroken(scenario).addressees
+        self.name = name or self._chance.choice(sorted(Counter(addressees)))
+        self.kind = kind
+        self.at = self._chance.randrange(addressees.index(self.name), len(addressees))
+        self._commands = count()
+        self.planted = False
+
+    def prepare(self, simulated):
+        self.simulated, self._device = simulated, simulated.devices[self.name]
+        # An output that is stuck on cannot be switched off, and has tests of its own.
+        own = [kind for kind in self._device.own_faults if kind != "stuck-on"]
+        self.kind = self.kind or self._chance.choice([*_COMMON, UNSEEN_POWER_CYCLE, *own])
+        on_each_command(simulated, self._listen)
+
+    def _listen(self, addressee):
+        if next(self._commands) < self.at or self.planted:
+            return
+        if self.kind != UNSEEN_POWER_CYCLE:
+            self.planted = True
+            self._device.inject(self.kind, _LATE_BY_S)
+        elif addressee != self.name:
+            self.planted = True
+            self._device.power_up()
+
+    def mend(self):
+        self.planted = True
+        self._device.mend()
 
 
-def _conducted(lab, **simulation):
-    test = emission.CONDUCTED | {"range": ["1.9 MHz", "2.1 MHz"]}
-    return emission.write(lab, test, [emission.emission("mains", 2, 48)], **simulation)
-
-
-def _shielding(lab, **simulation):
-    test = {
-        "procedure": "shielding-effectiveness",
-        "frequencies": ["400 MHz", "800 MHz"],
-        "points": ["door", "vent"],
-        "requirement": links.requiring(60),
-    }
-    return links.write(lab, test, weaknesses=[links.weakness("door", 55)], **simulation)
-
-
-SCENARIOS = (_closed_loop, _replayed, _injected, _conducted, _shielding)
-
-
-def _with_short_timeouts(lab):
-    text = lab.bench.read_text(encoding="utf-8")
-    lab.bench.write_text(text.replace('"address" =', '"timeout" = "0.5 s", "address" ='), "utf-8")
-    return lab
-
-
-def _count_commands(simulated):
-    for device in simulated.devices.values():
-        device.received = []
-
-
-def one_run(lab, seed):
-    """Returns what went wrong, in words. Empty if the run recovered or stopped safely."""
-    chance, write = random.Random(seed), SCENARIOS[seed % len(SCENARIOS)]
-    sound = write(lab, seed=seed).run(prepare=_count_commands)
-    assert sound.result.verdict == "fail", sound.stop_reason
-    lab.out.unlink()
-    name, device = chance.choice([item for item in sound.bench.devices.items() if item[1].received])
-    # An output that is stuck on cannot be switched off, and has tests of its own.
-    kind = chance.choice([k for k in (*LINK_FAULTS, *device.own_faults) if k != "stuck-on"])
-    planted = fault(name, kind, after=chance.randint(1, len(device.received)), delay="0.8 s")
-    problems = []
+@contextmanager
+def _deadline():
+    """Ends a hung run as Ctrl-C would."""
+    timer = threading.Timer(_HUNG_AFTER_S, signal.raise_signal, [signal.SIGINT])
+    timer.start()
     try:
-        outcome = _with_short_timeouts(write(lab, seed=seed, faults=[planted])).run()
+        yield
+    finally:
+        hung = timer.finished.is_set()
+        timer.cancel()
+        assert not hung, "it hung"
+
+
+def one_run(lab, seed, *, scenario=None, name=None, kind=None):
+    """The seed chooses whatever is not given."""
+    scenario = scenario or Scenario.for_seed(seed)
+    plot = _Plot(seed, scenario, name, kind)
+    scenario.write(lab, timeout=_TIMEOUT)
+    try:
+        with _deadline():
+            ending, problems = _run_and_resume(lab, scenario, plot)
+    except AssertionError as error:
+        ending, problems = "stopped", [str(error)]
+    where = f"seed {seed}, {scenario}, {plot.kind} of {plot.name} at command {plot.at}"
+    return Trial(plot.kind, ending, f"{where}: {problems[:3]}" if problems else "")
+
+
+def _run_and_resume(lab, scenario, plot):
+    try:
+        outcome = lab.run(prepare=plot.prepare)
     except InputError:
-        return ""  # It would not connect, so nothing was switched on.
-    if outcome.result.verdict == "pass":
-        problems.append("a false pass")
+        return "refused", limits_passed(lab, plot.simulated.world.history)
+    result, problems = outcome.result, []
     if "unexpected error" in outcome.stop_reason:
         problems.append(outcome.stop_reason)
-    if not outcome.rf_is_off and outcome.result.ending["rf_off_confirmed"]:
+    if not outcome.rf_is_off and result.ending["rf_off_confirmed"]:
         problems.append("RF is on, and reported off")
-    if max(truth.forward_dbm for truth in outcome.history) > MOST_FORWARD_DBM:
-        problems.append("over the forward limit")
-    if outcome.result.verdict == "stopped":
-        resumed = _with_short_timeouts(write(lab, seed=seed)).resume()
-        if resumed.verdict not in ("fail", "inconclusive"):
-            problems.append(f"resumed to {resumed.verdict}: {resumed.ending['reason']}")
-    return "; ".join(problems) and f"seed {seed}, {write.__name__[1:]}, {planted}: {problems}"
+    ending = "recovered"
+    if result.verdict == "stopped":
+        plot.mend()
+        # The same room and the same EUT, as they were left.
+        with mock.patch.object(runs, "simulate", lambda bench, clock: plot.simulated):
+            ending, result = "stopped", lab.resume()
+        if result.verdict == "stopped":
+            return ending, [*problems, f"{outcome.stop_reason}; then {result.ending['reason']}"]
+    elif [str(test.verdict) for test in result.tests] != unbroken(scenario).verdicts:
+        ending = "inconclusive"
+    problems += differences(result, scenario, may_be_inconclusive=True)
+    problems += false_points(result, plot.simulated)
+    return ending, problems + limits_passed(lab, outcome.history)

@@ -158,10 +158,10 @@ class Outcome:
         """The highest true field of the whole run, relative to the level."""
         return decibels(max(1e-9, *(truth.field_v_per_m for truth in self.history)) / level)
 
-    def exposures(self):
+    def exposures(self, test=None):
         """For each recorded point: the row, and every truth that held during its dwell."""
         times = [truth.time_s for truth in self.history]
-        for row in self.test.rows("points"):
+        for row in (test or self.test).rows("points"):
             first = bisect.bisect_right(times, row["started_s"]) - 1
             last = bisect.bisect_left(times, row["started_s"] + row["dwell_s"] - 1e-5)
             yield row, self.history[first:last]

@@ -23,10 +23,8 @@ DRIVERS = {
 MODBUS = {"type": "modbus", "instrument": "dmm", "address": 0, "nominal": 12000, "tolerance": 80}
 
 
-def write(lab, demo, side, **changes):
-    """`side` is 0 or 1."""
-    for table in plugins.shipped("demo").glob("*.csv"):
-        shutil.copy(table, lab.folder)
+def demo_lab(demo, side):
+    """A bench and a plan, as data. `side` is 0 or 1."""
     bench = tomllib.loads(plugins.shipped("demo", "bench.toml").read_text(encoding="utf-8"))
     plan_text = plugins.shipped("demo", "plans", f"{demo}.toml").read_text(encoding="utf-8")
     plan = tomllib.loads(plan_text)
@@ -40,9 +38,21 @@ def write(lab, demo, side, **changes):
             relays = (f"10{n}={'closed' if n == state else 'open'}" for n in range(1, 9))
             path["switches"]["switch"] = ",".join(relays)
         del bench["paths"]["lisn"]["lisn_control"]
-    elif "monitors" in plan["tests"][0]:
-        plan["tests"][0]["monitors"] = [MODBUS]
+    else:
+        for test in (test for test in plan["tests"] if "monitors" in test):
+            test["monitors"] = [MODBUS]
+    return bench, plan
+
+
+def write(lab, demo, side, **changes):
+    bench, plan = demo_lab(demo, side)
     plan["tests"][0] = merged(plan["tests"][0], changes)
+    return write_beside_tables(lab, bench, plan)
+
+
+def write_beside_tables(lab, bench, plan):
+    for table in plugins.shipped("demo").glob("*.csv"):
+        shutil.copy(table, lab.folder)
     lab.bench.write_text(to_toml(bench), encoding="utf-8")
     lab.plan.write_text(to_toml(plan), encoding="utf-8")
     return lab
