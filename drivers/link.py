@@ -27,6 +27,7 @@ _STUCK_AFTER_S = 0.2
 _MOST_STALE_LINES = 200
 _LARGEST_BLOCK = 400_000_000
 _OVERLOAD = 9.9e37
+_NUMBER = re.compile(r"[+-]?(?:[0-9]++(?:\.[0-9]*+)?|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
 _TERMINATOR_NAMES = {"\n": "LF", "\r": "CR", "\r\n": "CR LF"}
 
 
@@ -48,10 +49,14 @@ class Dialect:
 
 def parse_number(reply: str) -> float:
     """SCPI's codes for overload and for no value come back as NaN."""
-    if not re.fullmatch(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?", reply):
+    if not _NUMBER.fullmatch(reply):
         raise ValueError(reply)
     value = float(reply)
     return math.nan if abs(value) >= _OVERLOAD * 0.999 else value
+
+
+def _nothing(port: Reader) -> None:
+    """Some instruments answer a setting only to refuse it. The next query then reads that."""
 
 
 class Link:
@@ -71,7 +76,7 @@ class Link:
         )
         self._port: AnyPort | None = None
         self._identity: str | None = None
-        self._in_step = False
+        self._in_step = self._all_was_read = False
         self._closed = False
         self.lock = threading.RLock()
         # How many exchanges succeeded, and how many of those had to be sent again.
@@ -107,7 +112,7 @@ class Link:
 
     def write(self, *commands: str) -> None:
         """Sends without proof of arrival. What matters goes through `query(..., after=...)`."""
-        self._exchange(commands, lambda port: None)
+        self._exchange(commands, _nothing)
 
     def query(self, command: str, *, after: Sequence[str] = ()) -> str:
         return self.query_as(str, command, after=after)
@@ -182,6 +187,9 @@ class Link:
         def send() -> str | None:
             if not (self._in_step and self._port):
                 self._synchronise()
+            elif self._all_was_read and self._has_surplus(self._port):
+                self._log(f"{self.name} sent more than it was asked for. Reconnected")
+                self._synchronise()
             # Stays false after any exception, Ctrl-C included.
             self._in_step = False
             for message in messages:
@@ -206,6 +214,7 @@ class Link:
                         raise self._failure(shown, error) from error
                     continue
                 self._in_step = True
+                self._all_was_read = receive is not _nothing
                 self.exchanges += 1
                 if first_error:
                     self.repeats += 1
@@ -213,6 +222,11 @@ class Link:
                 return reply
         assert first_error is not None
         raise self._failure(shown, first_error) from first_error
+
+    @staticmethod
+    def _has_surplus(port: AnyPort) -> bool:
+        """On a stream, a reply that came twice would make every later one lag by a query."""
+        return port.is_stream and bool(port.read_waiting(0).strip())
 
     def _refuse_late_identity(self, reply: str) -> None:
         """After a failed attempt to get in step, its identity may be taken for the next one's."""

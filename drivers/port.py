@@ -1,7 +1,6 @@
 """One open VISA resource, with pyvisa's failures turned into TimeoutError and OSError."""
 
 import os
-import select
 import socket
 import time
 from collections.abc import Iterator
@@ -13,8 +12,8 @@ import pyvisa
 from pyvisa import constants, rname
 
 from .backends import advice_for, resource_manager, take_socket
+from .raw_socket import LONGEST_LINE, RawSocket
 
-_LONGEST_LINE = 64_000_000
 _SERIAL_POLL_S = 0.002
 # pyvisa's timeout is for a whole read, and a slow line needs seconds for a trace.
 _SERIAL_CHUNK = 128
@@ -124,17 +123,17 @@ class Port:
         self._session: Any = getattr(resource.visalib, "sessions", {}).get(resource.session)
         self._lan = take_socket(self._session)
         self.socket = self._lan if is_socket else None
+        self._raw = RawSocket(self.socket, self._terminator) if self.socket else None
         if is_socket and self.socket is None:
             with suppress(pyvisa.Error):
                 resource.set_visa_attribute(constants.ResourceAttribute.tcpip_nodelay, True)
 
     def write(self, message: bytes) -> None:
+        if self._raw:
+            self._raw.write(message, self._write_timeout_s)
+            return
         with _plain_errors():
-            if self.socket is not None:
-                # pyvisa-py would wait for ever for room.
-                if not select.select([], [self.socket], [], self._write_timeout_s)[1]:
-                    raise TimeoutError
-            elif self._is_idle or not self.is_stream:
+            if self._is_idle or not self.is_stream:
                 # VISA has one timeout for both ways, and the last read may have left any.
                 self._set_timeout(self._write_timeout_s)
             if self.is_stream:
@@ -146,6 +145,8 @@ class Port:
             self._is_idle = True
 
     def read_line(self, timeout_s: float) -> bytes:
+        if self._raw:
+            return self._raw.read_line(timeout_s)
         with _plain_errors():
             if not self.is_stream:
                 self._fill(timeout_s, binary=False)
@@ -153,17 +154,17 @@ class Port:
                 end = self._message.find(self._terminator[-1:].encode() or b"\n") + 1
                 return self._take(end or len(self._message))
             with self._reading(timeout_s):
-                return bytes(self._resource.read_bytes(_LONGEST_LINE, self._chunk, True))
+                return bytes(self._resource.read_bytes(LONGEST_LINE, self._chunk, True))
 
     def read_exactly(self, count: int, timeout_s: float) -> bytes:
+        if self._raw:
+            return self._raw.read_exactly(count, timeout_s)
         with _plain_errors():
             if not self.is_stream:
                 self._fill(timeout_s, binary=True)
                 if len(self._message) < count:
                     raise OSError("the reply ended early")
                 return self._take(count)
-            if self.socket is not None and hasattr(self._session, "_pending_buffer"):
-                return self._receive(self.socket, count, timeout_s)
             self._resource.read_termination = None
             try:
                 with self._reading(timeout_s):
@@ -176,7 +177,7 @@ class Port:
         """So that RF off, written meanwhile by another thread, leaves the timeout alone."""
         self._is_idle = False
         try:
-            self._await_data(timeout_s)
+            self._set_timeout(timeout_s)
             yield
         finally:
             self._is_idle = True
@@ -184,9 +185,8 @@ class Port:
     def read_waiting(self, wait_s: float) -> bytes:
         """Some of what a stream holds, or nothing. Unlike `read_line`, it loses no half line."""
         with suppress(TimeoutError), _plain_errors():
-            if self.socket is not None:
-                self._await_socket(self.socket, wait_s)
-                return self.socket.recv(65536)
+            if self._raw:
+                return self._raw.read_waiting(wait_s)
             if not isinstance(self._resource, pyvisa.resources.SerialInstrument):
                 return self.read_exactly(1, wait_s)
             deadline = time.monotonic() + wait_s
@@ -205,8 +205,8 @@ class Port:
             self._resource.clear()
 
     def close(self) -> None:
-        if self._lan is not None and not self._is_idle:
-            # Or VXI-11 would wait five seconds for a hung instrument to say goodbye.
+        if self._lan is not None and (self._raw or not self._is_idle):
+            # This ends a hung read. VXI-11 would also wait five seconds to say goodbye.
             with suppress(OSError):
                 self._lan.shutdown(socket.SHUT_RDWR)
         with suppress(OSError), _plain_errors():
@@ -258,28 +258,3 @@ class Port:
         if timeout_s != self._timeout_s:
             self._resource.timeout = timeout_s * 1e3
             self._timeout_s = timeout_s
-
-    def _receive(self, source: socket.socket, count: int, timeout_s: float) -> bytes:
-        """Straight from the socket: pyvisa-py would take 4 kB at a time, and hide a hang-up."""
-        pending = self._session._pending_buffer
-        filled = min(len(pending), count)
-        data = bytearray(count)
-        data[:filled] = pending[:filled]
-        del pending[:filled]
-        while filled < count:
-            self._await_data(timeout_s)
-            filled += source.recv_into(memoryview(data)[filled:])
-        return bytes(data)
-
-    def _await_data(self, timeout_s: float) -> None:
-        self._set_timeout(timeout_s)
-        if self.socket is None or getattr(self._session, "_pending_buffer", True):
-            return
-        self._await_socket(self.socket, timeout_s)
-
-    @staticmethod
-    def _await_socket(source: socket.socket, timeout_s: float) -> None:
-        # In slices, because Ctrl-C does not interrupt select on Windows.
-        slices = int(timeout_s / 0.1) + 1
-        if not any(select.select([source], [], [], timeout_s / slices)[0] for _ in range(slices)):
-            raise TimeoutError

@@ -23,7 +23,8 @@ _MOST_NEGATIVE_W = -1e-6
 
 
 def _first_number(reply: str) -> float:
-    return parse_number(reply.split(",")[0].strip())
+    first, *_ = (parse_number(part.strip()) for part in reply.split(","))
+    return first
 
 
 class ScpiPowerMeter(ScpiDriver):

@@ -162,7 +162,9 @@ def one_kill(lab, seed):
         except AssertionError as error:
             problems.append(str(error))
     where = f"seed {seed}, {scenario}, killed at command {at} of {commands}"
-    return Trial(to_safe_s, bool(first.process.exitcode), f"{where}: {problems[:3]}" * bool(problems))
+    return Trial(
+        to_safe_s, bool(first.process.exitcode), f"{where}: {problems[:3]}" * bool(problems)
+    )
 
 
 def _let_go(simulated):

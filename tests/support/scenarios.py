@@ -23,7 +23,10 @@ _WORSE_THAN_THE_DEMO = {
         emission("erp", 12250, 60),
     ],
     "echoes": [
-        *({"at": f"point {n}", "range": ["104 MHz", "105 MHz"], "level": "-2 dB"} for n in range(6)),
+        *(
+            {"at": f"point {n}", "range": ["104 MHz", "105 MHz"], "level": "-2 dB"}
+            for n in range(6)
+        ),
         {"at": "left", "range": ["45 MHz", "70 MHz"], "level": "-3 dB"},
         {"at": "right", "range": ["1.3 GHz", "1.5 GHz"], "level": "-7 dB"},
         {"at": "90°", "range": ["1 GHz", "3 GHz"], "level": "-27 dB"},
@@ -47,7 +50,11 @@ SCENARIOS = {
         *(None, None),
     ),
     "stripline-calibration": ("stripline-calibration", _AT_165_MHZ),
-    "stripline-immunity": ("stripline-immunity", _AT_165_MHZ, _AT_165_MHZ | {"required_grade": "a"}),
+    "stripline-immunity": (
+        "stripline-immunity",
+        _AT_165_MHZ,
+        _AT_165_MHZ | {"required_grade": "a"},
+    ),
     "field-uniformity": (
         "field-uniformity",
         {"range": ["103 MHz", "105 MHz"], "polarisations": ["vertical"]},
@@ -58,7 +65,10 @@ SCENARIOS = {
     "system-check": ("system-check", {"paths": ["biconical", "cdn"]}),
     "manual-mode": ("manual-mode", {"duration": "5 s"}),
     "conducted-emission": ("conducted-emission", {"range": ["7 MHz", "17 MHz"], "ism_bands": None}),
-    "radiated-emission": ("radiated-emission", _AT_375_MHZ | {"limit": "gb4824-1996/radiated/group1-b"}),
+    "radiated-emission": (
+        "radiated-emission",
+        _AT_375_MHZ | {"limit": "gb4824-1996/radiated/group1-b"},
+    ),
     "in-situ-emission": ("in-situ-emission", _AT_375_MHZ | {"broadcasts": None}),
     "microwave-emission": ("microwave-emission", {"range": ["12.2 GHz", "12.3 GHz"]}),
     "ism-frequency": ("ism-frequency", {"readings": 3}),
@@ -67,11 +77,19 @@ SCENARIOS = {
         "shielding-effectiveness",
         {"frequencies": ["10 MHz", "400 MHz", "800 MHz"], "points": ["door", "vent"]},
     ),
-    "filter-insertion-loss": ("filter-insertion-loss", {"requirement": [{"range": ["2.5 MHz", "4.5 MHz"], "level": "55 dB"}]}),
+    "filter-insertion-loss": (
+        "filter-insertion-loss",
+        {"requirement": [{"range": ["2.5 MHz", "4.5 MHz"], "level": "55 dB"}]},
+    ),
     "path-loss": ("path-loss", {"range": ["650 MHz", "800 MHz"]}),
     "site-attenuation": ("site-validation", {"frequencies": ["60 MHz"]}, None, None),
     "site-vswr": ("site-validation", None, {"range": ["1.35 GHz", "1.4 GHz"]}, None),
-    "quiet-zone": ("site-validation", None, None, {"pattern": [{"angle": "90°", "level": "-22 dB"}]}),
+    "quiet-zone": (
+        "site-validation",
+        None,
+        None,
+        {"pattern": [{"angle": "90°", "level": "-22 dB"}]},
+    ),
 }
 
 
