@@ -41,8 +41,9 @@ def test_the_stripline_is_scanned_at_the_standards_rate_with_the_eut_on_foam(lab
 def test_the_distances_around_the_stripline(lab, key, length, least, verdict):
     test = in_the_stripline(lab, **{key: length}).run().test
     assert test.verdict == verdict
-    assert f"is {length}; the standard asks for at least {least} (7.3)" in (
-        test.evaluation.deviations[-1]
+    assert (
+        f"is {length}; the standard asks for at least {least} (7.3)"
+        in (test.evaluation.deviations[-1])
     )
 
 
