@@ -19,6 +19,7 @@ SPAN = re.compile(r"`([^`]+)`")
 FLAG = re.compile(r"(?<![\w-])--[a-z][\w-]*")
 # Lines that call these show those tools' flags.
 OTHER_TOOLS = re.compile(r"\b(python|pip|pytest|mypy|ruff|git)\s")
+PIP_FLAGS = {"--no-build-isolation", "--no-index", "--find-links"}
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -101,7 +102,7 @@ def unknown_words(text, known_flags):
 
 @pytest.fixture(scope="module")
 def known_flags():
-    return all_flags(command_line())
+    return all_flags(command_line()) | PIP_FLAGS
 
 
 @each_page
