@@ -226,7 +226,11 @@ class Link:
     @staticmethod
     def _has_surplus(port: AnyPort) -> bool:
         """On a stream, a reply that came twice would make every later one lag by a query."""
-        return port.is_stream and bool(port.read_waiting(0).strip())
+        return (
+            not isinstance(port, prologix.GpibPort)
+            and port.is_stream
+            and bool(port.read_waiting(0).strip())
+        )
 
     def _refuse_late_identity(self, reply: str) -> None:
         """After a failed attempt to get in step, its identity may be taken for the next one's."""

@@ -69,6 +69,21 @@ def test_replies_left_by_a_crashed_program_are_skipped():
             assert link.query("A?") == "1"
 
 
+def test_a_reply_that_comes_twice_is_not_taken_for_the_next():
+    log = []
+    with scripted(HELLO, (b"A?", b"1\n1\n"), HELLO, (b"B?", b"2\n")) as address:
+        with link_to(address, log) as link:
+            assert [link.query("A?"), link.query("B?")] == ["1", "2"]
+    assert "more than it was asked for" in log[0]
+
+
+@pytest.mark.parametrize("hang_up", [False, True])
+def test_half_a_number_is_not_a_reading(hang_up):
+    script = [HELLO, (b"A?", Reply(b"-1", hang_up=hang_up)), HELLO, (b"A?", b"-15.2\n")]
+    with scripted(*script) as address, link_to(address) as link:
+        assert link.query_as(parse_number, "A?") == -15.2
+
+
 def test_small_writes_are_not_held_back():
     with scripted(HELLO) as address, link_to(address) as link:
         assert link._port.socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)

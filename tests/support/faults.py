@@ -84,7 +84,7 @@ def one_run(lab, seed, *, scenario=None, name=None, kind=None):
     try:
         with _deadline():
             ending, problems = _run_and_resume(lab, scenario, plot)
-    except AssertionError as error:
+    except (AssertionError, InputError) as error:
         ending, problems = "stopped", [str(error)]
     where = f"seed {seed}, {scenario}, {plot.kind} of {plot.name} at command {plot.at}"
     return Trial(plot.kind, ending, f"{where}: {problems[:3]}" if problems else "")
