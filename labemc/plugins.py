@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 Kind = Literal["driver", "procedure", "simulator", "simulated bench", "driver builder"]
 
-_GROUPS: dict[Kind, str] = {
+GROUPS: dict[Kind, str] = {
     "driver": "labemc.drivers",
     "driver builder": "labemc.driver_builders",
     "procedure": "labemc.procedures",
@@ -24,7 +24,7 @@ _GROUPS: dict[Kind, str] = {
 
 @cache
 def _entries(kind: Kind) -> dict[str, metadata.EntryPoint]:
-    return {entry.name: entry for entry in metadata.entry_points(group=_GROUPS[kind])}
+    return {entry.name: entry for entry in metadata.entry_points(group=GROUPS[kind])}
 
 
 def names(kind: Kind) -> list[str]:
@@ -32,6 +32,13 @@ def names(kind: Kind) -> list[str]:
 
 
 def load(kind: Kind, name: str) -> Any:
+    """A simulator is asked for by the name of its driver."""
+    if kind == "simulator" and name not in _entries(kind):
+        return _named_simulator(name)
+    return _registered(kind, name)
+
+
+def _registered(kind: Kind, name: str) -> Any:
     entry = _entries(kind).get(name)
     if entry is None:
         raise InputError(f"there is no {kind} '{name}'. {suggest(name, names(kind))}")
@@ -39,6 +46,17 @@ def load(kind: Kind, name: str) -> Any:
         return entry.load()
     except Exception as error:
         raise InputError(f"the {kind} '{name}' could not be loaded: {error}") from error
+
+
+def _named_simulator(driver_name: str) -> Any:
+    """A driver may name its simulator, and so needs no second entry point."""
+    named = getattr(load("driver", driver_name), "simulated_by", None)
+    if named is None:
+        raise InputError(
+            f"the driver '{driver_name}' has no simulator. Name one that knows its commands in "
+            "its class, as simulated_by"
+        )
+    return _registered("simulator", named)
 
 
 def driver_for(connection: "Connection") -> Any:

@@ -56,7 +56,8 @@ def test_every_package_is_installed():
 
 def test_every_remote_driver_has_a_simulator():
     remote = [name for name in plugins.names("driver") if plugins.load("driver", name).remote]
-    assert remote == plugins.names("simulator")
+    assert all(plugins.load("simulator", name) for name in remote)
+    assert set(plugins.names("simulator")) <= set(remote)
 
 
 @pytest.mark.parametrize("procedure", plugins.names("procedure"))
