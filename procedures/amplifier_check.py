@@ -9,27 +9,24 @@ from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
 from labemc.errors import InputError
-from labemc.evaluation.clauses import Clause
-from labemc.evaluation.verdicts import Evaluation
-from labemc.reports.content import Block
 from labemc.results.curves import Curve
 from labemc.results.result import TestResult
 from labemc.results.schema import INTEGER, TEXT, Columns, Row
 from labemc.units import DBUV_ABOVE_DBM, dbm_to_watts, format_frequency, format_range
 
+from .bandwidths import cispr_bandwidth_hz, offers
 from .calibration import amplifier
 from .calibration.amplifier import HARMONICS
 from .calibration.base import SATURATION_S
-from .calibration.compression import ORDERS, Ramp, bandwidth_hz, read_harmonics
+from .calibration.compression import ORDERS, Ramp, read_harmonics
 from .calibration.power import MetersOnly
-from .calibration.saturation import (
-    SaturationCheck,
-)
+from .calibration.saturation import SaturationCheck
 from .calibration.sources import Calibrations, Offer, find_offers
 from .calibration.table import Calibration
 from .immunity.antennas import share_range
 from .immunity.gauges import Lag, Sampler
-from .immunity.levelled import AMPLIFIER, LevelledTest
+from .immunity.levelled import LevelledTest
+from .immunity.paths import AMPLIFIER
 from .immunity.settings import LevelledSettings
 from .immunity.stress import FIELD
 from .immunity.tables import LEVELLING_TABLES
@@ -103,9 +100,9 @@ class AmplifierCheck(LevelledTest):
             if settings.calibration:
                 raise preparation.error("power", "give either 'power' or 'calibration'")
             return []
-        offers = find_offers(settings.calibration, preparation, standard.method, standard.headroom)
+        found = find_offers(settings.calibration, preparation, standard.method, standard.headroom)
         low, high = self.range_hz
-        own = [o for o in offers if o.path == self._name and o.range_hz[0] <= low]
+        own = [o for o in found if o.path == self._name and o.range_hz[0] <= low]
         own = [offer for offer in own if high <= offer.range_hz[1] and not offer.unfit]
         if settings.calibration and not own:
             raise preparation.error(
@@ -129,17 +126,19 @@ class AmplifierCheck(LevelledTest):
                     f"brings down to {tap.max_reading - DBUV_ABOVE_DBM:.0f} dBm"
                 )
             for end in self.range_hz:
-                self.bench.drivers[tap.receiver].check(bandwidth_hz(end), ["peak"], end)
-        self.instruments.append(tap.receiver)
+                self.bench.drivers[tap.receiver].check(cispr_bandwidth_hz(end), ["peak"], end)
+        self.add_instruments([tap.receiver])
         rated = self.bench.instruments[tap.receiver].range
 
         def reaches(hertz: float) -> bool:
             try:
                 loss.require(hertz, hertz)
-                self.bench.drivers[tap.receiver].check(bandwidth_hz(hertz), ["peak"], hertz)
             except (ValueError, InputError):
                 return False
-            return not rated or hertz <= rated[1]
+            has_it = offers(
+                self.bench.drivers[tap.receiver], cispr_bandwidth_hz(hertz), "peak", hertz
+            )
+            return has_it and (not rated or hertz <= rated[1])
 
         return {f: [order for order in ORDERS if reaches(order * f)] for f in self._frequencies}
 
@@ -187,8 +186,9 @@ class AmplifierCheck(LevelledTest):
         if self.settings.power is not None:
             return dict.fromkeys(self._frequencies, self.settings.power)
         demands: dict[float, float] = {}
+        so_far = context.result_so_far()
         for offer in self._offers:
-            if (rows := offer.fit_rows(context)) is None:
+            if (rows := offer.fit_rows(so_far)) is None:
                 return {}
             for polarisation in offer.polarisations:
                 calibration = Calibration(rows, self._name, polarisation)
@@ -250,17 +250,9 @@ class AmplifierCheck(LevelledTest):
     def _record(self, context: Context, table: str, frequency_hz: float, row: Row) -> None:
         context.record(table, path=self._name, frequency_hz=frequency_hz, **row)
 
-    @staticmethod
-    def evaluate(test: TestResult) -> Evaluation:
-        return amplifier.evaluate(test)
-
-    @staticmethod
-    def audit(test: TestResult) -> list[Clause]:
-        return amplifier.audit(test)
-
-    @staticmethod
-    def present(test: TestResult) -> list[Block]:
-        return amplifier.present(test)
+    evaluate = staticmethod(amplifier.evaluate)
+    audit = staticmethod(amplifier.audit)
+    present = staticmethod(amplifier.present)
 
     @staticmethod
     def curves(test: TestResult) -> list[Curve]:

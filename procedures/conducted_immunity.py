@@ -23,8 +23,8 @@ from .calibration.sources import Calibrations
 from .immunity.antennas import share_range, share_spots
 from .immunity.base import ImmunityTest
 from .immunity.gauges import Gauge, Sample, read_voltage
-from .immunity.levelled import COUPLING
 from .immunity.passes import Pass
+from .immunity.paths import COUPLING
 from .immunity.settings import ExposureSettings
 from .immunity.stress import EMF
 from .immunity.tables import EXPOSURE_TABLES, LEVELLING_TABLES, VOLTMETER_TABLES, in_volts

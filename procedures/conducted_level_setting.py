@@ -25,14 +25,15 @@ from .calibration.base import (
     require_live_forward,
     stored_set_ups,
 )
-from .calibration.saturation import judge_saturation, listed, saturation_panel, trace, wrong_drops
+from .calibration.rows import ranges_of, trace
+from .calibration.saturation import judge_saturation, saturation_panel, wrong_drops
 from .calibration.table import CALIBRATION_TABLES
 from .conditions import condition_clauses, conditions_table, judge_conditions
 from .immunity.antennas import share_range
 from .immunity.auditing import by_sample
 from .immunity.gauges import Lag, Sampler, VoltmeterGauge
-from .immunity.levelled import COUPLING
 from .immunity.levelling import Leveller
+from .immunity.paths import COUPLING
 from .immunity.stress import EMF
 from .immunity.tables import LEVELLING_TABLES, VOLTMETER_TABLES, in_volts
 
@@ -164,7 +165,7 @@ class ConductedLevelSetting(CalibrationTest):
         if off := [row for row in rows if not abs(to_db(row["emf_v"] / level)) <= tolerance_db]:
             evaluation.doubt(
                 "level-not-reached",
-                f"The level is not within {tolerance_db:g} dB at {listed(off, rows)}.",
+                f"The level is not within {tolerance_db:g} dB at {ranges_of(off, rows)}.",
             )
         judge_saturation(stored, method, evaluation, f"{method['peak_level']:g} V")
         judge_conditions(test, evaluation)

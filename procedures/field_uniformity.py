@@ -9,10 +9,6 @@ from labemc.config.fields import Distinct, FieldStrength, Length
 from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
-from labemc.evaluation.clauses import Clause
-from labemc.evaluation.verdicts import Evaluation
-from labemc.reports.content import Block
-from labemc.results.result import TestResult
 from labemc.results.schema import BOOLEAN, INTEGER, TEXT, Columns
 from labemc.units import format_frequency, format_range
 
@@ -25,12 +21,14 @@ from .calibration.base import (
     require_live_forward,
 )
 from .calibration.power import ForwardGauge, PowerLeveller
-from .calibration.saturation import entries_for, label
+from .calibration.rows import label
+from .calibration.saturation import entries_for
 from .calibration.table import CALIBRATION_TABLES
 from .immunity.antennas import Polarisation, polarisation_steps, polarisations_of, share_range
 from .immunity.gauges import ProbeGauge, Sample, Sampler
-from .immunity.levelled import ANTENNA, LEVELLING_S, WAVEGUIDE
+from .immunity.levelled import LEVELLING_S
 from .immunity.levelling import Leveller
+from .immunity.paths import ANTENNA, WAVEGUIDE
 from .immunity.tables import LEVELLING_TABLES, PROBE_TABLES
 
 _UNIFORMITY: Columns = {
@@ -280,14 +278,6 @@ class FieldUniformity(CalibrationTest):
             valid=low <= field <= high,
         )
 
-    @staticmethod
-    def evaluate(test: TestResult) -> Evaluation:
-        return plane.evaluate(test)
-
-    @staticmethod
-    def audit(test: TestResult) -> list[Clause]:
-        return plane.audit(test)
-
-    @staticmethod
-    def present(test: TestResult) -> list[Block]:
-        return plane.present(test)
+    evaluate = staticmethod(plane.evaluate)
+    audit = staticmethod(plane.audit)
+    present = staticmethod(plane.present)

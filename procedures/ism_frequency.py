@@ -21,14 +21,15 @@ from labemc.results.schema import TEXT, Columns
 from labemc.roles import Receiver, Sweep
 from labemc.units import format_frequency, format_range
 
+from .bandwidths import BANDWIDTHS_HZ, offers
+from .decision_rules import SIMPLE_ACCEPTANCE
 from .emission.base import EUT_OFF, EUT_ON
 from .emission.layout import wiring_step
-from .emission.meter import Meter, offers
+from .emission.meter import Meter
 from .emission.standard import gb4824
 from .emission.survey import frequencies_of
 from .emission.tables import RECEIVER_TABLES
 
-_BANDWIDTHS_HZ = (200, 9e3, 120e3, 1e6)
 # The fundamental is looked for this far from the band's centre.
 _SEARCH_SHARE = 0.05
 # It must be the strongest from below a third of the centre to short of its second harmonic.
@@ -52,6 +53,7 @@ class IsmFrequencySettings(Settings):
 class IsmFrequency(Procedure):
     title = "ISM frequency"
     main_table = "frequencies"
+    decision_rule = SIMPLE_ACCEPTANCE
     settings_model = IsmFrequencySettings
     settings: IsmFrequencySettings
     tables = RECEIVER_TABLES | {"frequencies": _FREQUENCIES}
@@ -81,7 +83,7 @@ class IsmFrequency(Procedure):
             )
         self._allowed_error_hz = gb4824().frequency_error_share * (high - low) / 2
         reference_hz = entry.frequency_accuracy * 1e-6 * high
-        offered = [width for width in _BANDWIDTHS_HZ if offers(receiver, width, "peak", high)]
+        offered = [width for width in BANDWIDTHS_HZ if offers(receiver, width, "peak", high)]
         fine = [width for width in offered if reference_hz + width <= self._allowed_error_hz]
         if not fine:
             raise self.bench.document.error(

@@ -1,7 +1,7 @@
 """Holds one frequency, whose frequency and level the operator nudges, within the bench's limits."""
 
 import math
-from typing import Any, Self
+from typing import Self
 
 from pydantic import model_validator
 
@@ -21,9 +21,9 @@ from labemc.units.display import format_known
 from .calibration.power import ForwardGauge
 from .calibration.table import Entry
 from .immunity.gauges import Gauge, Lag, ProbeGauge, Sample, Sampler
-from .immunity.levelled import SOURCE, LevelledTest
 from .immunity.levelling import Levelled, Leveller
-from .immunity.settings import LevelledSettings
+from .immunity.paths import SOURCE, PathTest
+from .immunity.settings import USUAL_BACK_OFF_DB
 from .immunity.stress import Stress
 from .immunity.tables import LEVELLING_TABLES, PROBE_TABLES
 
@@ -60,15 +60,16 @@ class ManualModeSettings(Settings):
         return self
 
 
-class ManualMode(LevelledTest):
+class ManualMode(PathTest):
     title = "Manual mode"
     main_table = "holds"
+    decision_rule = "None."
     settings_model = ManualModeSettings
+    settings: ManualModeSettings
 
     def __init__(self, settings: ManualModeSettings, preparation: Preparation) -> None:
-        common = LevelledSettings(procedure=settings.procedure, name=settings.name)
-        super().__init__(common, preparation)
-        self._own, hertz = settings, settings.frequency
+        super().__init__(settings, preparation)
+        hertz = settings.frequency
         with preparation.at("path"):
             names = self.named_paths([settings.path] if settings.path else None, SOURCE)
         names = [
@@ -95,29 +96,25 @@ class ManualMode(LevelledTest):
             del samples["field_v_per_m"]
         else:
             self.require_probes(self._name, settings.field, preparation)
-            lows, highs = zip(*map(self.bench.probe_range, self._path.probes), strict=True)
-            self._levels, self._level = (max(lows), min(highs) / 1.13), settings.field
+            self._levels, self._level = self.field_limits(self._name), settings.field
             del samples[_ROOT_WATTS.column]
         self.tables = {"samples": samples, **PROBE_TABLES, "holds": _HOLDS}
         self.needs_watcher = True
         self.duration_s = settings.duration
 
-    def method(self) -> dict[str, Any]:
-        return {"paths": super().method()["paths"]}
-
     def outline(self) -> list[str]:
-        start = f"{self._name} from {format_frequency(self._own.frequency)}"
-        return [f"{start}, for at most {format_duration(self._own.duration)}"]
+        start = f"{self._name} from {format_frequency(self.settings.frequency)}"
+        return [f"{start}, for at most {format_duration(self.settings.duration)}"]
 
     def run(self, context: Context) -> None:
-        self.prepare_room(context, self._name, [])
-        hertz, level, began_s = self._own.frequency, self._level, context.clock.now()
+        context.arrange([self.wiring_step(self._name)])
+        hertz, level, began_s = self.settings.frequency, self._level, context.clock.now()
         source = context.source(self._name)
-        lag = Lag(0.0) if self._own.field is None else self.lag(self._name)
+        lag = Lag(0.0) if self.settings.field is None else self.lag(self._name)
         while True:
             sampler = Sampler(context, source, self._gauge(context, level), 1, lag)
             # Anew each time, and so from far below: a nudge may land on a resonance.
-            leveller = Leveller(sampler, level, self.settings.back_off, self._proving(hertz))
+            leveller = Leveller(sampler, level, USUAL_BACK_OFF_DB, self._proving(hertz))
             nudges = self._hold(context, sampler, leveller.level(hertz), began_s)
             if nudges is None:
                 return
@@ -132,7 +129,7 @@ class ManualMode(LevelledTest):
         return [min(max(hertz * factor, low), high) for factor in (0.9, 1.1, 1.2)]
 
     def _gauge(self, context: Context, level: float) -> Gauge:
-        if self._own.field is not None:
+        if self.settings.field is not None:
             return ProbeGauge(context, self._path)
         assert self._path.forward is not None
         return ForwardGauge(self._path.forward.meter, lambda _: _ONE_WATT, level, _ROOT_WATTS)
@@ -165,7 +162,7 @@ class ManualMode(LevelledTest):
 
     def _values(self, sample: Sample, shortfall: str) -> tuple[tuple[str, str], ...]:
         values = [("Frequency", format_frequency(sample.frequency_hz))]
-        if self._own.field is not None:
+        if self.settings.field is not None:
             values.append(("Field", f"{sample.field:.3g} V/m"))
         if not math.isnan(sample.power.forward):
             values.append(("Forward", f"{sample.power.forward:.1f} dBm"))
@@ -178,7 +175,7 @@ class ManualMode(LevelledTest):
             frequency_hz=sample.frequency_hz,
             drive_dbm=sample.drive_dbm,
             forward_dbm=sample.power.forward,
-            field_v_per_m=math.nan if self._own.field is None else sample.field,
+            field_v_per_m=math.nan if self.settings.field is None else sample.field,
             shortfall=shortfall,
             event=event,
         )

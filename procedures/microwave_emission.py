@@ -19,6 +19,7 @@ from labemc.results.result import TestResult
 from labemc.results.schema import TEXT, Columns, Row
 from labemc.units import format_frequency, format_range
 
+from .calibration.rows import trace
 from .emission import auditing, judging, presenting
 from .emission.antenna import AntennaTest
 from .emission.layout import UNCERTAINTY_TERM, Group, Pose
@@ -95,9 +96,7 @@ class MicrowaveEmission(AntennaTest):
                 )
             ]
         )
-        self.instruments = list(
-            dict.fromkeys(self.instruments + self.bench.paths[self._source].instruments())
-        )
+        self.add_instruments(self.bench.paths[self._source].instruments())
         self.tables = {**self.tables, "factors": _FACTORS}
         self.duration_s += len(_POLARISATIONS) * (len(_SHIFTS) + 2) * count * 0.1
 
@@ -303,7 +302,7 @@ class MicrowaveEmission(AntennaTest):
         for polarisation, style in zip(_POLARISATIONS, styles, strict=True):
             own = [r for r in rows if (r["polarisation"], r["place"]) == (polarisation, _CENTRE)]
             frequencies = [row["frequency_hz"] for row in own]
-            factors.append(Series(polarisation, frequencies, [r["factor_db"] for r in own], style))
+            factors.append(trace(polarisation, own, "factor_db", style))
             changes.append(
                 Series(
                     polarisation,

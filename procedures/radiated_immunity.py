@@ -22,8 +22,8 @@ from .immunity.antennas import (
 )
 from .immunity.base import ImmunityTest
 from .immunity.gauges import Gauge, ProbeGauge, Sample
-from .immunity.levelled import ANTENNA, WAVEGUIDE
 from .immunity.passes import Pass
+from .immunity.paths import ANTENNA, WAVEGUIDE
 from .immunity.settings import ImmunitySettings
 from .immunity.tables import EXPOSURE_TABLES, LEVELLING_TABLES, PROBE_TABLES
 

@@ -15,9 +15,9 @@ from labemc.errors import suggest
 from labemc.evaluation.verdicts import Evaluation
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
-from labemc.results.store import open_result
 from labemc.units import format_frequency, format_range
 
+from .earlier import attached_result
 from .substitution import hunting, losses
 from .substitution.base import log_steps, new_evaluation
 from .substitution.link import LINK_TABLES, REFERENCE, Link
@@ -138,9 +138,7 @@ class ShieldingEffectiveness(LossTest):
             self.blocks += [Block(path, variants, share) for path, share in shares.items()]
 
     def _carry_over(self, preparation: Preparation, name: str) -> None:
-        document = preparation.plan.document
-        document.attach(name)
-        result = open_result(document.resolve(name))
+        result = attached_result(preparation, name)
         if result.eut["name"] != preparation.plan.eut.name:
             raise ValueError(f"it is a test of '{result.eut['name']}', and not of this room")
         if (serial := result.eut["serial"]) != preparation.plan.eut.serial:

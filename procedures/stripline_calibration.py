@@ -17,6 +17,7 @@ from labemc.results.curves import Curve
 from labemc.results.result import TestResult
 from labemc.units import format_frequency, format_range, to_db
 
+from .calibration.rows import trace
 from .conditions import condition_clauses, conditions_table, judge_conditions
 from .immunity.auditing import by_sample, raw_field, raw_voltage
 from .immunity.gauges import ProbeGauge, Sample, Sampler, read_voltage
@@ -187,16 +188,11 @@ class StriplineCalibration(LevelledTest):
         ]
         blocks: list[Block] = [Facts("Method", facts), conditions_table(test)]
         if rows:
-            frequencies = [row["frequency_hz"] for row in rows]
-
-            def trace(label: str, column: str) -> Series:
-                return Series(label, frequencies, [row[column] for row in rows])
-
             ideal = Series("1/h, for comparison", method["range_hz"], [1 / spacing] * 2, "second")
             panels = [
-                Panel("Factor (1/m)", [trace("Field / voltage", "factor_per_m"), ideal]),
-                Panel("Field (V/m)", [trace("Probe", "field_v_per_m")], span=(0, 0)),
-                Panel("Voltage (V)", [trace("Line input", "voltage_v")], span=(0, 0)),
+                Panel("Factor (1/m)", [trace("Field / voltage", rows, "factor_per_m"), ideal]),
+                Panel("Field (V/m)", [trace("Probe", rows, "field_v_per_m")], span=(0, 0)),
+                Panel("Voltage (V)", [trace("Line input", rows, "voltage_v")], span=(0, 0)),
             ]
             blocks.append(Plot("The stripline's factor against frequency", panels))
         return blocks

@@ -8,14 +8,13 @@ from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
 from labemc.evaluation.verdicts import Evaluation, Verdict
-from labemc.readers.corrections import Correction
-from labemc.results.hdf5 import from_hdf5
-from labemc.results.result import Result, TestResult
+from labemc.results.result import TestResult
 from labemc.results.schema import Row
-from labemc.units import format_range, to_db
+from labemc.units import format_range
 
+from .earlier import earlier_tests, identities
 from .immunity.base import ImmunityTest
-from .immunity.gauges import Gauge, Lag, VoltmeterGauge
+from .immunity.gauges import Gauge, Lag, VoltmeterGauge, factor_table
 from .immunity.passes import Pass
 from .immunity.settings import ImmunitySettings
 from .immunity.stripline import FACTORS_TABLE, choose_stripline, describe_line
@@ -80,53 +79,44 @@ class StriplineImmunity(ImmunityTest):
     def _find_calibration(self, preparation: Preparation) -> str:
         """Returns where the factor comes from, in words."""
         name = self.settings.calibration
-        if name is None:
-            earlier = [t for t in preparation.earlier if t.settings.procedure == _CALIBRATION]
-            if not earlier:
-                raise ValueError(
-                    f'name the result of a {_CALIBRATION}, as calibration = "line.h5", or put that '
-                    "test earlier in this plan"
-                )
-            self._calibration_test = earlier[
-                self._latest_fitting([t.method() for t in earlier])
-            ].number
-            return f"test {self._calibration_test}"
-        document = preparation.plan.document
-        result = Result(document.resolve(name), from_hdf5(document.attach(name), name))
-        stored = [test for test in result.tests if test.procedure == _CALIBRATION]
-        if not stored:
-            raise ValueError(f"{name} holds no {_CALIBRATION}")
-        test = stored[self._latest_fitting([test.method for test in stored])]
+        found = earlier_tests(preparation, name, [_CALIBRATION])
+        if not found:
+            raise ValueError(
+                f"{name} holds no {_CALIBRATION}"
+                if name
+                else f'name the result of a {_CALIBRATION}, as calibration = "line.h5", or put '
+                "that test earlier in this plan"
+            )
+        chosen = next((test for test in found if not self._misfit(test.method)), None)
+        if chosen is None:
+            raise ValueError(f"the calibration does not fit: {self._misfit(found[0].method)}")
+        self._calibration_test, test = chosen.number, chosen.stored
+        if test is None:
+            return chosen.origin
         if test.verdict is not Verdict.PASS:
             reasons = " ".join(test.evaluation.reasons)
             raise ValueError(f"the calibration in {name} is not fit for use. {reasons}")
-        self._factors = test.rows("factors")
-        meter = self._line.voltmeter.meter
-        used = [row["identity"] for row in result.rows("instruments") if row["name"] == meter]
-        self.required_identities[meter] = (used[-1], f"the calibration in {name}")
-        self.uses_simulated_data = result.simulated
-        if result.simulated:
+        self._factors, meter = test.rows("factors"), self._line.voltmeter.meter
+        self.required_identities[meter] = (
+            identities(test.run)[meter],
+            f"the calibration in {name}",
+        )
+        self.uses_simulated_data = test.run.simulated
+        if test.run.simulated:
             self.warnings.append(f"{name} is simulated, so this result will be marked simulated.")
         measured = datetime.fromtimestamp(self._factors[-1]["time_s"], UTC)
         return f"{name}, measured on {measured:%Y-%m-%d} (UTC)"
 
-    def _latest_fitting(self, methods: list[dict[str, Any]]) -> int:
-        line = describe_line(self, self._path, self._line)
-        problem = ""
-        for index, method in reversed(list(enumerate(methods))):
-            low, high = method["range_hz"]
-            if differing := [key for key in line if method["line"][key] != line[key]]:
-                problem = problem or f"it was made with another {' and '.join(differing)}"
-            elif method["step_percent"] > max(self.settings.step, self.standard.largest_step):
-                problem = problem or f"its steps of {method['step_percent']:g} % are too coarse"
-            elif self._span_hz[0] < low or self._span_hz[1] > high:
-                problem = problem or (
-                    f"it covers {format_range(low, high)}, but the test needs "
-                    f"{format_range(*self._span_hz)}"
-                )
-            else:
-                return int(index)
-        raise ValueError(f"the calibration does not fit: {problem}")
+    def _misfit(self, method: dict[str, Any]) -> str:
+        line, (low, high) = describe_line(self, self._path, self._line), method["range_hz"]
+        if differing := [key for key in line if method["line"][key] != line[key]]:
+            return f"it was made with another {' and '.join(differing)}"
+        if method["step_percent"] > max(self.settings.step, self.standard.largest_step):
+            return f"its steps of {method['step_percent']:g} % are too coarse"
+        if self._span_hz[0] < low or self._span_hz[1] > high:
+            needed = format_range(*self._span_hz)
+            return f"it covers {format_range(low, high)}, but the test needs {needed}"
+        return ""
 
     def method(self) -> dict[str, Any]:
         return super().method() | {"calibration_test": self._calibration_test}
@@ -148,11 +138,7 @@ class StriplineImmunity(ImmunityTest):
         ]
 
     def gauge(self, context: Context, current: Pass) -> Gauge:
-        factor = Correction(
-            self._origin,
-            tuple(row["frequency_hz"] for row in self._factors),
-            tuple(to_db(row["factor_per_m"]) for row in self._factors),
-        )
+        factor = factor_table(self._origin, self._factors)
         return VoltmeterGauge(context, context.tap(self._line.voltmeter), factor, self.field)
 
     def lag(self, path_name: str) -> Lag:

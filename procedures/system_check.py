@@ -17,8 +17,7 @@ from labemc.units.display import format_known
 
 from .calibration.power import MetersOnly
 from .immunity.gauges import Lag, ProbeGauge, Sampler
-from .immunity.levelled import SOURCE, LevelledTest
-from .immunity.settings import LevelledSettings
+from .immunity.paths import SOURCE, PathTest
 from .immunity.tables import LEVELLING_TABLES, PROBE_TABLES
 
 _CHECKS: Columns = {
@@ -80,17 +79,16 @@ def find_problem(rows: list[Row], path: dict[str, Any]) -> str:
     return ""
 
 
-class SystemCheck(LevelledTest):
+class SystemCheck(PathTest):
     title = "System check"
     main_table = "checks"
     settings_model = SystemCheckSettings
+    settings: SystemCheckSettings
     tables = {"samples": LEVELLING_TABLES["samples"], **PROBE_TABLES}
     tables |= {"checks": _CHECKS, "paths": _PATHS}
 
     def __init__(self, settings: SystemCheckSettings, preparation: Preparation) -> None:
-        common = LevelledSettings(procedure=settings.procedure, name=settings.name)
-        super().__init__(common, preparation)
-        self._own = settings
+        super().__init__(settings, preparation)
         with preparation.at("paths"):
             names = self.named_paths(settings.paths, SOURCE)
         self._frequencies = {}
@@ -108,10 +106,14 @@ class SystemCheck(LevelledTest):
         for name, path in paths.items():
             entry = self.bench.paths[name]
             path |= {"has_forward": bool(entry.forward), "has_amplifier": bool(entry.amplifier)}
-        return {"paths": paths, "power_dbm": self._own.power, "field_v_per_m": self._own.field}
+        return {
+            "paths": paths,
+            "power_dbm": self.settings.power,
+            "field_v_per_m": self.settings.field,
+        }
 
     def outline(self) -> list[str]:
-        most = f"{dbm_to_watts(self._own.power):.3g} W or about {self._own.field:g} V/m"
+        most = f"{dbm_to_watts(self.settings.power):.3g} W or about {self.settings.field:g} V/m"
         return [f"{', '.join(self._frequencies)}: {len(_PLACES)} frequencies each, up to {most}"]
 
     def run(self, context: Context) -> None:
@@ -120,9 +122,11 @@ class SystemCheck(LevelledTest):
             if name in sound:
                 continue
             context.progress((number - 1) / len(self._frequencies), name)
-            self.prepare_room(context, name, [])
+            context.arrange([self.wiring_step(name)])
             path = self.bench.paths[name]
-            gauge = ProbeGauge(context, path) if path.probes and self._own.probes else MetersOnly()
+            gauge = (
+                ProbeGauge(context, path) if path.probes and self.settings.probes else MetersOnly()
+            )
             lag = Lag(_SETTLING_S if gauge.names else 0.0)
             sampler = Sampler(context, context.source(name), gauge, number, lag)
             rows = [{"path": name, **self._ramp(context, sampler, f)} for f in frequencies]
@@ -140,11 +144,12 @@ class SystemCheck(LevelledTest):
         source, gauge = sampler.source, sampler.gauge
         source.tune(frequency_hz, source.start_dbm)
         before = sample = sampler.settled("system check")
-        while max(sample.values, default=0) < self._own.field:
+        while max(sample.values, default=0) < self.settings.field:
             # Should the meters be swapped, the reverse one shows the true forward power.
             powers = [p for p in (sample.power.forward, sample.power.reverse) if not math.isnan(p)]
             drive = min(
-                sample.drive_dbm + min(_STEP_DB, self._own.power - max(powers, default=-math.inf)),
+                sample.drive_dbm
+                + min(_STEP_DB, self.settings.power - max(powers, default=-math.inf)),
                 source.drive_limit_dbm - _BELOW_LIMIT_DB,
                 source.ceiling_dbm,
             )

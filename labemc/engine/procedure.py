@@ -48,7 +48,7 @@ class Procedure(Judge):
     title: ClassVar[str]
     settings_model: ClassVar[type[Settings]]
     tables: Mapping[str, Columns] = {}
-    # For the report. A test that states an uncertainty budget has the budget's rule instead.
+    # For the report. Without one, a test that takes an uncertainty budget has the budget's rule.
     decision_rule: ClassVar[str] = ""
 
     def __init__(self, settings: Any, preparation: Preparation) -> None:

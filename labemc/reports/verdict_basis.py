@@ -1,5 +1,8 @@
 """How each test's chapter opens: its verdict, uncertainty and decision rule."""
 
+from functools import lru_cache
+from typing import Any
+
 from ..config.document import parse_toml
 from ..errors import InputError
 from ..evaluation.judge import IMPORTED
@@ -15,11 +18,15 @@ from .wording import NOT_STATED, Joined, stated
 _CLIMATE_UNITS = {"temperature": "°C", "humidity": "%", "pressure": "kPa"}
 
 
+@lru_cache(maxsize=8)
+def _planned_tests(plan: bytes) -> Any:
+    return parse_toml(decode(plan, "plan"), "plan")["tests"]
+
+
 def name_of(test: TestResult) -> str:
     """Verbatim if the user chose it."""
     try:
-        plan = parse_toml(decode(test.run.files["plan"], "plan"), "plan")
-        own = bool(plan["tests"][test.number - 1].get("name"))
+        own = bool(_planned_tests(test.run.files["plan"])[test.number - 1].get("name"))
     except (LookupError, InputError):
         own = test.procedure == IMPORTED
     return Verbatim(test.name) if own else test.name
@@ -60,21 +67,7 @@ def _decision_rule(test: TestResult) -> str:
     """Always the rule that the evaluation applied, which is why a plan cannot word it."""
     if own := getattr(test.judge, "decision_rule", ""):
         return str(own)
-    if not test.judge.__module__.startswith("labemc."):
-        return NOT_STATED
-    if test.procedure == "manual-mode":
-        return "None."
-    if "uncertainty" in test.method:
-        return decision_rule(test.method["uncertainty"])
-    if "required_grade" in test.method:
-        return (
-            "The EUT's behaviour at the test level is compared with the required grade. "
-            "The level is not raised to allow for uncertainty."
-        )
-    return (
-        "Simple acceptance: values are compared with their requirements as they were measured, "
-        "with no guard band for uncertainty."
-    )
+    return decision_rule(test.method["uncertainty"]) if "uncertainty" in test.method else NOT_STATED
 
 
 def _climate(test: TestResult) -> str:

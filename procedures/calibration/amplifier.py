@@ -12,7 +12,8 @@ from labemc.units import dbm_to_watts, format_frequency, format_range
 
 from ..immunity.auditing import by_sample
 from .compression import ORDERS
-from .saturation import judge_saturation, listed, saturation_panel, trace, wrong_drops
+from .rows import ranges_of, trace
+from .saturation import judge_saturation, saturation_panel, wrong_drops
 
 HARMONICS = {order: f"harmonic_{order}_dbc" for order in ORDERS}
 
@@ -60,7 +61,7 @@ def _judge_harmonics(test: TestResult, evaluation: Evaluation) -> None:
             "makes it stronger in the field."
         )
         if high := [row for row in rows if any(row[c] > -below_db for c in HARMONICS.values())]:
-            text = f"A harmonic is less than {below_db:g} dB down at {listed(high, rows)}."
+            text = f"A harmonic is less than {below_db:g} dB down at {ranges_of(high, rows)}."
             evaluation.fail("harmonics", text)
 
 

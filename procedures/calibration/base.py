@@ -17,7 +17,8 @@ from ..immunity.gauges import Sample, Sampler
 from ..immunity.levelled import LevelledTest
 from ..immunity.settings import LevelledSettings
 from ..immunity.stress import FIELD
-from .saturation import SaturationCheck, label
+from .rows import label
+from .saturation import SaturationCheck
 from .sources import USUAL_VALID_DAYS
 from .table import describe_wiring
 
@@ -123,12 +124,11 @@ class CalibrationTest(LevelledTest):
 
     @staticmethod
     def curves(test: TestResult) -> list[Curve]:
-        table = test.table("calibration")
-        return [
-            Curve(label(row), "forward", own.frequency_hz.to_numpy(), powers, "dBm")
-            for _, own in table.groupby(["path", "polarisation"])
-            for row, powers in [(dict(own.iloc[0]), own.forward_dbm.to_numpy())]
-        ]
+        curves = []
+        for _, own in test.table("calibration").groupby(["path", "polarisation"]):
+            name, powers = label(dict(own.iloc[0])), own.forward_dbm.to_numpy()
+            curves.append(Curve(name, "forward", own.frequency_hz.to_numpy(), powers, "dBm"))
+        return curves
 
 
 def require_live_forward(sampler: Sampler, sample: Sample) -> None:

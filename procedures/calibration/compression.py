@@ -9,6 +9,7 @@ from labemc.errors import Stopped
 from labemc.roles import Receiver
 from labemc.units import DBUV_ABOVE_DBM, format_frequency
 
+from ..bandwidths import cispr_bandwidth_hz
 from ..immunity.gauges import Sample, Sampler
 
 ORDERS = (2, 3)
@@ -102,11 +103,6 @@ def _at(sample: Sample) -> str:
     return format_frequency(sample.frequency_hz)
 
 
-def bandwidth_hz(frequency_hz: float) -> float:
-    """CISPR's, which every receiver has."""
-    return 9e3 if frequency_hz < 30e6 else 120e3 if frequency_hz < 1e9 else 1e6
-
-
 def read_harmonics(
     context: Context, tap: ReceiverTap, sample: Sample, orders: list[int]
 ) -> dict[int, float]:
@@ -116,7 +112,7 @@ def read_harmonics(
     powers = {}
     for order in (1, *orders):
         frequency = order * sample.frequency_hz
-        reading = receiver.measure(frequency, bandwidth_hz(frequency), ["peak"], _MEASURING_S)
+        reading = receiver.measure(frequency, cispr_bandwidth_hz(frequency), ["peak"], _MEASURING_S)
         level = math.nan if reading.overloaded else reading.levels["peak"]
         powers[order] = level - DBUV_ABOVE_DBM + context.bench.table(tap.loss).at(frequency)
         context.record(

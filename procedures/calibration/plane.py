@@ -17,7 +17,8 @@ from ..conditions import condition_clauses, conditions_table, judge_conditions
 from ..immunity.auditing import by_sample
 from ..immunity.gauges import corrected_axes, corrected_field
 from .base import SetUp, stored_set_ups
-from .saturation import judge_saturation, label, listed, saturation_panel, trace, wrong_drops
+from .rows import label, ranges_of, trace
+from .saturation import judge_saturation, saturation_panel, wrong_drops
 from .uniformity import (
     ALLOWED,
     NOT_UNIFORM,
@@ -85,13 +86,13 @@ def evaluate(test: TestResult) -> Evaluation:
     )
     by_status = {s: [row for row in found if row["status"] == s] for s in (UNKNOWN, NOT_UNIFORM)}
     if by_status[NOT_UNIFORM]:
-        where = listed(by_status[NOT_UNIFORM], found)
+        where = ranges_of(by_status[NOT_UNIFORM], found)
         evaluation.fail("not-uniform", f"The field is not uniform at {where}.")
     if by_status[UNKNOWN]:
         evaluation.doubt(
             "not-covered",
             f"Points were not measured, or too weak for the probe, at "
-            f"{listed(by_status[UNKNOWN], found)}.",
+            f"{ranges_of(by_status[UNKNOWN], found)}.",
         )
     elif len(stored) < len(found):
         evaluation.doubt("not-covered", "The saturation check was not finished.")
@@ -122,7 +123,9 @@ def _judge_allowance(own: list[Row], method: dict[str, Any], evaluation: Evaluat
             ],
         }
     for what, rows in groups.items():
-        text = f"{len(rows)} frequencies need {what}, and {most} may use it: {listed(rows, own)}."
+        text = (
+            f"{len(rows)} frequencies need {what}, and {most} may use it: {ranges_of(rows, own)}."
+        )
         if len(rows) > most:
             evaluation.fail("not-uniform", text)
         elif rows:

@@ -18,7 +18,7 @@ from ..immunity.levelled import LevelledTest
 from ..immunity.passes import Pass
 from ..immunity.stress import Stress
 from .power import WINDOW_DB, ForwardGauge, PowerLeveller
-from .saturation import listed
+from .rows import ranges_of
 from .sources import CalibrationKeys, Offer, find_offers
 from .table import Calibration, Entry, describe_wiring
 
@@ -95,9 +95,8 @@ class Replay:
                 if applies and (warning := f"{offer.origin} {text}.") not in test.warnings:
                     test.warnings.append(warning)
             note = f"The path '{current.path}' has no reverse meter, so a loose cable goes unseen."
-            if not (path.reverse or path.probes or note in test.notes):
-                test.notes.append(note)
-                test.warnings.append(note)
+            if not (path.reverse or path.probes):
+                test.warn_and_note(note)
 
     def _choose(self, current: Pass) -> Offer:
         problems = []
@@ -154,17 +153,17 @@ class Replay:
         if len(short) == len(points):
             raise ValueError(
                 f"the amplifier or the bench's limits leave no headroom for peaks of "
-                f"{self._stress.text(self._peak_level)} at {listed(short, points)}"
+                f"{self._stress.text(self._peak_level)} at {ranges_of(short, points)}"
             )
         shortage = ""
         if short:
             most_db = max(point["lack_db"] for point in short)
             by = f" by up to {most_db:.1f} dB" if math.isfinite(most_db) else ""
-            where_short = listed(short, points)
+            where_short = ranges_of(short, points)
             shortage = f"The amplifier will fall short{by}, so the test cannot pass: {where_short}."
         most_w = dbm_to_watts(max(entry.forward_dbm(self._level) for entry in entries.values()))
         return shortage, (
-            f"{listed(points, points)}: up to {most_w:.3g} W forward, and "
+            f"{ranges_of(points, points)}: up to {most_w:.3g} W forward, and "
             f"{most_w * (self._peak_level / self._level) ** 2:.3g} W in the peaks"
         )
 
@@ -210,9 +209,9 @@ class Replay:
 
     def load(self, context: Context) -> bool:
         """Copies the calibration into the result. False if it turned out unfit."""
-        self._rows = []
+        self._rows, so_far = [], context.result_so_far()
         for key, offer in self._chosen.items():
-            if (rows := offer.fit_rows(context)) is None:
+            if (rows := offer.fit_rows(so_far)) is None:
                 context.say(f"The calibration in {offer.origin} is not fit for use.", "warning")
                 return False
             if offer.test_number:

@@ -1,26 +1,27 @@
 """Shows that an amplifier is not saturated at the power that a modulation's peaks need."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from labemc.engine.context import Context
 from labemc.evaluation.verdicts import Evaluation
-from labemc.reports.content import Panel, Series
+from labemc.reports.content import Panel
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
-from labemc.units import format_frequency, format_range
+from labemc.units import format_frequency
 
 from ..immunity.gauges import Lag, Sample, Sampler
+from ..immunity.settings import USUAL_BACK_OFF_DB
 from ..immunity.standard import Saturation
 from ..immunity.stress import Stress
 from .power import ForwardGauge, PowerLeveller, reflection
+from .rows import ranges_of, trace
 from .table import Entry
 
 # Where the check fails, it is tried again this much lower, to find what the amplifier can do.
 _LOWER_DB = 1.0
 _MOST_TRIES = 12
-_MOST_LISTED = 6
 
 
 def is_accepted(drop_db: float, rule: Saturation) -> bool:
@@ -46,7 +47,7 @@ class SaturationCheck:
         assert forward is not None
         gauge = ForwardGauge(forward.meter, entries_for(peaks_dbm, level), level, stress)
         self.sampler = Sampler(context, context.source(path_name), gauge, pass_number, Lag(0.0))
-        self._leveller = PowerLeveller(self.sampler, level, 8.0, list(peaks_dbm))
+        self._leveller = PowerLeveller(self.sampler, level, USUAL_BACK_OFF_DB, list(peaks_dbm))
         self._rule = rule
         # The drive that gave the last power asked for.
         self.top_drive_dbm = math.nan
@@ -84,30 +85,6 @@ def entries_for(powers_dbm: dict[float, float], level: float) -> Callable[[float
     return lambda hertz: Entry(powers_dbm[hertz] - unit, math.nan, math.nan, math.nan)
 
 
-def listed(rows: Sequence[Row], among: Iterable[Row]) -> str:
-    """Where these rows lie, with neighbours joined into ranges."""
-    marked, runs = {id(row) for row in rows}, list[list[Row]]()
-    previous = None
-    for row in among:
-        if id(row) in marked:
-            joins = previous is not None and id(previous) in marked
-            if joins and label(runs[-1][0]) == label(row):
-                runs[-1].append(row)
-            else:
-                runs.append([row])
-        previous = row
-    texts = [
-        f"{format_range(run[0]['frequency_hz'], run[-1]['frequency_hz'])} ({label(run[0])})"
-        for run in runs
-    ]
-    more = f"; and {len(runs) - _MOST_LISTED} more" if len(runs) > _MOST_LISTED else ""
-    return "; ".join(texts[:_MOST_LISTED]) + more
-
-
-def label(row: Row) -> str:
-    return ", ".join(filter(None, [row["path"], row.get("polarisation")]))
-
-
 def judge_saturation(
     rows: Sequence[Row], method: dict[str, Any], evaluation: Evaluation, wanted: str
 ) -> None:
@@ -116,20 +93,20 @@ def judge_saturation(
     rows = [row for row in rows if not math.isnan(row["forward_dbm"])]
     if short := [row for row in rows if math.isnan(row["drop_db"])]:
         evaluation.doubt(
-            "headroom", f"The power for {wanted} was not reached at {listed(short, rows)}."
+            "headroom", f"The power for {wanted} was not reached at {ranges_of(short, rows)}."
         )
     if saturated := [row for row in rows if row["drop_db"] < rule.least]:
         evaluation.fail(
             "headroom",
             f"The amplifier is saturated at the power for {wanted}: it falls by only "
             f"{min(row['drop_db'] for row in saturated):.1f} dB for {rule.step:g} dB less drive, "
-            f"at {listed(saturated, rows)}.",
+            f"at {ranges_of(saturated, rows)}.",
         )
     if steep := [row for row in rows if round(row["drop_db"], 1) > rule.most]:
         evaluation.fail(
             "headroom",
             f"The power falls by more than {rule.most:g} dB for {rule.step:g} dB less drive, at "
-            f"{listed(steep, rows)}.",
+            f"{ranges_of(steep, rows)}.",
         )
     if any(round(row["drop_db"], 1) > rule.step for row in rows):
         evaluation.unconfirmed += method["saturation_doubts"]
@@ -149,11 +126,6 @@ def wrong_drops(test: TestResult, table: str = "calibration") -> Iterator[str]:
         drop = top["forward_dbm"] - low["forward_dbm"] if top and low else math.nan
         if not math.isclose(drop, row["drop_db"], abs_tol=1e-6):
             yield f"the drop at {format_frequency(row['frequency_hz'])} comes to {drop:.2f} dB"
-
-
-def trace(name: str, rows: Sequence[Row], column: str, *style: Any) -> Series:
-    frequencies = [row["frequency_hz"] for row in rows]
-    return Series(name, frequencies, [row[column] for row in rows], *style)
 
 
 def saturation_panel(rows: Sequence[Row], method: dict[str, Any]) -> Panel:

@@ -1,7 +1,7 @@
 """Where a test's calibration comes from: its own plan, a result file, or another tool's table."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 from typing import Annotated, Any, Literal
@@ -13,18 +13,18 @@ from labemc import units
 from labemc.config.bench import in_toml_words
 from labemc.config.bench_model import Date, TableSource
 from labemc.config.fields import Count, Distinct, Name
-from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation
 from labemc.errors import InputError
 from labemc.evaluation.verdicts import Evaluation
 from labemc.readers import ReadOptions, read_traces
-from labemc.results.hdf5 import from_hdf5
-from labemc.results.result import Result
+from labemc.results.result import Result, TestResult
 from labemc.results.schema import Row
 
+from ..earlier import Earlier, earlier_tests, identities
 from ..immunity.stress import EMF, FIELD
 
 USUAL_VALID_DAYS = 365
+_MAKERS = ("field-uniformity", "conducted-level-setting")
 _MOST_DBM = 80.0
 _POWER_UNITS = ("dBm", "dBW", "W", "mW")
 
@@ -45,12 +45,12 @@ class CalibrationKeys(TableSource):
         return self.model_fields_set != {"file"}
 
 
-def _listed(value: Any) -> Any:
+def _as_entries(value: Any) -> Any:
     entries = value if isinstance(value, list) else [value]
     return [{"file": entry} if isinstance(entry, str) else entry for entry in entries]
 
 
-Calibrations = Annotated[list[CalibrationKeys], BeforeValidator(_listed), Distinct]
+Calibrations = Annotated[list[CalibrationKeys], BeforeValidator(_as_entries), Distinct]
 
 
 @dataclass
@@ -76,11 +76,11 @@ class Offer:
     unconfirmed: list[str] = field(default_factory=list)
     identities: dict[str, str] = field(default_factory=dict)
 
-    def fit_rows(self, context: Context) -> list[Row] | None:
+    def fit_rows(self, so_far: Result) -> list[Row] | None:
         """None if the earlier test of this plan that made it has turned out unfit."""
         if not self.test_number:
             return self.rows or []
-        earlier = context.result_so_far().tests[self.test_number - 1]
+        earlier = so_far.tests[self.test_number - 1]
         return None if unfitness(earlier.evaluation) else earlier.rows("calibration")
 
     def widest_step(self, low_hz: float, high_hz: float) -> float:
@@ -101,14 +101,11 @@ def find_offers(
     named: list[CalibrationKeys] | None, preparation: Preparation, method: str, headroom: float
 ) -> list[Offer]:
     """The first that fits serves, so the latest of a plan or a file comes first."""
-    offers = []
     if named is None:
-        for test in reversed(preparation.earlier):
-            for offer in _offers(test.method(), f"test {test.number}"):
-                offer.test_number = test.number
-                offers.append(offer)
-    for index, keys in enumerate(named or []):
-        place = ["calibration", index] if len(named or []) > 1 else ["calibration"]
+        return [o for test in earlier_tests(preparation, None, _MAKERS) for o in _offers(test)]
+    offers = []
+    for index, keys in enumerate(named):
+        place = ["calibration", index] if len(named) > 1 else ["calibration"]
         with preparation.at(*place):
             if keys.is_table:
                 offers.append(_from_table(keys, preparation, method, headroom))
@@ -117,36 +114,39 @@ def find_offers(
     return offers
 
 
-def _offers(method: dict[str, Any], origin: str) -> list[Offer]:
-    paths = method.get("calibrates", {})
-    return [Offer(name, f"{origin} ({method['standard']})", **keys) for name, keys in paths.items()]
+def _offers(test: Earlier) -> list[Offer]:
+    origin = f"{test.origin} ({test.method['standard']})"
+    offers = [
+        Offer(name, origin, **keys, test_number=test.number)
+        for name, keys in test.method["calibrates"].items()
+    ]
+    return [_measured(offer, test.stored) for offer in offers] if test.stored else offers
+
+
+def _measured(offer: Offer, test: TestResult) -> Offer:
+    assert offer.wiring is not None
+    rows, known = test.rows("calibration"), identities(test.run)
+    day = datetime.fromtimestamp(min((row["time_s"] for row in rows), default=0.0), UTC).date()
+    used = [offer.wiring["forward meter"][0], offer.wiring["amplifier"]]
+    return replace(
+        offer,
+        origin=f"{offer.origin}, measured on {day}",
+        rows=rows,
+        valid_until=_last_day(day, test.method["valid_days"]),
+        unfit=unfitness(test.evaluation),
+        simulated=test.run.simulated,
+        unconfirmed=test.evaluation.unconfirmed,
+        identities={name: known[name] for name in used if name in known},
+    )
 
 
 def _from_result(name: str, preparation: Preparation) -> list[Offer]:
-    document = preparation.plan.document
-    content = document.attach(name)
-    if not content.startswith(b"\x89HDF"):
+    if not preparation.plan.document.attach(name).startswith(b"\x89HDF"):
         raise ValueError(
             f"{name} is not a labemc result. For a table, write {{ file = ..., path = ..., "
             "polarisation = ..., level = ..., date = ... }"
         )
-    result = Result(document.resolve(name), from_hdf5(content, name))
-    identities = {row["name"]: row["identity"] for row in result.rows("instruments")}
-    offers = []
-    for test in reversed(result.tests):
-        for offer in _offers(test.method, name):
-            offer.rows = test.rows("calibration")
-            began_s = min((row["time_s"] for row in offer.rows), default=0.0)
-            day = datetime.fromtimestamp(began_s, UTC).date()
-            offer.origin += f", measured on {day}"
-            offer.valid_until = _last_day(day, test.method["valid_days"])
-            offer.unfit = unfitness(test.evaluation)
-            offer.unconfirmed = test.evaluation.unconfirmed
-            offer.simulated = result.simulated
-            assert offer.wiring is not None
-            used = [offer.wiring["forward meter"][0], offer.wiring["amplifier"]]
-            offer.identities = {name: identities[name] for name in used if name in identities}
-            offers.append(offer)
+    offers = [o for test in earlier_tests(preparation, name, _MAKERS) for o in _offers(test)]
     if not offers:
         raise ValueError(f"{name} holds no calibration of forward power")
     return offers

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from labemc.calc.physics import LIGHT_M_PER_S
+
 from .layout import Pose
 
 # How far under the best a prescan may show a lobe, or a polarisation, that could yet win.
@@ -13,7 +15,6 @@ _RIVAL_POLARISATION_DB = 5.0
 _RIVAL_ANGLE_DB = 3.5
 _RIVAL_HEIGHT_DB = 1.5
 _MOST_RIVALS = 3
-_LIGHT_M_PER_S = 299_792_458.0
 _TALLEST_EUT_M = 1.0
 
 
@@ -39,7 +40,7 @@ class Search:
         self._seen: dict[Pose, float] = {}
         self._last = Pose()
         # The direct and the reflected ray agree again every λ d / 2 h of height.
-        lobe_m = _LIGHT_M_PER_S / frequency_hz * freedom.distance_m / (2 * _TALLEST_EUT_M)
+        lobe_m = LIGHT_M_PER_S / frequency_hz * freedom.distance_m / (2 * _TALLEST_EUT_M)
         self._height_step = min(max(lobe_m / 4, 2 * freedom.finest_height, 0.1), 0.5)
 
     def best(self, prescan: Mapping[Pose, float], *, trust_prescan: bool) -> tuple[Pose, float]:

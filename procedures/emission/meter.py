@@ -21,14 +21,6 @@ _RECHECK_DB = 3.0
 _CLEAR_OF_NOISE_DB = 15.0
 
 
-def offers(receiver: Receiver, bandwidth_hz: float, detector: str, frequency_hz: float) -> bool:
-    try:
-        receiver.check(bandwidth_hz, [detector], frequency_hz)
-    except ValueError:
-        return False
-    return True
-
-
 class Meter:
     def __init__(self, context: Context, path_name: str, group: str, cycle_s: float) -> None:
         self._context = context

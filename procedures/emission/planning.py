@@ -13,6 +13,7 @@ from labemc.readers.corrections import Correction
 from labemc.roles import Receiver, Sweep
 from labemc.units import format_frequency, format_range, format_unit
 
+from ..bandwidths import offers
 from .layout import (
     UNCERTAINTY_TERM,
     VOLTAGE_PROBE_TERM,
@@ -22,7 +23,6 @@ from .layout import (
     correction_terms,
     cut_out_ism_bands,
 )
-from .meter import offers
 from .review import REVIEW_TABLES
 from .settings import EmissionSettings
 from .standard import gb4824

@@ -10,11 +10,11 @@ from labemc.evaluation.clauses import Clause, by_findings, consistent_unless, me
 from labemc.readers.corrections import Correction
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
-from labemc.units import dbm_to_volts, format_frequency, from_db, to_db
+from labemc.units import dbm_to_volts, format_frequency, from_db
 
 from ..calibration.table import Calibration
 from ..conditions import condition_clauses
-from .gauges import COMBINE, corrected_field
+from .gauges import COMBINE, corrected_field, factor_table
 from .ledger import point_key, standing_points
 from .passes import stored_passes
 from .stress import FIELD, stress_of
@@ -172,12 +172,7 @@ def _at(row: Row) -> str:
 
 def _wrong_fields(test: TestResult, points: list[Row], in_line: bool) -> Iterator[str]:
     readings = by_sample(test, "voltmeter_readings" if in_line else "probe_readings")
-    factors = test.rows("factors") if in_line else []
-    factor = Correction(
-        "the factor",
-        tuple(row["frequency_hz"] for row in factors),
-        tuple(to_db(row["factor_per_m"]) for row in factors),
-    )
+    factor = factor_table("the factor", test.rows("factors") if in_line else [])
     for row in points:
         path, frequency = test.method["paths"][row["path"]], row["frequency_hz"]
         own = readings.get(row["sample"], [])
@@ -202,7 +197,8 @@ def _hurried(test: TestResult, points: list[Row]) -> Iterator[str]:
         spot = passes[row["pass_number"] - 1].is_spot(row["point"])
         least_s = max(method["spot_dwell_s" if spot else "dwell_s"], share_s)
         began_s = times.get(row["sample"], math.inf)
-        following = moves[bisect.bisect_right(moves, began_s) :][:1]
+        after = bisect.bisect_right(moves, began_s)
+        following = moves[after : after + 1]
         held_s = min([row["time_s"], *following]) - max(began_s, row["started_s"])
         if not min(held_s, row["dwell_s"]) >= least_s - _SAME:
             yield f"{_at(row)} was held for {min(held_s, row['dwell_s']):.3f} s of {least_s:.3f}"

@@ -8,17 +8,13 @@ from typing import Any
 from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
-from labemc.evaluation.clauses import Clause
-from labemc.evaluation.verdicts import Evaluation
-from labemc.reports.content import Block
-from labemc.results.curves import Curve
-from labemc.results.result import TestResult
 from labemc.results.schema import Row
 from labemc.roles.sources import Modulation
 from labemc.units import format_frequency, format_range
 
 from ..calibration.replay import Replay
 from ..calibration.table import CALIBRATION_TABLES
+from ..decision_rules import BY_GRADE
 from . import auditing, judging, presenting
 from .gauges import Gauge, Lag, Sample, Sampler
 from .ledger import OPERATOR, graded_events, standing_points
@@ -42,6 +38,7 @@ class ImmunityTest(LevelledTest):
 
     settings: ExposureSettings
     main_table = "points"
+    decision_rule = BY_GRADE
     stress = FIELD
     replay: Replay | None = None
 
@@ -64,7 +61,7 @@ class ImmunityTest(LevelledTest):
         usual_s = least_dwell_s if self.standard.decades_per_second else _USUAL_DWELL_S
         self.timing = Timing(settings.dwell or usual_s, max(settings.spot_dwell, least_dwell_s))
         self.monitors = make_monitors(settings.monitors, preparation)
-        self.instruments += [m.instrument for m in self.monitors if m.instrument]
+        self.add_instruments(m.instrument for m in self.monitors if m.instrument)
         self.needs_watcher = any(entry.type == OPERATOR for entry in settings.monitors)
         self.passes: list[Pass] = []
         self.deviations = self._range_deviations()
@@ -274,18 +271,7 @@ class ImmunityTest(LevelledTest):
             deviations.append(f"The scan moves in steps of {settings.step:g} %.")
         return deviations
 
-    @staticmethod
-    def evaluate(test: TestResult) -> Evaluation:
-        return judging.evaluate(test)
-
-    @staticmethod
-    def present(test: TestResult) -> list[Block]:
-        return presenting.present(test)
-
-    @staticmethod
-    def audit(test: TestResult) -> list[Clause]:
-        return auditing.audit(test)
-
-    @staticmethod
-    def curves(test: TestResult) -> list[Curve]:
-        return presenting.curves(test)
+    evaluate = staticmethod(judging.evaluate)
+    present = staticmethod(presenting.present)
+    audit = staticmethod(auditing.audit)
+    curves = staticmethod(presenting.curves)

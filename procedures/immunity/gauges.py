@@ -139,6 +139,12 @@ def read_voltage(context: Context, voltmeter: Tap, frequency_hz: float, sample: 
     return voltage
 
 
+def factor_table(name: str, factors: Sequence[Row]) -> Correction:
+    """From the rows of a stripline's calibration."""
+    frequencies = tuple(row["frequency_hz"] for row in factors)
+    return Correction(name, frequencies, tuple(to_db(row["factor_per_m"]) for row in factors))
+
+
 class VoltmeterGauge(Gauge):
     """The field in a stripline: its input voltage times the calibrated factor (7.3)."""
 

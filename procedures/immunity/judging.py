@@ -5,6 +5,7 @@ import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from labemc.evaluation.emission import listed
 from labemc.evaluation.verdicts import Evaluation
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
@@ -21,7 +22,6 @@ OVERSHOOT_DB = 3.0
 _NO_FIELD_DB = 15.0
 _WEAK_FIELD_DB = 8.0
 _MOST_DARK = 5
-_MOST_LISTED = 6
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,8 @@ def stretches(passes: Sequence[Pass], keys: Iterable[PointKey]) -> list[Stretch]
     return found
 
 
-def _listed(passes: Sequence[Pass], keys: Iterable[PointKey]) -> str:
-    found = stretches(passes, keys)
-    more = f"; and {len(found) - _MOST_LISTED} more" if len(found) > _MOST_LISTED else ""
-    return "; ".join(map(str, found[:_MOST_LISTED])) + more
+def _ranges(passes: Sequence[Pass], keys: Iterable[PointKey]) -> str:
+    return listed(map(str, stretches(passes, keys)))
 
 
 def falls_short(row: Row, level: float) -> bool:
@@ -119,12 +117,12 @@ def _judge_replay(
     if flat := [key for key, row in points.items() if row["shortfall"] == NO_HEADROOM]:
         evaluation.doubt(
             "headroom",
-            f"The amplifier has no headroom for the modulation at {_listed(passes, flat)}.",
+            f"The amplifier has no headroom for the modulation at {_ranges(passes, flat)}.",
         )
     if limited := [key for key, row in points.items() if row.get("current_limited")]:
         evaluation.notes.append(
             f"The limit of {method['current_limit_a'] * 1e3:.3g} mA held the level down at "
-            f"{_listed(passes, limited)}."
+            f"{_ranges(passes, limited)}."
         )
     # A probe reads short pulses low.
     for current in [] if method["pulsed"] else passes:
@@ -141,7 +139,7 @@ def _judge_monitor_probe(
     dark = [row for row in own if row["monitor_v_per_m"] < level * from_db(-_NO_FIELD_DB)]
     text = (
         f"The monitor probe read over {_NO_FIELD_DB:g} dB under the level at "
-        f"{_listed(passes, map(point_key, dark))}."
+        f"{_ranges(passes, map(point_key, dark))}."
     )
     if dark and (len(dark) > _MOST_DARK or dark[-1] is own[-1]):
         evaluation.doubt("no-field", f"{text} Check the antenna and the probe.")
@@ -149,7 +147,7 @@ def _judge_monitor_probe(
         evaluation.doubt(
             "no-field",
             f"The monitor probe read only {median:.2g} V/m in the median at "
-            f"{_listed(passes, map(point_key, own))}. Check the calibration and the probe's place.",
+            f"{_ranges(passes, map(point_key, own))}. Check the calibration and the probe's place.",
         )
     elif dark:
         evaluation.notes.append(text)
@@ -161,7 +159,7 @@ def _judge_events(
     required = test.method["required_grade"]
     for text in sorted({event.grade_text for event in events}, reverse=True):
         alike = [event for event in events if event.grade_text == text]
-        where = _listed(passes, (point_key(event.row) for event in alike))
+        where = _ranges(passes, (point_key(event.row) for event in alike))
         if alike[0].exceeds(required):
             evaluation.fail("grade", f"The EUT showed grade {text} at {where}.")
         elif not alike[0].settled:
@@ -180,7 +178,7 @@ def _judge_exposure(
         evaluation.doubt(
             "not-covered",
             f"{len(missing)} of {len(planned)} points were not exposed: "
-            f"{_listed(passes, missing)}.",
+            f"{_ranges(passes, missing)}.",
         )
     if short := {
         key: row
@@ -191,7 +189,7 @@ def _judge_exposure(
         evaluation.doubt(
             "level-not-reached",
             f"{level:g} {stress.unit} was not reached at {len(short)} point(s), down to "
-            f"{stress.text(lowest)}: {_listed(passes, short)}.",
+            f"{stress.text(lowest)}: {_ranges(passes, short)}.",
         )
     hurried = [
         (number, point)
@@ -200,7 +198,7 @@ def _judge_exposure(
         >= method["spot_dwell_s" if passes[number - 1].is_spot(point) else "dwell_s"]
     ]
     if hurried:
-        evaluation.doubt("dwell", f"The dwell was too short at {_listed(passes, hurried)}.")
+        evaluation.doubt("dwell", f"The dwell was too short at {_ranges(passes, hurried)}.")
     if method["scan"] and method["step_percent"] > method["largest_step_percent"]:
         evaluation.doubt(
             "step",
@@ -218,7 +216,7 @@ def _judge_watching(
         seen = {point_key(row) for row in readings if row["monitor"] == monitor["name"]}
         if unseen := points.keys() - seen:
             evaluation.doubt(
-                "unwatched", f"'{monitor['name']}' has no reading at {_listed(passes, unseen)}."
+                "unwatched", f"'{monitor['name']}' has no reading at {_ranges(passes, unseen)}."
             )
     if test.method["operator_watches"]:
         vouched = {row["pass_number"] for row in test.rows("watching") if row["watched"]}
@@ -230,7 +228,7 @@ def _judge_watching(
         if unseen:
             evaluation.doubt(
                 "unwatched",
-                f"The EUT was not watched: no operator vouches for {_listed(passes, unseen)}.",
+                f"The EUT was not watched: no operator vouches for {_ranges(passes, unseen)}.",
             )
 
 

@@ -1,39 +1,22 @@
-"""What every test that levels a field shares: its standard, paths, conditions and prompts."""
+"""What every test that levels to a standard shares: its range, conditions and prompts."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from collections.abc import Sequence
 from typing import Any
 
-from labemc.config.bench_model import AnyTap, PathEntry
 from labemc.engine.context import Context
-from labemc.engine.procedure import Preparation, Procedure
+from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
-from labemc.errors import suggest
 
 from ..conditions import Condition, condition_warnings, plan_conditions, record_conditions
-from .gauges import Lag
+from .paths import PathTest
 from .settings import LevelledSettings
 from .standard import Method, load_standard
 
 # Typical, for the expected duration: three generator settings and two readings.
 LEVELLING_S = 0.1
-ANTENNA, STRIPLINE = "an antenna", "a stripline"
-WAVEGUIDE, COUPLING, AMPLIFIER = "a TEM waveguide", "a coupling device", "a forward power meter"
-SOURCE = "a forward meter or a probe"
-_KINDS: dict[str, Callable[[PathEntry], object]] = {
-    ANTENNA: lambda path: (
-        not (path.stripline or path.substitute or path.link or path.coupling)
-        and path.site != "tem-waveguide"
-    ),
-    STRIPLINE: lambda path: path.stripline,
-    WAVEGUIDE: lambda path: path.stripline or path.site == "tem-waveguide",
-    COUPLING: lambda path: path.coupling,
-    AMPLIFIER: lambda path: path.forward,
-    SOURCE: lambda path: (path.forward or path.probes) and not path.link,
-}
 
 
-class LevelledTest(Procedure):
+class LevelledTest(PathTest):
     settings: LevelledSettings
     methods: tuple[Method, ...] = ("closed-loop",)
 
@@ -43,10 +26,7 @@ class LevelledTest(Procedure):
             self.standard = load_standard(settings.standard, self.methods)
         self.range_hz = settings.range or self.standard.range
         self.conditions: list[Condition] = []
-        self.notes: list[str] = []
-        self._paths: dict[str, dict[str, Any]] = {}
         self._conditions_recorded = False
-        self._lags: dict[tuple[str, ...], Lag] = {}
 
     def method(self) -> dict[str, Any]:
         return {
@@ -54,78 +34,10 @@ class LevelledTest(Procedure):
             "range_hz": self.range_hz,
             "step_percent": self.settings.step,
             "back_off_db": self.settings.back_off,
-            "paths": self._paths,
+            **super().method(),
             "conditions": [condition.model_dump() for condition in self.conditions],
             "notes": self.notes,
         }
-
-    def named_paths(self, wanted: Sequence[str] | None, kind: str) -> list[str]:
-        """The paths of this kind, or those of them that are wanted. Raises ValueError."""
-        fitting = [name for name, path in self.bench.paths.items() if _KINDS[kind](path)]
-        for name in wanted or []:
-            if name not in fitting:
-                raise ValueError(
-                    f"the bench has no path '{name}' to {kind}. {suggest(name, fitting)}"
-                )
-        if not fitting:
-            raise ValueError(f"the bench has no path to {kind}")
-        return list(wanted or fitting)
-
-    def use_path(self, name: str, frequencies_hz: Sequence[float], *, with_probes: bool) -> None:
-        path = self.bench.paths[name]
-        self.bench.require_coverage(
-            name, min(frequencies_hz), max(frequencies_hz), with_probes=with_probes
-        )
-        needed = [*self.instruments, *path.instruments(with_probes=with_probes)]
-        self.instruments = list(dict.fromkeys(needed))
-        self._paths[name] = {
-            "antenna": path.antenna,
-            "drive_limit_dbm": self.bench.drive_limit(path),
-            "max_forward_dbm": path.max_forward_power,
-            "combine": path.combine or "minimum",
-            "probes": {
-                probe: [asdict(table) for table in self.bench.probe_calibration(probe)]
-                for probe in (path.probes if with_probes else [])
-            },
-            "voltmeter_loss": path.stripline and asdict(self.bench.loss(path.stripline.voltmeter)),
-        }
-
-    def use_meter(self, name: str, tap: AnyTap | None, key: str, purpose: str) -> AnyTap:
-        """Refuses a path that lacks this meter."""
-        if tap is None:
-            raise self.bench.document.error(
-                ["paths", name], f"test {self.number} {purpose}, so '{key}' is required"
-            )
-        self.instruments = list(dict.fromkeys([*self.instruments, tap.meter]))
-        return tap
-
-    def require_probes(self, name: str, field: float, preparation: Preparation) -> None:
-        probes = self.bench.paths[name].probes
-        if not probes:
-            raise self.bench.document.error(
-                ["paths", name], f"test {self.number} levels on a probe, so 'probes' is required"
-            )
-        for probe in probes:
-            low, high = self.bench.probe_range(probe)
-            # The window reaches 1 dB over the level.
-            if not low <= field <= high / 1.13:
-                raise preparation.error(
-                    "field",
-                    f"{field:g} V/m is outside what the probe '{probe}' can level, which reads "
-                    f"{low:g} to {high:g} V/m",
-                )
-            note = f"The probe '{probe}' has no calibration table; its readings are uncorrected."
-            corrected = self.bench.probe_calibration(probe) or self.bench.corrects_itself(probe)
-            if not corrected and note not in self.notes:
-                self.notes.append(note)
-                self.warnings.append(note)
-
-    def lag(self, path_name: str) -> Lag:
-        probes = tuple(self.bench.paths[path_name].probes)
-        stated = [self.bench.probe(name).settling_time for name in probes]
-        return self._lags.setdefault(
-            probes, Lag(None if None in stated else max(filter(None, stated), default=0.0))
-        )
 
     def plan_site(self, site: str, preparation: Preparation) -> None:
         climate = preparation.plan.climate
@@ -137,30 +49,12 @@ class LevelledTest(Procedure):
         self.warnings += condition_warnings(self.conditions)
 
     def prepare_room(self, context: Context, path_name: str, steps: Sequence[Step]) -> None:
-        path = self.bench.paths[path_name]
-        # Cables need no hand between paths that the same switches tell apart.
-        switched = path.switches and all(
-            other.switches != path.switches
-            for name, other in self.bench.paths.items()
-            if name != path_name
-        )
-        if switched:
-            names = ", ".join(sorted(path.switches))
-            wiring = Step("wiring", f"switch {names}", f"Connect the RF switch '{names}'.")
-        else:
-            to = f" to {path.antenna}" if path.antenna else ""
-            wiring = Step("wiring", path_name, f"Connect the path '{path_name}'{to}.")
-        if not (path.amplifier and self.bench.drivers[path.amplifier].remote):
-            advice = (
-                " Keep the amplifier in standby while you change cables, then set it to operate."
-            )
-            wiring = wiring._replace(instruction=wiring.instruction + advice)
         distances = [
             Step(c.name, c.planned, f"{c.label}: {c.planned:g} m.")
             for c in self.conditions
             if c.kind == "length" and c.planned is not None
         ]
-        context.arrange([wiring, *steps, *distances])
+        context.arrange([self.wiring_step(path_name), *steps, *distances])
         if not self._conditions_recorded:
             record_conditions(context, self.conditions)
             self._conditions_recorded = True

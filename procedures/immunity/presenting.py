@@ -22,6 +22,7 @@ from labemc.results.result import TestResult
 from labemc.results.schema import Row
 from labemc.units import format_duration, format_frequency, format_range, from_db
 
+from ..calibration.rows import trace
 from ..conditions import conditions_table
 from .judging import falls_short, stretches
 from .ledger import GradedEvent, graded_events, point_key, standing_points
@@ -180,8 +181,7 @@ def _shortfall_table(test: TestResult, passes: list[Pass], points: list[Row]) ->
 
 def _series(label: str, rows: Sequence[Row], column: str, style: Style, joined: bool) -> Series:
     valid = [row for row in rows if not math.isnan(row[column])]
-    frequencies = [row["frequency_hz"] for row in valid]
-    return Series(label, frequencies, [row[column] for row in valid], style, joined)
+    return trace(label, valid, column, style, joined)
 
 
 def _traces(

@@ -21,6 +21,8 @@ from labemc.engine.procedure import Settings
 from .monitor_settings import MonitorSettings
 from .standard import DEFAULT_STANDARD, ModulationSetting
 
+USUAL_BACK_OFF_DB = 8.0
+
 
 def _level_name(value: Any) -> str:
     return str(value).lower()
@@ -32,7 +34,7 @@ class LevelledSettings(Settings):
     standard: str = DEFAULT_STANDARD
     range: FrequencyRange | None = None
     step: Annotated[Percentage, between(0.01, 10, "%")] = 1.0
-    back_off: Annotated[Decibels, between(3, 40, "dB")] = 8.0
+    back_off: Annotated[Decibels, between(3, 40, "dB")] = USUAL_BACK_OFF_DB
     distances: dict[str, Length] = {}
 
 

@@ -7,7 +7,8 @@ from labemc.engine.procedure import Preparation
 from labemc.results.schema import INTEGER, Columns
 from labemc.units import format_range
 
-from .levelled import STRIPLINE, LevelledTest
+from .levelled import LevelledTest
+from .paths import STRIPLINE
 
 FACTORS_TABLE: Columns = {
     "time_s": "s",

@@ -18,6 +18,7 @@ from labemc.results.result import TestResult
 from labemc.results.schema import Row
 from labemc.units import format_frequency
 
+from ..decision_rules import SIMPLE_ACCEPTANCE
 from .link import (
     CLOSING,
     LINK_TABLES,
@@ -58,6 +59,7 @@ def log_steps(low_hz: float, high_hz: float, percent: float) -> list[float]:
 class LinkTest(Procedure):
     settings: LinkSettings
     main_table = "transfers"
+    decision_rule = SIMPLE_ACCEPTANCE
     tables = LINK_TABLES
 
     def __init__(self, settings: LinkSettings, preparation: Preparation) -> None:
@@ -95,8 +97,7 @@ class LinkTest(Procedure):
             self.bench.require_coverage(name, own[0], own[-1], with_probes=False)
             with self.bench.document.at("paths", name, "link", "receiver"):
                 bandwidth_for(self.bench.drivers[link_of(self.bench, name).receiver], own[-1])
-            used = self.bench.paths[name].instruments()
-            self.instruments = list(dict.fromkeys([*self.instruments, *used]))
+            self.add_instruments(self.bench.paths[name].instruments())
         return shares
 
     def method(self) -> dict[str, Any]:

@@ -15,6 +15,8 @@ from labemc.results.schema import BOOLEAN, INTEGER, TEXT, Columns, Row
 from labemc.roles import Receiver
 from labemc.units import format_frequency
 
+from ..bandwidths import BANDWIDTHS_HZ
+
 REFERENCE, UNPADDED, POINT, CLOSING = "reference", "without pad", "point", "closing"
 READING_S = 0.1
 
@@ -36,7 +38,6 @@ _STEP_DB = 10.0
 _LEAST_DRIVE_DBM = -100.0
 # Only a cable may lie between an amplifier of 60 dB and the receiver.
 _WIRED_AMPLIFIER_START_DBM = -70.0
-_BANDWIDTHS_HZ = (200, 9e3, 120e3, 1e6)
 # Two instruments' references may differ by 2 ppm, which must stay within half a bandwidth.
 _BANDWIDTH_SHARE = 4e-6
 
@@ -56,7 +57,7 @@ def link_of(bench: Bench, path_name: str) -> LinkEntry:
 def bandwidth_for(receiver: Receiver, frequency_hz: float) -> float:
     """The narrowest that holds the carrier. Raises ValueError if the receiver has none."""
     refusal = None
-    for width in (w for w in _BANDWIDTHS_HZ if w >= _BANDWIDTH_SHARE * frequency_hz):
+    for width in (w for w in BANDWIDTHS_HZ if w >= _BANDWIDTH_SHARE * frequency_hz):
         try:
             receiver.check(width, ["peak"], frequency_hz)
         except ValueError as error:

@@ -15,8 +15,6 @@ from labemc.engine.steps import Step
 from labemc.errors import suggest
 from labemc.evaluation.clauses import Clause, by_findings
 from labemc.evaluation.emission import listed
-from labemc.evaluation.verdicts import Evaluation
-from labemc.reports.content import Block as ReportBlock
 from labemc.results.curves import Curve
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
@@ -255,13 +253,8 @@ class LossTest(LinkTest):
 
     # Judging
 
-    @staticmethod
-    def evaluate(test: TestResult) -> Evaluation:
-        return losses.evaluate(test)
-
-    @staticmethod
-    def present(test: TestResult) -> list[ReportBlock]:
-        return presenting.present(test)
+    evaluate = staticmethod(losses.evaluate)
+    present = staticmethod(presenting.present)
 
     @staticmethod
     def audit(test: TestResult) -> list[Clause]:
