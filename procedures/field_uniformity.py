@@ -1,6 +1,7 @@
 """The uniform field area of IEC 61000-4-3 and -4-20, and the forward power that fills it."""
 
 import math
+from collections import defaultdict
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator
@@ -49,6 +50,8 @@ _SETTING_S, _PROBE_S = 0.02, 0.03
 # The standard's figures for a waveguide's points are not at hand, so it gets a room's grid.
 _WAVEGUIDE_GRID_M = 0.5
 _MOST_POINTS = 400
+# By path, polarisation and position: the forward power at each frequency that was measured.
+_Powers = defaultdict[tuple[str, str, int], dict[float, float]]
 
 
 def _two_sides(value: Any) -> Any:
@@ -185,8 +188,13 @@ class FieldUniformity(CalibrationTest):
         ]
 
     def run(self, context: Context) -> None:
+        # Read once, so that no visit goes through the rows of those before it.
+        powers: _Powers = defaultdict(dict)
+        for row in context.rows("uniformity"):
+            own = powers[row["path"], row["polarisation"], row["position"]]
+            own[row["frequency_hz"]] = row["forward_dbm"]
         for visit in self._visits:
-            self._scan(context, visit)
+            self._scan(context, visit, powers)
             set_up = visit.set_up
             last = len(self._places) in visit.positions.values()
             if last and self.lacks_calibration(context, set_up):
@@ -213,11 +221,10 @@ class FieldUniformity(CalibrationTest):
             f"{height}.",
         )
 
-    def _scan(self, context: Context, visit: _Visit) -> None:
+    def _scan(self, context: Context, visit: _Visit, powers: _Powers) -> None:
         set_up, frequencies = visit.set_up, visit.set_up.frequencies_hz
-        rows = set_up.among(context.rows("uniformity"))
-        last = max(visit.positions.values())
-        done = {row["frequency_hz"] for row in rows if row["position"] == last}
+        at_first = powers[set_up.path, set_up.polarisation, 1]
+        done = set(powers[set_up.path, set_up.polarisation, max(visit.positions.values())])
         self.advance(context, len(done) * self._point_s(visit))
         if len(done) == len(frequencies):
             return
@@ -228,8 +235,7 @@ class FieldUniformity(CalibrationTest):
         source, lag = context.source(set_up.path), self.lag(set_up.path)
         if self._holds_power(visit):
             assert path.forward is not None
-            held = {row["frequency_hz"]: row["forward_dbm"] for row in rows if row["position"] == 1}
-            entries = entries_for(held, self.level)
+            entries = entries_for(at_first, self.level)
             gauge = ForwardGauge(path.forward.meter, entries, self.level, self.stress, probes)
             sampler = Sampler(context, source, gauge, set_up.number, lag)
             leveller: Leveller = PowerLeveller(
@@ -251,6 +257,8 @@ class FieldUniformity(CalibrationTest):
             source.confirm_on()
             for probe, position in visit.positions.items():
                 self._record(context, set_up, sample, (probe, position), readings[probe])
+            if visit.first == 1:
+                at_first[frequency] = sample.power.forward
         context.rf_off()
 
     def _record(

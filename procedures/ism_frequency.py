@@ -1,6 +1,7 @@
 """Whether the fundamental stays in its ISM band under every load (GB 4824, 8.3 and Table 1)."""
 
 import math
+from collections import Counter
 from typing import Annotated, Any
 
 import numpy as np
@@ -145,11 +146,13 @@ class IsmFrequency(Procedure):
         settings, wiring = self.settings, wiring_step(self.bench, self._path)
         meter = Meter(context, self._path, self._path, 1.0)
         for band, sweep in enumerate((self._search, self._wide)):
-            if not _ambient(context, band):
+            if _ambient(context, band) is None:
                 context.arrange([wiring, EUT_OFF])
                 meter.sweep(sweep, band=band, stage="ambient", pose=0)
+        near, wide = _ambient(context, 0), _ambient(context, 1)
+        counts = Counter(row["load"] for row in context.rows("frequencies"))
         for number, load in enumerate(settings.loads):
-            done = sum(row["load"] == load for row in context.rows("frequencies"))
+            done = counts[load]
             for count in range(done, settings.readings):
                 context.arrange(
                     [
@@ -161,26 +164,28 @@ class IsmFrequency(Procedure):
                 context.progress((number + count / settings.readings) / len(settings.loads), load)
                 next_s = context.clock.now() + settings.interval
                 if count == done:
-                    rival_dbuv = self._strongest_elsewhere(context, meter)
-                frequency, reading = self._measure(context, meter, rival_dbuv)
+                    rival_dbuv = self._strongest_elsewhere(meter, wide)
+                frequency, reading = self._measure(meter, near, rival_dbuv)
                 context.record(
                     "frequencies", load=load, frequency_hz=frequency, reading_dbuv=reading
                 )
                 if count + 1 < settings.readings:
                     context.wait_until(next_s)
 
-    def _strongest_elsewhere(self, context: Context, meter: Meter) -> float:
+    def _strongest_elsewhere(self, meter: Meter, ambient: Array | None) -> float:
         """So that a spur or a harmonic in the band is not taken for the fundamental."""
-        own = _own_levels(context, meter, self._wide, 1)
+        own = _own_levels(meter, ambient, self._wide, 1)
         if own is None:
             return math.inf
         frequencies = np.linspace(self._wide.start_hz, self._wide.stop_hz, len(own))
         outside = (frequencies < self._search.start_hz) | (frequencies > self._search.stop_hz)
         return float(own[outside].max(initial=-np.inf))
 
-    def _measure(self, context: Context, meter: Meter, rival_dbuv: float) -> tuple[float, float]:
+    def _measure(
+        self, meter: Meter, ambient: Array | None, rival_dbuv: float
+    ) -> tuple[float, float]:
         """NaN unless the strongest signal is the EUT's, and a narrow sweep finds it again."""
-        own = _own_levels(context, meter, self._search, 0)
+        own = _own_levels(meter, ambient, self._search, 0)
         if own is None or not own.max() > rival_dbuv:
             return math.nan, math.nan
         zoom = self._zoom(_top(self._search, own))
@@ -267,17 +272,19 @@ class IsmFrequency(Procedure):
         return [Facts("Method", facts), Table("The fundamental", headers, rows, flagged)]
 
 
-def _ambient(context: Context, band: int) -> list[dict[str, Any]]:
-    rows = context.rows("sweeps")
-    return [r for r in rows if (r["stage"], r["band"]) == ("ambient", band) and not r["overloaded"]]
+def _ambient(context: Context, band: int) -> Array | None:
+    """The latest valid sweep with the EUT off."""
+    rows = [row for row in context.rows("sweeps") if not row["overloaded"]]
+    own = [row["readings_dbuv"] for row in rows if (row["stage"], row["band"]) == ("ambient", band)]
+    return own[-1] if own else None
 
 
-def _own_levels(context: Context, meter: Meter, sweep: Sweep, band: int) -> Array | None:
+def _own_levels(meter: Meter, ambient: Array | None, sweep: Sweep, band: int) -> Array | None:
     """Minus infinity where the EUT does not stand out. None if the sweep is not valid."""
-    ambient, trace = _ambient(context, band), meter.sweep(sweep, band=band, stage="search", pose=0)
-    if trace is None or not ambient or np.isnan(levels := trace.levels["peak"]).any():
+    trace = meter.sweep(sweep, band=band, stage="search", pose=0)
+    if trace is None or ambient is None or np.isnan(levels := trace.levels["peak"]).any():
         return None
-    return np.where(levels >= ambient[-1]["readings_dbuv"] + _OVER_AMBIENT_DB, levels, -np.inf)
+    return np.where(levels >= ambient + _OVER_AMBIENT_DB, levels, -np.inf)
 
 
 def _top(sweep: Sweep, levels: Any) -> float:

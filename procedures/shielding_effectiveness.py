@@ -256,9 +256,9 @@ class ShieldingEffectiveness(LossTest):
 
     def after_point(self, link: Link, block: Block, point: str) -> bool:
         context = link.context
-        current, _ = losses.losses(context.rows("transfers"), self.method())
-        own = [x for x in current if x.point == point and x.frequency_hz in block.frequencies_hz]
-        worst = losses.worst_of(own)
+        current, _ = losses.losses([*link.transfers(), *link.transfers(point)], self.method())
+        frequencies = set(block.frequencies_hz)
+        worst = losses.worst_of(loss for loss in current if loss.frequency_hz in frequencies)
         if not (worst and worst.outcome == losses.FAILS):
             return False
         text = f"{worst.place}: {worst.text}, and {worst.required_db:.1f} dB is required."
@@ -273,7 +273,7 @@ class ShieldingEffectiveness(LossTest):
             if answer == _RETEST:
                 repair = f"Finish the repair of '{point}'."
                 return context.request("repair", repair, {f"repaired {point}": True})
-            references = self.taken(context, link, REFERENCE, variant=worst.variant)
+            references = self.taken(link, REFERENCE, variant=worst.variant)
             self._hunt(link, block, point, references[worst.frequency_hz])
         return False
 

@@ -5,15 +5,17 @@ from abc import abstractmethod
 
 from labemc.engine.context import Context
 from labemc.engine.steps import Step
+from labemc.evaluation.clauses import Clause
 from labemc.evaluation.peaks import Peak
+from labemc.evaluation.verdicts import Evaluation
+from labemc.reports.content import Block
+from labemc.results.curves import Curve
+from labemc.results.result import TestResult
 from labemc.units import format_frequency
 
 from . import auditing, judging, presenting
 from .finals import Finals
-from .layout import (
-    Group,
-    Pose,
-)
+from .layout import Group, Pose
 from .meter import Meter
 from .planning import EmissionPlan
 from .review import reviewed
@@ -161,7 +163,18 @@ class EmissionTest(EmissionPlan):
         )
         context.progress(done_s / self.duration_s, ", ".join(filter(None, [group.name, label])))
 
-    evaluate = staticmethod(judging.evaluate)
-    present = staticmethod(presenting.present)
-    audit = staticmethod(auditing.audit)
-    curves = staticmethod(auditing.curves)
+    @staticmethod
+    def evaluate(test: TestResult) -> Evaluation:
+        return judging.evaluate(test)
+
+    @staticmethod
+    def present(test: TestResult) -> list[Block]:
+        return presenting.present(test)
+
+    @staticmethod
+    def audit(test: TestResult) -> list[Clause]:
+        return auditing.audit(test)
+
+    @staticmethod
+    def curves(test: TestResult) -> list[Curve]:
+        return auditing.curves(test)

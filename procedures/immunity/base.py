@@ -168,18 +168,29 @@ class ImmunityTest(LevelledTest):
                 return
         if self.replay and not self.replay.load(context):
             return
+        # Read once, as no pass changes what another has left to do.
+        done = standing_points(context.rows).keys()
+        owed = owed_searches(context.rows) if self.settings.threshold_search else set()
+        before_s = 0.0
         try:
             for current in self.passes:
-                self._run_pass(context, current)
+                points = [(current.number, point) for point in range(len(current.frequencies_hz))]
+                todo = [key[1] for key in points if key not in done or key in owed]
+                own = {key[1] for key in points if key in owed}
+                self._run_pass(context, current, todo, own, before_s)
+                before_s += self._time_s(current, len(points))
         except EutLost:
             context.say("The EUT no longer works, so this test ends here.", "warning")
 
-    def _run_pass(self, context: Context, current: Pass) -> None:
-        done = standing_points(context.rows)
-        searching = self.settings.threshold_search
-        owed = owed_searches(context.rows, current.number) if searching else set()
-        points = range(len(current.frequencies_hz))
-        todo = [p for p in points if (current.number, p) not in done or p in owed]
+    def _run_pass(
+        self, context: Context, current: Pass, todo: list[int], owed: set[int], before_s: float
+    ) -> None:
+        """`owed` are the points that lack a threshold; `before_s` is what earlier passes take."""
+
+        def report(point: int) -> None:
+            label = f"{format_frequency(current.frequencies_hz[point])}, {current.label}"
+            context.progress((before_s + self._time_s(current, point)) / self.duration_s, label)
+
         watch = Watch(context, current, self.monitors, self.settings, self.standard, self.stress)
         if todo:
             self.prepare_room(
@@ -198,10 +209,11 @@ class ImmunityTest(LevelledTest):
                 bool(self.replay),
                 lambda sample: self.point_columns(context, current, sample),
             )
-            search = ThresholdSearch(context, current, sampler, watch) if searching else None
+            searching = self.settings.threshold_search
+            search = ThresholdSearch(context, current, sampler, watch, owed) if searching else None
             leveller = self.leveller(sampler, current)
             scan = Scan(context, current, sampler, leveller, watch, self.timing, habits, search)
-            scan.run(todo, lambda point: self._report(context, current, point))
+            scan.run(todo, report)
             context.rf_off()
         watch.finish()
 
@@ -216,13 +228,6 @@ class ImmunityTest(LevelledTest):
         scanned = min(points, len(of.scan_hz))
         spots_s = (points - scanned) * self.timing.spot_dwell_s
         return scanned * self.timing.dwell_s + spots_s + points * self.overhead_s(of)
-
-    def _report(self, context: Context, current: Pass, point: int) -> None:
-        earlier = self.passes[: current.number - 1]
-        done_s = sum(self._time_s(p, len(p.frequencies_hz)) for p in earlier)
-        done_s += self._time_s(current, point)
-        label = f"{format_frequency(current.frequencies_hz[point])}, {current.label}"
-        context.progress(done_s / self.duration_s, label)
 
     def _chosen_field(self, preparation: Preparation) -> float:
         key, unit, levels = self.stress.key, self.stress.unit, self.standard.levels

@@ -1,6 +1,7 @@
 """One pass: level, hold and watch at each frequency (7.2, 7.3)."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -98,9 +99,9 @@ class Scan:
         self._repeated: set[int] = set()
         self._unwitnessed: int | None = None
 
-    def run(self, todo: list[int], report: Callable[[int], None]) -> None:
+    def run(self, points: list[int], report: Callable[[int], None]) -> None:
         """Exposes these points. `report` is told of each as it begins."""
-        drifts = 0
+        todo, drifts = deque(points), 0
         while todo:
             point = self._sampler.point = self._watch.point = todo[0]
             report(point)
@@ -109,7 +110,7 @@ class Scan:
             if levelled.gain_fell and doubtful is not None:
                 self._withdraw(doubtful)
                 self._repeated.add(doubtful)
-                todo = [doubtful, *todo]
+                todo.appendleft(doubtful)
                 continue
             source = self._sampler.source
             by_meters = source.forward_is_live and source.has_reverse_meter
@@ -130,12 +131,15 @@ class Scan:
                 self._search.owed.add(point)
             if complete:
                 self._record(point, levelled, hold)
-                todo, drifts = todo[1:], 0
+                todo.popleft()
+                drifts = 0
                 if self._search and point in self._search.owed:
                     self._search.run(point, levelled, self._timing.of(self._pass, point))
                     self._unwitnessed = point
             elif hold.interrupted_by:
-                todo = [*range(self._follow_key(hold.interrupted_by, point), point), *todo]
+                todo.extendleft(
+                    reversed(range(self._follow_key(hold.interrupted_by, point), point))
+                )
             elif (drifts := drifts + 1) >= _MOST_DRIFTS:
                 raise Stopped(f"the level at {self._frequency(point)} does not stay steady")
             else:

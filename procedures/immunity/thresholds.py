@@ -13,7 +13,7 @@ from labemc.results.schema import Row
 from labemc.units import format_frequency, from_db, to_db
 
 from .gauges import Sample, Sampler
-from .ledger import OPERATOR, Rows, graded_events, point_key, standing_points
+from .ledger import OPERATOR, PointKey, Rows, graded_events, point_key, standing_points
 from .levelling import SATURATED, Levelled
 from .passes import Pass
 from .stress import Stress
@@ -40,16 +40,17 @@ def describe(row: Row, stress: Stress) -> str:
     return stress.text(threshold(row))
 
 
-def owed_searches(rows: Rows, pass_number: int) -> set[int]:
+def owed_searches(rows: Rows) -> set[PointKey]:
     """The points at which the EUT was upset, and which have no threshold yet."""
     upset = {point_key(event.row) for event in graded_events(rows) if event.grade != "a"}
-    owed = upset - standing_points(rows, "thresholds").keys()
-    return {point for number, point in owed if number == pass_number}
+    return upset - standing_points(rows, "thresholds").keys()
 
 
 class ThresholdSearch:
-    def __init__(self, context: Context, current: Pass, sampler: Sampler, watch: Watch) -> None:
-        self.owed = owed_searches(context.rows, current.number)
+    def __init__(
+        self, context: Context, current: Pass, sampler: Sampler, watch: Watch, owed: set[int]
+    ) -> None:
+        self.owed = owed
         self._context = context
         self._pass = current
         self._sampler = sampler

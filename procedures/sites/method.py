@@ -110,7 +110,7 @@ class SiteMethod(ABC):
         """One for everything that was planned, measured or not."""
 
     def missing(self, link: Link, point: str, frequencies: Sequence[float]) -> list[float]:
-        done = self.test.taken(link.context, link, POINT, point=point)
+        done = self.test.taken(link, POINT, point)
         return [frequency for frequency in frequencies if frequency not in done]
 
     @staticmethod

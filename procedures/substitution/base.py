@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import numpy as np
 
 from labemc.config.fields import Decibels, Distinct, between
-from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation, Procedure, Settings
 from labemc.engine.steps import Step
 from labemc.errors import Stopped, suggest
@@ -113,12 +112,10 @@ class LinkTest(Procedure):
         lines = [f"Deviation: {text}" for text in self.deviations]
         return lines + [f"Unconfirmed: {text}" for text in self.unconfirmed]
 
-    def taken(self, context: Context, link: Link, stage: str, **place: Any) -> dict[float, Row]:
+    def taken(self, link: Link, stage: str, point: str = "", **place: Any) -> dict[float, Row]:
         """This round's rows, by frequency."""
-        wanted = ({"path": link.name, "stage": stage, "round": self.round} | place).items()
-        return {
-            row["frequency_hz"]: row for row in context.rows("transfers") if wanted <= row.items()
-        }
+        wanted = {"stage": stage, "round": self.round, **place}.items()
+        return {row["frequency_hz"]: row for row in link.transfers(point) if wanted <= row.items()}
 
     def take_reference(
         self,
@@ -132,9 +129,8 @@ class LinkTest(Procedure):
         again: bool = False,
     ) -> dict[float, Row]:
         """The opening reference, or the closing one at the same drives."""
-        context = link.context
-        opening = self.taken(context, link, REFERENCE, variant=variant)
-        done = {} if again else self.taken(context, link, stage, variant=variant)
+        opening = self.taken(link, REFERENCE, variant=variant)
+        done = {} if again else self.taken(link, stage, variant=variant)
         if todo := [frequency for frequency in frequencies if frequency not in done]:
             link.arrange(stage, "", variant, steps, padded=padded)
         for frequency in todo:
@@ -150,18 +146,18 @@ class LinkTest(Procedure):
             if stage == CLOSING:
                 _require_pad(link, signal, opening[frequency])
             link.keep(frequency, signal, floor, turn=(self.round, 0))
-        return self.taken(context, link, stage, variant=variant)
+        return self.taken(link, stage, variant=variant)
 
     def pad_was_doubted(self, link: Link, variant: str) -> bool:
         """Whether its last check failed, so that the references may have been taken without it."""
         wanted = {"path": link.name, "stage": UNPADDED, "variant": variant}.items()
         tried = any(wanted <= row.items() for row in link.context.rows("readings"))
-        return tried and not self.taken(link.context, link, UNPADDED, variant=variant)
+        return tried and not self.taken(link, UNPADDED, variant=variant)
 
     def prove_pad_is_out(self, link: Link, reference: Row, steps: Sequence[Step]) -> None:
         """A pad that was left in would add its loss to every result."""
         variant, frequency = reference["variant"], reference["frequency_hz"]
-        if not link.has_pad or self.taken(link.context, link, UNPADDED, variant=variant):
+        if not link.has_pad or self.taken(link, UNPADDED, variant=variant):
             return
         link.arrange(UNPADDED, "", variant, steps)
         signal = link.strongest(frequency, reference["drive_dbm"])

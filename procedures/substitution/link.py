@@ -94,6 +94,15 @@ class Link:
         self._source = context.source(path_name)
         self._padded = False
         self._obeys_keys = True
+        # This path's rows by point, so that no step reads through those of other points.
+        self._transfers: dict[str, list[Row]] = {}
+        for row in context.rows("transfers"):
+            if row["path"] == path_name:
+                self._transfers.setdefault(row["point"], []).append(row)
+
+    def transfers(self, point: str = "") -> list[Row]:
+        """Of one test point, or without one the references."""
+        return self._transfers.get(point, [])
 
     @contextmanager
     def own_keys(self) -> Iterator[None]:
@@ -194,17 +203,17 @@ class Link:
         turn: tuple[int, int] = (0, 0),
     ) -> None:
         """`turn` is the round and the attempt."""
-        self.context.record(
-            "transfers",
-            **self._place,
-            frequency_hz=frequency_hz,
-            drive_dbm=signal.drive_dbm,
-            reading_dbuv=signal.reading_dbuv,
-            floor_dbuv=floor_dbuv,
-            pad_db=self.pad_db(frequency_hz),
-            round=turn[0],
-            attempt=turn[1],
-        )
+        row: Row = self._place | {
+            "frequency_hz": frequency_hz,
+            "drive_dbm": signal.drive_dbm,
+            "reading_dbuv": signal.reading_dbuv,
+            "floor_dbuv": floor_dbuv,
+            "pad_db": self.pad_db(frequency_hz),
+            "round": turn[0],
+            "attempt": turn[1],
+        }
+        self.context.record("transfers", **row)
+        self._transfers.setdefault(row["point"], []).append(row)
 
     def _look(
         self, frequency_hz: float, drive_dbm: float, attenuation_db: float

@@ -185,7 +185,7 @@ class LossTest(LinkTest):
             )
         if not self.same_drive:
             self.prove_pad_is_out(link, references[variant][frequencies[0]], steps)
-        if not self.taken(link.context, link, POINT):
+        if not any(self.taken(link, POINT, point) for point in self.points):
             self._warn_of_range(
                 link, [row for rows in references.values() for row in rows.values()]
             )
@@ -225,16 +225,12 @@ class LossTest(LinkTest):
     ) -> list[str]:
         """Returns the variants in the order for the next point."""
         context = link.context
-        own = [
-            r for r in context.rows("transfers") if (r["path"], r["point"]) == (link.name, point)
-        ]
+        own = link.transfers(point)
         attempt = max((r["attempt"] for r in own if r["round"] == self.round), default=0)
         while True:
             measured = False
             for variant in variants:
-                done = self.taken(
-                    context, link, POINT, point=point, variant=variant, attempt=attempt
-                )
+                done = self.taken(link, POINT, point, variant=variant, attempt=attempt)
                 if todo := [f for f in block.frequencies_hz if f not in done]:
                     link.arrange(POINT, point, variant, self.point_steps(block, point, variant))
                     measured = True

@@ -15,7 +15,7 @@ import typst
 from docx.enum.section import WD_SECTION
 from PIL import Image
 
-from labemc import InputError, Result, open_result, reports, write_report
+from labemc import InputError, Result, open_result, plugins, reports, write_report
 from labemc.language import untranslated
 from labemc.reports import fonts, pdf, plots, wording
 from labemc.reports.assembly import assemble
@@ -299,3 +299,12 @@ def test_the_command_combines_and_overwrites_no_input(passed, failed, tmp_path, 
 def test_wrong_particulars_are_refused_before_the_run(lab, keys, message):
     with pytest.raises(InputError, match=f"plan.toml.*{message}"):
         lab.write(plan=keys).job()
+
+
+@pytest.mark.parametrize("name", plugins.names("procedure"))
+def test_every_procedure_has_a_decision_rule(name):
+    """Its own, or that of an uncertainty budget."""
+    procedure = plugins.load("procedure", name)
+    takes_a_budget = "uncertainty" in procedure.settings_model.model_fields
+    assert bool(procedure.decision_rule) != takes_a_budget
+    assert ("required grade" in procedure.decision_rule) == name.endswith("immunity")
