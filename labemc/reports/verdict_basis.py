@@ -13,9 +13,7 @@ from ..results.result import TestResult
 from .content import Facts, Paragraph
 from .model import Outcome, Part
 from .particulars import given, optional, section
-from .wording import NOT_STATED, Joined, stated
-
-_CLIMATE_UNITS = {"temperature": "°C", "humidity": "%", "pressure": "kPa"}
+from .wording import CLIMATE_UNITS, NOT_STATED, Joined, climate_texts, stated
 
 
 @lru_cache(maxsize=8)
@@ -72,13 +70,7 @@ def _decision_rule(test: TestResult) -> str:
 
 def _climate(test: TestResult) -> str:
     """Empty where the procedure shows the climate itself."""
-    asked = any(each["name"] in _CLIMATE_UNITS for each in test.method.get("conditions", []))
+    asked = any(each["name"] in CLIMATE_UNITS for each in test.method.get("conditions", []))
     if asked or any(value is not None for value in test.method.get("climate", {}).values()):
         return ""
-    planned = section(test.run, "climate")
-    values = [
-        f"{planned[key]:g} {unit}"
-        for key, unit in _CLIMATE_UNITS.items()
-        if planned.get(key) is not None
-    ]
-    return stated(*values, joint=", ")
+    return stated(*climate_texts(section(test.run, "climate")), joint=", ")

@@ -1,4 +1,4 @@
-"""The one place where a report's text is translated."""
+"""A report's stock phrases, and the one place where its text is translated."""
 
 import re
 from collections.abc import Mapping
@@ -11,6 +11,7 @@ from .content import Series
 from .model import Report
 
 NOT_STATED = "not stated"
+CLIMATE_UNITS = {"temperature": "°C", "humidity": "%", "pressure": "kPa"}
 
 # Neither XML nor PDF/A can hold these.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -34,6 +35,11 @@ def stated(*texts: str | None, joint: str = "; ") -> str:
     """A user's own texts, each once, or else a plain statement that there are none."""
     given = dict.fromkeys(text.strip() for text in texts if text and text.strip())
     return Verbatim(joint.join(given)) if given else NOT_STATED
+
+
+def climate_texts(climate: Mapping[str, Any]) -> list[str]:
+    known = [key for key in CLIMATE_UNITS if climate.get(key) is not None]
+    return [f"{climate[key]:g} {CLIMATE_UNITS[key]}" for key in known]
 
 
 def in_language(report: Report, language: Language) -> Report:

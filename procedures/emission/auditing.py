@@ -1,23 +1,18 @@
-"""An emission test's clauses and curves, worked out again from its raw readings."""
+"""An emission test's clauses, worked out again from its raw readings."""
 
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from labemc.evaluation.clauses import Clause, by_findings, consistent_unless, met_unless
-from labemc.evaluation.emission import DETECTOR_NAMES
-from labemc.results.curves import Curve
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
 from labemc.units import format_frequency, format_range
 
-from .judging import assess
+from .standard import LEAST_FINAL_S
 from .survey import Survey
 from .tables import AMBIENT, PRESCAN
 
 _SAME_DB = 1e-3
-_LEAST_FINAL_S = 1.0
 # Windows tells the time in steps of 16 ms.
 _TICK_S = 0.02
 _FINAL_KEYS = ("group", "frequency_hz", "detector", "dwell_s", "reading_dbuv")
@@ -145,7 +140,7 @@ def _measurements(test: TestResult) -> list[list[Row]]:
         if found and all(
             (other["purpose"], other["frequency_hz"]) == (row["purpose"], row["frequency_hz"])
             and other["detector"] != row["detector"]
-            and row["time_s"] - other["time_s"] < _LEAST_FINAL_S / 2
+            and row["time_s"] - other["time_s"] < LEAST_FINAL_S / 2
             for other in found[-1]
         ):
             found[-1].append(row)
@@ -158,52 +153,9 @@ def _hurried(test: TestResult) -> Iterator[str]:
     previous_s = -math.inf
     for rows in _measurements(test):
         for row in (row for row in rows if row["purpose"] == "final"):
-            least_s = max(row["dwell_s"], _LEAST_FINAL_S)
+            least_s = max(row["dwell_s"], LEAST_FINAL_S)
             took_s = min(row["dwell_s"], row["time_s"] - previous_s)
             if not took_s >= least_s - _TICK_S:
                 at = format_frequency(row["frequency_hz"])
                 yield f"the final at {at} took {took_s:.2f} s of {least_s:g}"
         previous_s = rows[-1]["time_s"]
-
-
-def curves(test: TestResult) -> list[Curve]:
-    assessment = assess(test)
-    survey, found = assessment.survey, []
-    unit = survey.criterion.limit.unit
-    for group in survey.groups:
-        for index, band in enumerate(group.bands):
-            spectrum = survey.spectrum(group, index) if band.judged else None
-            if spectrum is None:
-                continue
-            for detector, levels in spectrum.levels.items():
-                name = f"{DETECTOR_NAMES[detector]}, {band}"
-                found.append(
-                    Curve(group.name, name, spectrum.frequencies_hz, levels, unit, detector)
-                )
-        peaks = {peak.frequency_hz: peak for _, peak in survey.peaks(group)}
-        for detector, words in DETECTOR_NAMES.items():
-            own = sorted(
-                (final.level, final.frequency_hz, row["peak_hz"])
-                for final, row in assessment.rows.items()
-                if (row["group"], final.detector) == (group.name, detector)
-            )
-            highest = sorted({peak_hz: (f, level, peak_hz) for level, f, peak_hz in own}.values())
-            if highest:
-                frequencies, values, _ = np.array(highest).T
-                reach = [
-                    (min(peaks[p].low_hz, f), max(peaks[p].high_hz, f)) if p in peaks else (f, f)
-                    for f, _, p in highest
-                ]
-                found.append(
-                    Curve(
-                        group.name,
-                        f"final {words}",
-                        frequencies,
-                        values,
-                        unit,
-                        detector,
-                        True,
-                        reach,
-                    )
-                )
-    return found

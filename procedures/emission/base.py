@@ -13,7 +13,7 @@ from labemc.results.curves import Curve
 from labemc.results.result import TestResult
 from labemc.units import format_frequency
 
-from . import auditing, judging, presenting
+from . import auditing, curves, judging, presenting
 from .finals import Finals
 from .layout import Group, Pose
 from .meter import Meter
@@ -177,4 +177,4 @@ class EmissionTest(EmissionPlan):
 
     @staticmethod
     def curves(test: TestResult) -> list[Curve]:
-        return auditing.curves(test)
+        return curves.curves(test)

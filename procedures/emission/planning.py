@@ -14,6 +14,7 @@ from labemc.roles import Receiver, Sweep
 from labemc.units import format_frequency, format_range, format_unit
 
 from ..bandwidths import offers
+from ..ranges import describe_ranges, split_range
 from .layout import (
     UNCERTAINTY_TERM,
     VOLTAGE_PROBE_TERM,
@@ -25,11 +26,10 @@ from .layout import (
 )
 from .review import REVIEW_TABLES
 from .settings import EmissionSettings
-from .standard import gb4824
+from .standard import LEAST_FINAL_S, gb4824
 from .survey import SUBSTITUTION_TERM
 from .tables import HOLD, PRESCAN, emission_tables
 
-_LEAST_FINAL_S = 1.0
 # For the expected duration: so many peaks in each group.
 _TYPICAL_PEAKS = 6
 
@@ -88,7 +88,7 @@ class EmissionPlan(Procedure):
         self.unconfirmed = self.limit.unconfirmed(*self.range_hz)
         self.limit_offset_db = 0.0
         self.ambient_margin_db = self.standard.ambient_margin
-        self.final_time_s = max(_LEAST_FINAL_S, 1.5 * settings.cycle)
+        self.final_time_s = max(LEAST_FINAL_S, 1.5 * settings.cycle)
         if self.range_hz != whole:
             self.deviations.append(
                 f"The scan covers {format_range(*self.range_hz)}; the limit covers "
@@ -115,20 +115,16 @@ class EmissionPlan(Procedure):
                     )
         ranges = {name: paths[name].range for name in self.settings.paths or paths}
         shares: dict[str, list[Band]] = {}
-        for low, high, bandwidth in self._spans:
-            while low < high:
-                name = next((n for n, (first, last) in ranges.items() if first <= low < last), "")
-                if not name:
-                    end = min([first for first, _ in ranges.values() if first > low] + [high])
-                    offer = ", ".join(f"{n} {format_range(*ends)}" for n, ends in ranges.items())
+        for first, last, bandwidth in self._spans:
+            for serving, low, high in split_range(ranges, first, last):
+                if serving is None:
                     raise preparation.error(
                         "range",
-                        f"no path from {kind} covers {format_range(low, end)}, where "
-                        f"{self.limit.id} has a limit. The bench has: {offer or 'none'}",
+                        f"no path from {kind} covers {format_range(low, high)}, where "
+                        f"{self.limit.id} has a limit. The bench has: "
+                        f"{describe_ranges(ranges) or 'none'}",
                     )
-                end = min(high, ranges[name][1])
-                shares.setdefault(name, []).extend(self._bands(name, low, end, bandwidth))
-                low = end
+                shares.setdefault(serving, []).extend(self._bands(serving, low, high, bandwidth))
         if not any(band.judged for bands in shares.values() for band in bands):
             raise preparation.error("range", "all of it lies in a declared ISM band")
         return {name: bands for name, bands in shares.items() if bands}
@@ -178,8 +174,8 @@ class EmissionPlan(Procedure):
 
     def adopt(self, groups: Sequence[Group]) -> None:
         self.groups = list(groups)
-        used = (self.bench.receive_paths[group.path].instruments() for group in groups)
-        self.instruments = list(dict.fromkeys(name for names in used for name in names))
+        for group in groups:
+            self.add_instruments(self.bench.receive_paths[group.path].instruments())
         names = [term.name for group in groups for term in group.terms]
         self._term_names = list(dict.fromkeys(names + [SUBSTITUTION_TERM] * self.substitution))
         self.tables = emission_tables(self.limit.unit, self._term_names)

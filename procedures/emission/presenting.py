@@ -19,6 +19,7 @@ from labemc.reports.content import (
     Table,
 )
 from labemc.reports.spectra import limit_series, trace_series
+from labemc.reports.wording import climate_texts
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
 from labemc.units import format_frequency, format_range, format_unit
@@ -27,7 +28,6 @@ from .judging import Adjust, Assessment, assess
 from .layout import Group
 
 _MOST_PATTERNS = 4
-_CLIMATE_UNITS = {"temperature": "°C", "humidity": "%", "pressure": "kPa"}
 _FINAL_STYLES: dict[str, Style] = {
     "peak": "measured",
     "qp": "mild",
@@ -53,7 +53,6 @@ def _method(test: TestResult, assessment: Assessment) -> Block:
         for band in group.bands
         if band.judged
     }
-    climate = [f"{v:g} {_CLIMATE_UNITS[k]}" for k, v in method["climate"].items() if v is not None]
     items = [
         ("Method", method["standard"]),
         ("Limit", f"{limit.id}: {limit.title}"),
@@ -64,7 +63,7 @@ def _method(test: TestResult, assessment: Assessment) -> Block:
             "Finals",
             f"within {method['margin_db']:g} dB, {method['final_time_s']:g} s or more each",
         ),
-        ("Climate", ", ".join(climate)),
+        ("Climate", ", ".join(climate_texts(method["climate"]))),
     ]
     return Facts("Method", [(name, text) for name, text in items if text])
 

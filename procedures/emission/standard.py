@@ -14,6 +14,8 @@ from labemc.config.fields import (
 )
 from labemc.plugins import shipped
 
+LEAST_FINAL_S = 1.0
+
 
 class ScanBand(Section):
     up_to: Frequency

@@ -1,33 +1,27 @@
 """Shares a range among the paths that reach it, and sets their antennas up."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Literal
 
 from labemc.config.bench_model import PathEntry
 from labemc.engine.steps import Step
 from labemc.units import format_frequency, format_range
 
+from ..ranges import Ranges, describe_ranges, split_range
 from .passes import frequency_steps
 
 Polarisation = Literal["vertical", "horizontal"]
 CIRCULAR = "circular"
-Ranges = Mapping[str, Sequence[float]]
 
 
 def share_range(
     ranges: Ranges, span_hz: Sequence[float], step_percent: float
 ) -> dict[str, list[float]]:
-    """Each path scans as far as it reaches. Where paths overlap, the first listed serves."""
     scans = {}
-    low, high = span_hz
-    while low < high:
-        name = next((n for n, (first, last) in ranges.items() if first <= low < last), None)
+    for name, low, high in split_range(ranges, *span_hz):
         if name is None:
-            gap_end = min([first for first, _ in ranges.values() if first > low] + [high])
-            raise ValueError(f"no path covers {format_range(low, gap_end)}. {_offer(ranges)}")
-        end = min(high, ranges[name][1])
-        scans[name] = frequency_steps(low, end, step_percent)
-        low = end
+            raise ValueError(f"no path covers {format_range(low, high)}. {_offer(ranges)}")
+        scans[name] = frequency_steps(low, high, step_percent)
     return scans
 
 
@@ -46,7 +40,7 @@ def share_spots(
 
 
 def _offer(ranges: Ranges) -> str:
-    return f"The paths are: {', '.join(f'{n} {format_range(*r)}' for n, r in ranges.items())}"
+    return f"The paths are: {describe_ranges(ranges)}"
 
 
 def polarisations_of(path: PathEntry, wanted: Sequence[str]) -> list[str]:

@@ -17,7 +17,7 @@ def names(count):
 TESTS = {
     "radiated-immunity": lambda count: {
         "level": 2,
-        "range": ["100 MHz", "104 MHz"],
+        "range": ["100 MHz", "102 MHz"],
         "polarisations": ["vertical"],
         "faces": names(count),
     },
@@ -47,7 +47,7 @@ def test_a_longer_test_reads_no_more_rows_for_each_that_it_records(lab, monkeypa
 
     monkeypatch.setattr(Context, "rows", counted)
     shares = []
-    for count in (2, 10):
+    for count in (2, 6):
         read.clear()
         eut = {"name": "Room", "size": ["6 m", "4 m", "3 m"]}
         lab.write(plan={"eut": eut, "tests": [{"procedure": procedure, **TESTS[procedure](count)}]})
@@ -59,4 +59,4 @@ def test_a_longer_test_reads_no_more_rows_for_each_that_it_records(lab, monkeypa
         recorded = sum(len(test.rows(name)) for name in test.table_names)
         shares.append(sum(read) / recorded)
     short, long = shares
-    assert long <= short + 0.1
+    assert long <= short + 0.05
