@@ -11,7 +11,8 @@ from labemc.engine.procedure import Preparation
 
 from .monitor_settings import MonitorSettings
 
-NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+# A run of digits can match in only one way, or a long one would hold up a dwell.
+NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 
 
 class Observation(NamedTuple):

@@ -31,7 +31,7 @@ _NEAR_SHARE = 0.002
 _SAME_SHARE = 1e-6
 _REPEATABLE_DB = 0.5
 _TOUCHSTONE_OHMS = re.compile(
-    rb"^\s*(?:#[^!\n]*\bR|\[reference\])\s+([0-9]+\.?[0-9]*)\s", re.I | re.M
+    rb"^[^\S\n]*(?:#[^!\n]*\bR|\[reference\])\s+([0-9]+(?:\.[0-9]*)?)\s", re.I | re.M
 )
 
 

@@ -1,5 +1,6 @@
 """Monitors on an EUT's own interfaces, and monitors that stop answering."""
 
+import re
 import threading
 import time
 from types import SimpleNamespace
@@ -10,6 +11,7 @@ from labemc.clock import RealClock, VirtualClock
 from labemc.engine.rack import Rack
 from labemc.errors import InputError
 from labemc.procedures.immunity import monitor_feed
+from labemc.procedures.immunity.monitor_base import NUMBER
 from labemc.roles import Silence
 from support.dialogue import scripted
 from support.lab import METER, band, fault, instrument
@@ -266,3 +268,9 @@ def test_a_bad_link(lab, keys, message):
     with pytest.raises(InputError, match=r"bench\.toml, line \d+: instruments\.uart") as caught:
         write(lab, [LINE], keys=keys).job()
     assert message in str(caught.value)
+
+
+def test_a_number_is_told_from_a_long_run_of_digits():
+    numbers = ["5", "-5.", "+.5", "5.25e-3"]
+    others = ["", ".", "5.2.5", "1" * 200_000 + "?"]
+    assert [text for text in numbers + others if re.fullmatch(NUMBER, text)] == numbers
