@@ -1,7 +1,9 @@
 """The field where people can stand, against an exposure limit (GB 4824, 12)."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 from typing import Annotated, Any
 
 from labemc import units
@@ -13,7 +15,7 @@ from labemc.engine.procedure import Preparation, Procedure, Settings
 from labemc.engine.steps import Step
 from labemc.limits import find_exposure_limit
 from labemc.readers.corrections import Correction
-from labemc.results.schema import TEXT, Columns
+from labemc.results.schema import TEXT, Columns, Row
 from labemc.roles import FieldProbe
 from labemc.roles.measuring import SelfCorrecting
 
@@ -138,64 +140,87 @@ class ExposureSurvey(Procedure):
 
     def run(self, context: Context) -> None:
         done = {exposure.spot_key(row) for row in context.rows("spots")}
+        done -= set(map(exposure.spot_key, self._unwitnessed(context)))
         for index, (mode, position, height) in enumerate(self._spots):
-            if (mode, position.name, height) in done:
-                continue
-            context.progress(index / len(self._spots), f"{position.name}, {height:g} m")
-            context.arrange(
-                [
-                    Step("eut", "on", "Switch the EUT on."),
-                    Step("load", mode, f"Run it in the mode '{mode}'."),
-                    Step(
-                        "position", (position.name, position.distance), f"Go to '{position.name}'."
-                    ),
-                    Step("height", height, f"Hold the probe {height:g} m above the floor."),
-                ]
-            )
-            started_s = context.clock.now()
-            where: dict[str, Any] = {"mode": mode, "position": position.name, "height_m": height}
-            fields = (
-                self._read_probe(context, where)
-                if self.settings.probe
-                else [_ask(context, "field")]
-            )
-            magnetic = (
-                _ask(context, "magnetic field") if self._needs_magnetic(position) else math.nan
+            if (mode, position.name, height) not in done:
+                context.progress(index / len(self._spots), f"{position.name}, {height:g} m")
+                self._measure(context, position, self._go_to(context, mode, position, height))
+        if self._unwitnessed(context):
+            self._prove_probe(context)
+
+    def _unwitnessed(self, context: Context) -> list[Row]:
+        return exposure.unwitnessed(context.result_so_far().tests[self.number - 1])
+
+    @staticmethod
+    def _go_to(context: Context, mode: str, position: Position, height: float) -> Row:
+        context.arrange(
+            [
+                Step("eut", "on", "Switch the EUT on."),
+                Step("load", mode, f"Run it in the mode '{mode}'."),
+                Step("position", (position.name, position.distance), f"Go to '{position.name}'."),
+                Step("height", height, f"Hold the probe {height:g} m above the floor."),
+            ]
+        )
+        return {"mode": mode, "position": position.name, "height_m": height}
+
+    def _measure(self, context: Context, position: Position, where: Row) -> None:
+        started_s = context.clock.now()
+        if self.settings.probe:
+            fields = [total * self._gain for total in self._read_probe(context, where)]
+        else:
+            fields = [_ask(context, "field")]
+        magnetic = _ask(context, "magnetic field") if self._needs_magnetic(position) else math.nan
+        context.record(
+            "spots",
+            **where,
+            highest_v_per_m=exposure.peak(fields),
+            started_s=started_s,
+            rms_v_per_m=exposure.rms(fields),
+            magnetic_a_per_m=magnetic,
+        )
+        if self.settings.probe and math.isnan(exposure.peak(fields)):
+            context.say(f"The probe may be overloaded at '{position.name}'. Keep away.", "warning")
+        elif max(fields) > self._electric:
+            context.say(
+                f"{max(fields):.3g} V/m at '{position.name}' is over the limit. Keep away.",
+                "warning",
             )
 
-            context.record(
-                "spots",
-                **where,
-                highest_v_per_m=exposure.peak(fields),
-                started_s=started_s,
-                rms_v_per_m=exposure.rms(fields),
-                magnetic_a_per_m=magnetic,
-            )
-            if self.settings.probe and math.isnan(exposure.peak(fields)):
-                context.say(
-                    f"The probe may be overloaded at '{position.name}'. Keep away.", "warning"
-                )
-            elif max(fields) > self._electric:
-                context.say(
-                    f"{max(fields):.3g} V/m at '{position.name}' is over the limit. Keep away.",
-                    "warning",
-                )
+    def _prove_probe(self, context: Context) -> None:
+        """Goes back to the weakest field that is well within the probe's range, to spare people."""
+        assert self.settings.probe is not None
+        least = self.bench.probe_range(self.settings.probe)[0]
+        fields = {exposure.spot_key(row): row["highest_v_per_m"] for row in context.rows("spots")}
+        in_range = {key: field for key, field in fields.items() if field >= least * self._gain}
+        if not in_range:
+            return
+        clear = [key for key, field in in_range.items() if field >= 2 * least * self._gain]
+        mode, name, height = (
+            min(clear, key=fields.__getitem__) if clear else max(in_range, key=fields.__getitem__)
+        )
+        position = next(position for position in self.settings.positions if position.name == name)
+        context.say("One spot is visited again, to show that the probe still works.")
+        readings = self._read_probe(context, self._go_to(context, mode, position, height))
+        for before, reading in pairwise(readings):
+            if exposure.shows_life(before, reading, least):
+                break
 
-    def _read_probe(self, context: Context, where: dict[str, Any]) -> list[float]:
+    def _read_probe(self, context: Context, where: Row) -> Iterator[float]:
+        """At least one reading, and then more until the duration is over."""
         assert self.settings.probe is not None
         probe: FieldProbe = context.instrument(self.settings.probe)
         if isinstance(probe, SelfCorrecting):
             # An earlier test may have left it correcting for its last frequency.
             probe.correct_for(None)
         end_s = context.clock.now() + self.settings.duration
-        fields: list[float] = []
-        while not fields or context.clock.now() < end_s:
+        while True:
             context.obey_keys()
             total = probe.read_field().total
             context.record("probe_readings", sync=False, **where, total_v_per_m=total)
-            fields.append(total * self._gain)
+            yield total
             context.wait_until(context.clock.now() + _READ_EVERY_S)
-        return fields
+            if context.clock.now() >= end_s:
+                return
 
     evaluate = staticmethod(exposure.evaluate)
     audit = staticmethod(exposure.audit)

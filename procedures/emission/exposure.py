@@ -1,6 +1,8 @@
 """An exposure survey's verdict, audit and report, from its stored tables."""
 
+import bisect
 import math
+from itertools import pairwise
 from typing import Any
 
 from labemc import units
@@ -18,6 +20,10 @@ def spot_key(row: Row) -> tuple[str, str, float]:
     return row["mode"], row["position"], row["height_m"]
 
 
+def _named(row: Row) -> str:
+    return f"{row['position']}, {row['height_m']:g} m, {row['mode']}"
+
+
 def peak(fields: list[float]) -> float:
     """NaN if any reading is invalid, which `max` alone would pass over."""
     return math.nan if any(map(math.isnan, fields)) else max(fields)
@@ -27,6 +33,35 @@ def rms(fields: list[float]) -> float:
     """Invalid readings count as zero, so that the others can still show an excess."""
     squares = [field**2 for field in fields if not math.isnan(field)]
     return math.sqrt(math.fsum(squares) / len(fields)) if squares else math.nan
+
+
+def shows_life(before: float, reading: float, least: float) -> bool:
+    """A dead probe reads under its range, and a stuck one repeats itself."""
+    return reading >= least and reading != before
+
+
+def unwitnessed(test: TestResult) -> list[Row]:
+    """Spots under the limit, after which the probe showed no life in the same sitting."""
+    if not test.method["probe"]:
+        return []
+    least = test.method["probe_range"][0]
+    readings = test.rows("probe_readings")
+    times = [row["time_s"] for row in readings]
+    begins = [row["time_s"] for row in test.run.rows("sittings")]
+    # By sitting: how many readings had been taken at the last sign of life.
+    proven: dict[int, int] = {}
+    for count, (before, row) in enumerate(pairwise(readings), start=2):
+        sitting = bisect.bisect(begins, row["time_s"])
+        if before["time_s"] >= begins[sitting - 1] and shows_life(
+            before["total_v_per_m"], row["total_v_per_m"], least
+        ):
+            proven[sitting] = count
+
+    def witnessed(spot: Row) -> bool:
+        taken = bisect.bisect_left(times, spot["time_s"])
+        return proven.get(bisect.bisect(begins, spot["time_s"]), 0) >= taken
+
+    return [row for row, outcome in _outcomes(test) if not outcome and not witnessed(row)]
 
 
 def _same(one: float, other: float) -> bool:
@@ -44,9 +79,7 @@ def evaluate(test: TestResult) -> Evaluation:
     evaluation.notes += limit["notes"]
     places: dict[str, list[str]] = {}
     for row, outcome in _outcomes(test):
-        places.setdefault(outcome, []).append(
-            f"{row['position']}, {row['height_m']:g} m, {row['mode']}"
-        )
+        places.setdefault(outcome, []).append(_named(row))
     for outcome, where in places.items():
         if outcome == _OVER:
             evaluation.fail(
@@ -71,6 +104,12 @@ def evaluate(test: TestResult) -> Evaluation:
             "probe-unproven",
             "The probe never rose into its range, or never changed, so nothing shows that it "
             "works. Add a position nearer the source.",
+        )
+    elif doubtful := unwitnessed(test):
+        evaluation.doubt(
+            "probe-unproven",
+            "The probe may have failed during the survey. Nothing shows that it still worked at: "
+            f"{listed([_named(row) for row in doubtful])}.",
         )
     warning = method["instrument_warning_v_per_m"]
     if strong := dict.fromkeys(r["position"] for r in rows if r["highest_v_per_m"] > warning):

@@ -83,6 +83,22 @@ def test_in_the_near_field_the_magnetic_field_must_comply_too(lab, magnetic, ver
     assert write(lab, NEAR_FIELD, **leak(5)).run(person).result.verdict == verdict
 
 
+@pytest.mark.parametrize("kind", ["dead", "stuck"])
+def test_a_probe_that_fails_after_a_weak_spot_passes_nothing(lab, kind):
+    # 50 V/m at 1 m is 5 V/m at 10 m, and far over the 12 V/m limit at 1 m.
+    places = [{"name": "far", "distance": "10 m"}, {"name": "near", "distance": "1 m"}]
+    faults = [fault("probe", kind, after=12)]
+    outcome = write(lab, SURVEY | {"positions": places}, faults=faults, **leak(50)).run()
+    assert (outcome.result.verdict, outcome.codes) == ("inconclusive", {"probe-unproven"})
+
+
+def test_a_survey_that_ends_under_the_probes_range_goes_back_to_prove_it(lab):
+    places = [{"name": "near", "distance": "1 m"}, {"name": "far", "distance": "100 m"}]
+    outcome = write(lab, SURVEY | {"positions": places}, **leak(5)).run()
+    assert outcome.result.verdict == "pass"
+    assert outcome.test.rows("probe_readings")[-1]["position"] == "near"
+
+
 def test_heights_that_miss_the_body_cannot_pass(lab):
     assert write(lab, SURVEY | {"heights": ["3 m"]}, **leak(5)).run().codes == {"heights"}
 
