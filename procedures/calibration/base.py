@@ -11,7 +11,7 @@ from labemc.errors import Stopped
 from labemc.results.curves import Curve
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
-from labemc.units import format_frequency, from_db, to_db
+from labemc.units import format_frequency, to_db
 
 from ..immunity.gauges import Sample, Sampler
 from ..immunity.levelled import LevelledTest
@@ -24,6 +24,7 @@ from .table import describe_wiring
 
 # Typical, for the expected duration: three generator settings and two power readings.
 SATURATION_S = 0.08
+_AGREEMENT_DB = 0.7
 _PROOF_STEP_DB = 6.0
 _LEAST_FALL_DB = 1.5
 
@@ -139,8 +140,11 @@ def require_live_forward(sampler: Sampler, sample: Sample) -> None:
     lower = sampler.settled("sensor check")
     fall_db = sample.power.forward - lower.power.forward
     # A saturated amplifier does not follow either, but then neither does the field.
-    flat = lower.field > sample.field * from_db(-_LEAST_FALL_DB - 0.5)
-    if not (fall_db >= _LEAST_FALL_DB or flat):
+    field_fall_db = to_db(max(sample.field, 1e-9) / max(lower.field, 1e-9))
+    flat = field_fall_db < _LEAST_FALL_DB + 0.5
+    # Any fall will not do, since a dead sensor's noise wanders by a few decibels.
+    agrees = any(abs(fall_db - due) <= _AGREEMENT_DB for due in (field_fall_db, _PROOF_STEP_DB))
+    if not (agrees or flat):
         raise Stopped(
             f"the forward power at {format_frequency(sample.frequency_hz)} does not follow the "
             "drive. Check the power sensor and its cable"

@@ -22,8 +22,8 @@ _TRACE_POINTS = 100
 
 class Unbroken(NamedTuple):
     verdicts: list
+    codes: list
     curves: list
-    rows: list
     # Who got each command, in order.
     addressees: list
 
@@ -64,11 +64,9 @@ def unbroken(scenario):
         lab = scenario.write(Lab(folder))
         result = lab.run(prepare=lambda bench: on_each_command(bench, addressees.append)).result
     assert result.verdict != "stopped", result.ending["reason"]
-    return Unbroken(_verdicts(result), _curves(result), _row_counts(result), addressees)
-
-
-def _verdicts(result):
-    return [str(test.verdict) for test in result.tests]
+    verdicts = [str(test.verdict) for test in result.tests]
+    codes = [{finding.code for finding in test.evaluation.findings} for test in result.tests]
+    return Unbroken(verdicts, codes, _curves(result), addressees)
 
 
 def _curves(result):
@@ -79,31 +77,26 @@ def _curves(result):
     ]
 
 
-def _row_counts(result):
-    return [len(test.rows(test.judge.main_table)) for test in result.tests]
-
-
 def differences(result, scenario, *, may_be_inconclusive=False):
     """From the unbroken run, in words."""
     sound = unbroken(scenario)
-    for test, verdict, curves, sound_curves in zip(
-        result.tests, sound.verdicts, _curves(result), sound.curves, strict=True
+    for test, verdict, codes, curves, sound_curves in zip(
+        result.tests, sound.verdicts, sound.codes, _curves(result), sound.curves, strict=True
     ):
-        if test.verdict == "inconclusive" != verdict and may_be_inconclusive:
-            continue
-        if test.verdict != verdict:
+        doubts = [f for f in test.evaluation.findings if f.verdict == "inconclusive"]
+        excused = may_be_inconclusive and {doubt.code for doubt in doubts} - codes
+        if test.verdict != verdict and not (excused and test.verdict == "inconclusive"):
             why = [finding.text for finding in test.evaluation.findings][:2]
             yield f"test {test.number} is {test.verdict}, not {verdict}: {why}"
-        for title, curve in sound_curves.items():
-            # A fail stands on what was read, even if a fault spoilt the rest.
-            if problem := _compare(curves.get(title), curve, whole=not may_be_inconclusive):
+        for title, curve in () if excused else sound_curves.items():
+            if problem := _compare(curves.get(title), curve):
                 yield f"'{title}' {problem}"
 
 
-def _compare(curve, sound, *, whole):
+def _compare(curve, sound):
     count = 0 if curve is None else len(curve.values)
     if count != len(sound.values):
-        return f"has {count} points, not {len(sound.values)}" * whole
+        return f"has {count} points, not {len(sound.values)}"
     # A final is tuned to the top of a noisy peak.
     if not np.allclose(curve.frequencies_hz, sound.frequencies_hz, rtol=2e-3 * sound.is_list):
         return "has other frequencies"
@@ -111,7 +104,10 @@ def _compare(curve, sound, *, whole):
         values if sound.unit.startswith("dB") else 20 * np.log10(values)
         for values in (curve.values, sound.values)
     )
-    allowed_db = _SAME_TRACE_DB if len(theirs) > _TRACE_POINTS else _SAME_DB
+    allowed_db = _SAME_DB
+    if len(theirs) > _TRACE_POINTS:
+        # After a lost reply, an overload is assumed, and more attenuation lifts the noise.
+        ours, allowed_db = np.minimum(ours, theirs), _SAME_TRACE_DB
     # NaN is no reading, and so no wrong one. The verdict shows whether it was needed.
     gaps_db = np.nan_to_num(np.abs(ours - theirs))
     if np.any(gaps_db > allowed_db):

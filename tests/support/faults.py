@@ -61,6 +61,7 @@ class _Plot:
     def mend(self):
         self.planted = True
         self._device.mend()
+        self.simulated.clock.sleep(60)
 
 
 @contextmanager
