@@ -140,7 +140,9 @@ class ReceiverDriver(ReceiverBase, ScpiDriver):
         payload = self.link.query_block(command)
         if not payload or len(payload) % 4:
             raise InstrumentError(f"{self.name}, '{command}': {len(payload)} bytes are no trace")
-        return valid_levels(np.frombuffer(payload, "<f4").astype(np.float64))
+        # numpy warns of some bit patterns that stand for NaN.
+        with np.errstate(invalid="ignore"):
+            return valid_levels(np.frombuffer(payload, "<f4").astype(np.float64))
 
     def status_bits(self, key: str) -> int:
         return self.link.query_as(lambda reply: int(parse_number(reply)), self.command(key))

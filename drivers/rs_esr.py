@@ -153,6 +153,8 @@ class Esr(ReceiverDriver):
         count = 1 if self.time_domain else math.ceil(total_s / _PART_S)
         ends = np.linspace(sweep.start_hz, sweep.stop_hz, count + 1)
         steps = math.ceil((ends[1] - ends[0]) / sweep.step_hz)
+        # A step that the receiver rounds down gives a few points more.
+        most = math.inf if self.time_domain else 1.01 * steps + 2
         parts, overloaded = [], False
         for start, stop in pairwise(ends):
             checkpoint()
@@ -160,10 +162,11 @@ class Esr(ReceiverDriver):
             overloaded |= self._run(self.command("scan"), total_s / count)
             traces = range(1, len(sweep.detectors) + 1)
             parts.append([self.read_trace(self.command("trace?", trace=n)) for n in traces])
-            if min(map(len, parts[-1])) <= steps or len(parts[-1][-1]) != len(parts[0][0]):
-                raise InstrumentError(
-                    f"{self.name} gave {len(parts[-1][-1])} points for a scan of {steps + 1}"
-                )
+            for points in map(len, parts[-1]):
+                if not steps < points <= most or points != len(parts[0][0]):
+                    raise InstrumentError(
+                        f"{self.name} gave {points} points for a scan of {steps + 1}"
+                    )
         levels = {d: join([part[n] for part in parts]) for n, d in enumerate(sweep.detectors)}
         return Trace(levels, overloaded)
 

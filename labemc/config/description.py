@@ -24,7 +24,7 @@ class Description(Section):
         | None
     ) = None
     # In place of a role: a driver from which it differs only in some commands.
-    like: str | None = None
+    like: Name | None = None
     model: Name
     identity: Name
     terminator: Literal["LF", "CR", "CRLF"] | None = None

@@ -11,11 +11,17 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from ..errors import InputError
-from ..readers.text import decode, read_bytes
+from ..readers.text import decode, encoding_doubts, read_bytes
 
 Place = Sequence[str | int]
 Model = TypeVar("Model", bound=BaseModel)
 
+_DEEPEST = 50
+_ENDLESS_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{_DEEPEST}}}""", re.ASCII
+)
+_TOO_LARGE = "a whole number in it is too large"
+_LONGEST_SHOWN = 300
 _PLAIN_WORDS = {
     "missing": "this key is required",
     "model_type": "this should be a table, with keys of its own",
@@ -28,14 +34,33 @@ _PLAIN_WORDS = {
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{name}: {error}.{_syntax_advice(text, str(error))}") from error
+        # tomllib's time and memory grow with the square of the parts of a dotted key.
+        if _ENDLESS_KEY.search(text):
+            raise RecursionError
+        data = tomllib.loads(text)
+        _require_bounds(data, _DEEPEST)
+    except RecursionError:
+        raise InputError(f"{name}: its keys or lists are over {_DEEPEST} levels deep") from None
+    except ValueError as error:
+        message = _TOO_LARGE if "integer string conversion" in str(error) else str(error)
+        raise InputError(f"{name}: {message}.{_syntax_advice(text, message)}") from error
+    return data
+
+
+def _require_bounds(value: Any, levels_left: int) -> None:
+    """TOML's whole numbers have 64 bits. Larger ones cannot be made into floats or shown."""
+    if levels_left < 0:
+        raise RecursionError
+    if isinstance(value, int) and not -(2**63) <= value < 2**63:
+        raise ValueError(_TOO_LARGE)
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            _require_bounds(item, levels_left - 1)
 
 
 def _syntax_advice(text: str, message: str) -> str:
-    found = re.search(r"line (\d+)", message)
-    line = text.split("\n")[int(found.group(1)) - 1].strip() if found else ""
+    found = re.search(r"\(at line (\d+), column \d+\)$", message)
+    line = text.split("\n")[int(found.group(1)) - 1].strip()[:_LONGEST_SHOWN] if found else ""
     if re.search(r"[“”‘’，＝［］【】\u3000\u00a0]", line):
         advice = "Use plain quotes, commas, brackets and spaces, not curly or full-width ones"
     elif "\\" in line:
@@ -56,6 +81,12 @@ class Document:
         self.text = decode(self.content, str(path))
         self.data = parse_toml(self.text, str(path))
         self.attachments: dict[str, bytes] = {}
+
+    def warnings(self) -> list[str]:
+        """Of this file, and of the TOML files that it names."""
+        named = {name: data for name, data in self.attachments.items() if name.endswith(".toml")}
+        files = {self.path.name: self.content, **named}
+        return [f"{name}: {text}." for name in files for text in encoding_doubts(files[name])]
 
     def attach(self, name: str) -> bytes:
         """The content of a file named relative to this one."""

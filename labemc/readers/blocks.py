@@ -26,6 +26,8 @@ _OPENING = re.compile(
 _SPOILT = re.compile(
     r"#[A-Z/0]+[!?]?|nan|[-+]?inf(inity)?|(?!marker|trace|limit)\D+ [0-9.,]+", re.I
 )
+# Numbers, with a few stray characters in one place.
+_BLOTTED = re.compile(r"(?![#!%])([-+0-9.,\s]*+)[^-+0-9.,\s/:]{1,4}([-+0-9.,eE\s]*+)")
 _SECTION = re.compile(r"[#! ]*(\[.*\]|(trace|scan) ?\w{0,2}:?)", re.I)
 
 
@@ -133,9 +135,17 @@ def _count_damaged(rows: Rows, *, above: bool = False) -> int:
             under_titles = above and any(map(_is_titles, rows[count + 1 : count + 4]))
             damaged = bool(mangled or under_titles) and any(map(is_number, row[1:2]))
             damaged = damaged and not (is_frequency(first) or first[:2] == "# " or _is_setting(row))
-        if not damaged:
+        if not (damaged or _is_blotted(row)):
             return count
     return len(rows)
+
+
+def _is_blotted(row: list[str]) -> bool:
+    found = _BLOTTED.fullmatch(text := "\t".join(row))
+    # A word that stands apart belongs to a text such as "1 of 2".
+    if not found or (found[1].endswith(" ") and found[2].startswith(" ")):
+        return False
+    return len(re.findall(r"[0-9]+(?:[.,][0-9]*)?", text)) > 1
 
 
 def _is_year(text: str) -> bool:

@@ -31,8 +31,17 @@ def check_block(sheet: Sheet, block: Block, settings: Settings, report: Report) 
                 f"The band is reversed: it starts at {format_frequency(start)} and stops at "
                 f"{format_frequency(stop)}"
             )
+    # What follows the declared number of rows may be padding.
+    last = block.lines[-1] if declared == rows else len(sheet)
+    check_zeros(sheet, int(block.lines[0]) - 1, int(last), report)
     if _ends_within_a_row(sheet, block):
         report.harm(f"The file is cut off within line {len(sheet)}")
+
+
+def check_zeros(sheet: Sheet, first: int, last: int, report: Report) -> None:
+    """A power cut, or a drive that was pulled out, leaves zero bytes in place of rows."""
+    if len(lines := sheet.wiped[(sheet.wiped >= first) & (sheet.wiped <= last)]):
+        report.harm(f"line {lines[0] + 1}: zero bytes stand in place of data")
 
 
 def check_ending(block: Block, report: Report) -> None:

@@ -10,14 +10,19 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..units import normalise
 from .cells import is_number
-from .text import as_utf8, decode
+from .text import as_utf8, unify_line_ends
 
 MAX_LINES = 10_000_000
 MAX_TEXT_LINES = 50_000
 MAX_LINE_BYTES = 100_000
+# No number or title is longer. Cells are cut here, so that no pattern can be slow on one.
+LONGEST_CELL = 300
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r"!|%|//|#(?!N/A|[A-Z/0]+[!?]|##+$)")
+_QUOTE_IN_NUMBER = re.compile(r'[0-9.]"|"[-+.]?[0-9]')
+# Some instruments end each cell with one zero byte.
+_ZEROS = re.compile(rb"\0[^,;\t\r\n][^\n]*")
 _POINT_NUMBER = re.compile(r"P_[0-9]+", re.I)
 # Within a run of lines that begin with a digit, only this many at each end are looked at.
 _EDGE = 40
@@ -42,9 +47,15 @@ class Sheet:
         # A trace copied over the bus keeps the header of its block.
         if (block := re.match(rb"#([1-9])[0-9]+", data)) and block.end() >= 2 + int(block[1]):
             data = data[2 + int(block[1]) :]
-        self._index(data.replace(b"\0", b" ") if b"\0" in data else data)
-        if b"\r" in self.data and self._has_lone_returns():
-            self._index(decode(self.data, name).encode())
+        self._index(data)
+        if b"\r" in data and self._has_lone_returns():
+            self._index(unify_line_ends(data.decode(errors="replace")).encode())
+        # The lines in which zero bytes stand where text should be.
+        self.wiped = np.empty(0, np.intp)
+        if b"\0" in self.data:
+            places = np.fromiter((found.start() for found in _ZEROS.finditer(self.data)), np.intp)
+            self.wiped = np.searchsorted(self.starts, places, "right") - 1
+            self._index(self.data.replace(b"\0", b" "))
         self.separator = self._find_separator()
 
     def __len__(self) -> int:
@@ -133,11 +144,13 @@ class Sheet:
 def split(line: str, separator: str) -> list[str]:
     if not line.isascii():
         line = "\t".join(map(normalise, line.split("\t")))
+    # A quote without a partner may stand where a digit was.
+    quoted = '"' in line and not (line.count('"') % 2 and _QUOTE_IN_NUMBER.search(line))
     if separator == " ":
         # A unit belongs to the word or the number before it.
         cells = re.split(r"(?<!\s)\s+(?![\s(\[]|[kMG]?Hz\b|dB)", line.strip())
-        cells = [cell.strip('"') for cell in cells]
-    elif '"' in line:
+        cells = [cell.strip('"') for cell in cells] if quoted else cells
+    elif quoted:
         try:
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         except csv.Error:
@@ -145,9 +158,16 @@ def split(line: str, separator: str) -> list[str]:
     else:
         cells = line.split(separator)
     cells = [cell.strip() for cell in cells]
+    if len(line) > LONGEST_CELL:
+        cells = [cut(cell) for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def cut(cell: str) -> str:
+    """The mark keeps what is left from passing for a number."""
+    return cell if len(cell) <= LONGEST_CELL else cell[:LONGEST_CELL] + "~"
 
 
 def kind_of(cells: list[str]) -> Kind:

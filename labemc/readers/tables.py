@@ -16,6 +16,7 @@ from .settings import Settings, is_on
 from .sheet import Sheet
 from .titles import find_titles
 
+MAX_COLUMNS = 2000
 LOG_INTERPOLATION = "The table is interpolated against log frequency, as the file asks"
 
 
@@ -29,7 +30,7 @@ def read_table(sheet: Sheet, report: Report) -> tuple[str, list[Series]]:
     for block in blocks:
         settings = makers.own_settings(form, block, top, settings.updated(block.heading))
         numbered = _drop_column_numbers(sheet, block, report)
-        columns = _columns(sheet, block, report)
+        columns = _columns(sheet, block, MAX_COLUMNS - len(found), report)
         series = columns.series(settings)
         _apply_settings(series, settings, sheet.name, report)
         series = makers.interpret(form, series, columns, settings, block)
@@ -60,9 +61,11 @@ def _drop_column_numbers(sheet: Sheet, block: Block, report: Report) -> bool:
     return True
 
 
-def _columns(sheet: Sheet, block: Block, report: Report) -> Columns:
+def _columns(sheet: Sheet, block: Block, most: int, report: Report) -> Columns:
     width = usual_width(sheet, block.lines)
     titles = [] if block.announced else find_titles(block.heading, sheet.separator, width)
+    if max(width, len(titles)) > most:
+        raise InputError(f"{sheet.name} has more than the limit of {MAX_COLUMNS} columns")
     # Under commas, a cell too many is most likely half of a number.
     strict = sheet.separator == "," and len(titles) > 1
     grid = Grid(sheet, block.lines, len(titles) if strict else max(width, len(titles)))

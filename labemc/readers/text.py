@@ -10,6 +10,8 @@ from ..errors import InputError, describe_os_error
 MAX_BYTES = 200_000_000
 
 _TOP_BYTES = 65_536
+# Signs of units are left out, since instruments write them in files that are otherwise ASCII.
+_GUESSED_LETTERS = re.compile(r"[A-Za-z]{0,10}[^\x00-\x7f\xa0µμ°±²³Ω℃][^\x00-\x40]{0,10}")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,7 +41,24 @@ def read_bytes(path: Path) -> bytes:
 def decode(content: bytes, name: str) -> str:
     """The text, with every line end as LF."""
     text = _decoded(content, _encoding(content), name).lstrip("\ufeff").rstrip("\x1a")
+    return unify_line_ends(text)
+
+
+def unify_line_ends(text: str) -> str:
     return re.sub(r"\r+\n?", _line_ends, text)
+
+
+def encoding_doubts(content: bytes) -> list[str]:
+    """A warning if letters rest on a guess: nothing in a file tells one code page from another."""
+    encoding = _encoding(content)
+    if encoding.startswith("utf"):
+        return []
+    if not (found := _GUESSED_LETTERS.search(content[:_TOP_BYTES].decode(encoding, "ignore"))):
+        return []
+    return [
+        f"The file is not Unicode, so its code page is guessed. If '{found.group()}' is not what "
+        "it says, save it as UTF-8"
+    ]
 
 
 def as_utf8(content: bytes, name: str) -> bytes:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from .cells import NUMBER, to_float
+from .completeness import check_zeros
 from .model import Report, Series
 from .sheet import Sheet
 
@@ -56,6 +57,7 @@ def read_touchstone(sheet: Sheet, report: Report) -> tuple[str, list[Series]]:
         numbers, unit = [rows[0][0]] * len(frequencies), "Hz"
         if keywords and not any(word.lower() == "[end]" for word in keywords):
             report.harm("The file is cut off: it has no [End]")
+    check_zeros(sheet, place, len(sheet), report)
     comments = "\n".join(sheet.text(line) for line in range(place))
     declared = re.search(r"^! *points: *([0-9]{1,9})\s*$", comments, re.I | re.M)
     if declared and int(declared[1]) != len(frequencies):

@@ -12,7 +12,7 @@ from .checks import Purpose, is_filler, make_trace
 from .model import NO_OPTIONS, ReadOptions, Report, Series, TraceFile
 from .sheet import Sheet
 from .tables import read_table
-from .text import require_size
+from .text import encoding_doubts, require_size
 from .titles import LIMIT
 from .touchstone import is_touchstone, read_touchstone
 from .workbook import is_workbook, read_sheets
@@ -37,6 +37,7 @@ def read_traces(
 def _read(content: bytes, name: str, report: Report) -> tuple[str, list[Series]]:
     if not is_workbook(content, name):
         sheet = Sheet(content, name)
+        report.warnings += encoding_doubts(content)
         return (read_touchstone if is_touchstone(sheet) else read_table)(sheet, report)
     tables = {}
     for title, text in read_sheets(content, name).items():

@@ -6,9 +6,17 @@ import zipfile
 from typing import Any
 
 from ..errors import InputError
+from .sheet import cut
+from .text import require_size
 
 MAX_UNPACKED_BYTES = 150_000_000
 MAX_CELLS = 5_000_000
+
+# Excel's own limit.
+_MOST_ROWS = 1_048_576
+# Sheets of numbers shrink about tenfold. Far more is the mark of a file made to fill the memory.
+_MOST_SHRINKING = 100
+_SURELY_SMALL_BYTES = 2_000_000
 
 
 def is_workbook(content: bytes, name: str) -> bool:
@@ -26,11 +34,7 @@ def read_sheets(content: bytes, name: str) -> dict[str, bytes]:
     try:
         # zipfile never unpacks more than a member declares.
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-                raise InputError(
-                    f"{name} unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB. "
-                    "Save it as CSV"
-                )
+            _require_proportion(sum(part.file_size for part in archive.infolist()), content, name)
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             try:
@@ -43,8 +47,20 @@ def read_sheets(content: bytes, name: str) -> dict[str, bytes]:
         raise InputError(f"{name} is not an xlsx workbook, or is damaged: {error}") from error
 
 
+def _require_proportion(size: int, content: bytes, name: str) -> None:
+    if size > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{name} unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB. "
+            "Save it as CSV"
+        )
+    if size > max(_SURELY_SMALL_BYTES, _MOST_SHRINKING * len(content)):
+        raise InputError(
+            f"{name} unpacks to more than {_MOST_SHRINKING} times its size. Save it as CSV"
+        )
+
+
 def _texts(book: Any, name: str) -> dict[str, bytes]:
-    texts, cells = {}, 0
+    texts, cells, size = {}, 0, 0
     for sheet in book.worksheets:
         # Some programs declare a size that leaves rows out.
         sheet.reset_dimensions()
@@ -53,7 +69,14 @@ def _texts(book: Any, name: str) -> dict[str, bytes]:
             cells += len(row) or 1
             if cells > MAX_CELLS:
                 raise InputError(f"{name} has more than the limit of {MAX_CELLS:,} cells")
-            words = ("" if cell is None else " ".join(str(cell).split()) for cell in row)
-            lines.append("\t".join(words))
+            if len(lines) == _MOST_ROWS:
+                raise ValueError(f"a sheet goes on past row {_MOST_ROWS:,}")
+            lines.append("\t".join(map(_cell_text, row)) if row else "")
+            # Any number of cells may refer to one stored text.
+            require_size(size := size + len(lines[-1]), name)
         texts[sheet.title] = ("\n".join(lines) + "\n").encode(errors="replace")
     return texts
+
+
+def _cell_text(cell: object) -> str:
+    return "" if cell is None else " ".join(cut(str(cell).strip()).split())

@@ -3,9 +3,9 @@
 import base64
 import json
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, InstanceOf, TypeAdapter, ValidationError
 
 from .. import roles
 from ..engine.operator import Key
@@ -22,14 +22,31 @@ _ERRORS: dict[str, type[Exception]] = {
 _TUPLES: dict[str, Any] = {
     kind.__name__: kind for kind in (roles.FieldReading, roles.AxisState, roles.Reading)
 }
+# By whether an instrument or the operator is called, and the call.
+_ANSWERS: dict[tuple[bool, str], TypeAdapter[Any]] = {
+    (True, "open"): TypeAdapter(str),
+    (True, "send"): TypeAdapter(str | None),
+    (True, "connect"): TypeAdapter(InstanceOf[roles.Identity]),
+    (True, "ask"): TypeAdapter(str),
+    (True, "listen"): TypeAdapter(list[str]),
+    (True, "read"): TypeAdapter(float),
+    (False, "ask"): TypeAdapter(str | None),
+    (False, "file"): TypeAdapter(bytes),
+    (False, "keys"): TypeAdapter(list[Key]),
+    (False, "nudges"): TypeAdapter(list[Annotated[list[float], Field(min_length=2, max_length=2)]]),
+}
 RECORDED_ERRORS = (InstrumentError, OSError)
+
+
+# Seconds since 1970, within what every system can show as a date.
+Moment = Annotated[float, Field(ge=0, lt=3e10)]
 
 
 class Header(BaseModel):
     format: str = FORMAT
     version: int = VERSION
     software: str
-    began_s: float
+    began_s: Moment
     virtual: bool
     yes: bool
     attended: bool
@@ -53,7 +70,7 @@ class Entry(BaseModel):
     error: list[str] | None = Field(None, min_length=2, max_length=2)
     # Made by a watching thread, or while the run was stopping. For people only.
     aside: bool = False
-    clock: list[float] | None = None
+    clock: list[Moment] | None = None
     # The run was stopped here, for this reason, by something other than its own logic.
     stop: str | None = None
     # The tests are over, and everything is switched off.
@@ -137,6 +154,8 @@ def read_recording(path: Path) -> Recording:
                     if line.strip():
                         entry = Entry.model_validate(json.loads(line))
                         entry.got = unpack(entry.got)
+                        if not (entry.error or _is_possible_answer(entry)):
+                            raise ValueError("no such call gives this")
                         if not entry.aside:
                             entries[number] = entry
                 except (ValueError, RecursionError) as error:
@@ -145,6 +164,20 @@ def read_recording(path: Path) -> Recording:
     except OSError as error:
         raise InputError(f"cannot read {path}: {describe_os_error(error)}") from error
     return Recording(header, entries)
+
+
+def _is_possible_answer(entry: Entry) -> bool:
+    """A reply may have been edited by hand, and the code that gets it trusts its type."""
+    call, got = (bool(entry.who), entry.do), entry.got
+    if call == (True, "read") and isinstance(entry.what, str | int):
+        return isinstance(got, bytes) and entry.what in ("line", len(got))
+    if call not in _ANSWERS:
+        return True
+    try:
+        _ANSWERS[call].validate_python(got, strict=True)
+    except ValidationError:
+        return False
+    return True
 
 
 def _read_header(line: bytes, path: Path) -> Header:
@@ -166,6 +199,6 @@ def _read_header(line: bytes, path: Path) -> Header:
         contents = [header.files["plan"], header.files["bench"], *header.files.values()]
         if not all(isinstance(content, bytes) for content in [*contents, header.earlier or b""]):
             raise ValueError("a file is not bytes")
-    except (ValidationError, ValueError, KeyError) as error:
+    except (ValidationError, ValueError, KeyError, RecursionError) as error:
         raise InputError(f"{path}, line 1: this line is damaged") from error
     return header

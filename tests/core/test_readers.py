@@ -1,71 +1,21 @@
 import io
 import json
 import zipfile
-from contextlib import suppress
 
 import numpy as np
-import openpyxl
 import pytest
 import typer
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 from labemc import InputError
-from labemc.cli.inspect_command import inspect, summary
-from labemc.limits.tables import read_limit_table
-from labemc.readers import ReadOptions, read_correction, read_traces, text, workbook
-
-PLAIN = "Frequency (MHz),Peak (dBµV)\n0.15,40.5\n1.001,-2\n30,50\n"
-SCAN = (
-    "Type;ESRP;\nStart;9000;Hz\nStop;300000;Hz\nTransducer;ENV216;\nx-Unit;Hz;\ny-Unit;dBµV;\n"
-    "Scan 1:\nStart;9000;Hz\nStop;150000;Hz\nRBW;200;Hz\n"
-    "Scan 2:\nStart;150000;Hz\nStop;300000;Hz\nRBW;9000;Hz\n"
-    "TRACE 1:\nTrace Mode;CLR/WRITE;\nDetector;QUASI PEAK;\nValues;2;\n9000;5,5;\n300000;6;\n"
-    "TRACE 2:\nTrace Mode;BLANK;\n"
-    "TRACE 3:\nTrace Mode;MIN HOLD;\nDetector;AVERAGE;\nValues;2;\n9000;1;\n300000;2;\n"
-)
-X_SERIES = (
-    "AllTrace\nNumber of Points,2\nRBW,9000\nRBW Filter BW,6dB\n"
-    "Trace Type,Maxhold,Average,Maxhold\n"
-    "Detector,Quasi Peak,Sample,Peak\nTrace Name,A,B,C\nX Axis Units,Hz\nY Axis Units,dBm\nDATA\n"
-    "1000,-50,-60,-893.01\n2000,-51,-61,-893.01\n"
-)
-FIELDFOX = "! DATA Freq,SA Average\n! FREQ UNIT Hz\n! DATA UNIT dBm\nBEGIN\n1,-5\n2,-6\nEND\n"
-TEK = (
-    "[Parameters]\nResolution Bandwidth,9000,Hz\n[Trace Parameters]\nTrace 1\nDetection,CISPRPk,\n"
-    "[Trace Parameters]\nTrace 2\nDetection,CISPRAvg,\n[Traces]\n"
-    "[Trace]\nTrace 1,,dBuV,-1,-1\nNumberPoints,2\nXStart,1000,Hz\nXStop,2000,Hz\n5,1000\n6,2000\n"
-    "[Trace]\nTrace 2,,dBuV,-1,-1\nNumberPoints,2\nXStart,1000,Hz\nXStop,2000,Hz\n1,1000\n2,2000\n"
-)
-S2P = "! note\n  # MHz S MA R 50\n1 0 0 0.1 0 0 0 0 0\n2 0 0 0.1 0 0 0 0 0\n"
+from labemc.cli.inspect_command import inspect
+from labemc.readers import ReadOptions, read_traces, text, workbook
+from support.exports import FIELDFOX, PLAIN, S2P, SCAN, TEK, WORKBOOK, X_SERIES
 
 
 def read(content, **options):
     data = content.encode() if isinstance(content, str) else content
     return read_traces(data, "t.csv", ReadOptions(**options))
-
-
-def xlsx(**sheets):
-    book = openpyxl.Workbook()
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(saved := io.BytesIO())
-    return saved.getvalue()
-
-
-WORKBOOK = xlsx(
-    Cover=[["Report"]],
-    Scan=[
-        [],
-        [None, "f (MHz)", "PK (dBμV)"],
-        [None, 0.15, 40.5],
-        [None, "1.001", -2],
-        [None, 30, 50],
-    ],
-)
 
 
 @pytest.mark.parametrize(
@@ -232,34 +182,3 @@ def test_inspect(tmp_path):
     assert (data["format"], data["warnings"]) == ("plain table", [])
     assert data["traces"][0].items() >= expected.items()
     assert "3 points from 150 kHz" in CliRunner().invoke(app, [str(tmp_path / "t.csv")]).stdout
-
-
-@st.composite
-def spoiled(draw):
-    bands = "Start (MHz),Stop (MHz),QP (dBuV)\n1,2,50\n2,3,40\n"
-    texts = [PLAIN, SCAN, X_SERIES, FIELDFOX, TEK, S2P, bands]
-    content = draw(st.sampled_from([*map(str.encode, texts), WORKBOOK]))
-    pieces = st.sampled_from([*map(str.encode, ',;"\n\r\t #-0'), b"e999", b"nan", b""])
-    for _ in range(draw(st.integers(1, 4))):
-        at = draw(st.integers(0, len(content)))
-        cut = draw(st.sampled_from([0, 1, 2, 9, 10_000]))
-        content = content[:at] + draw(pieces | st.binary(max_size=3)) + content[at + cut :]
-    return content
-
-
-@settings(deadline=None, max_examples=300)
-@given(st.binary(max_size=200) | spoiled())
-def test_any_bytes_give_a_result_or_a_clear_error(content):
-    with suppress(InputError):
-        read_correction(content, "t.csv", "loss")
-    with suppress(InputError):
-        read_limit_table(content, "t.csv", "", None)
-    try:
-        traces = read(content).traces
-    except InputError as error:
-        assert "t.csv" in str(error)
-        return
-    assert traces
-    for trace in traces:
-        assert (np.diff(trace.frequencies_hz) >= 0).all()
-        json.dumps(summary(trace), allow_nan=False)
