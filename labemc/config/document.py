@@ -79,7 +79,10 @@ class Document:
         self.path = path
         self.content = read_bytes(path)
         self.text = decode(self.content, str(path))
-        self.data = parse_toml(self.text, str(path))
+        try:
+            self.data = parse_toml(self.text, str(path))
+        except InputError as error:
+            raise self._input_error(str(error)) from error
         self.attachments: dict[str, bytes] = {}
 
     def warnings(self) -> list[str]:
@@ -102,10 +105,10 @@ class Document:
             return model.model_validate(data)
         except ValidationError as error:
             problems = [self._explain(details, place) for details in error.errors()]
-            raise InputError("\n".join(problems)) from error
+            raise self._input_error("\n".join(problems)) from error
 
     def error(self, place: Place, message: str) -> InputError:
-        return InputError(self._at(place, message))
+        return self._input_error(self._at(place, message))
 
     @contextmanager
     def at(self, *place: str | int) -> Iterator[None]:
@@ -114,6 +117,11 @@ class Document:
             yield
         except (InputError, ValueError) as error:
             raise self.error(place, str(error)) from error
+
+    def _input_error(self, message: str) -> InputError:
+        """Where the message shows letters that were guessed, the guess may be the cause."""
+        doubts = [] if message.isascii() else encoding_doubts(self.content)
+        return InputError("\n".join([message, *(text for text in doubts if text not in message)]))
 
     def _explain(self, details: ErrorDetails, outer: Place) -> str:
         place = [*outer, *details["loc"]]

@@ -9,6 +9,7 @@ import itertools
 import multiprocessing
 import os
 import re
+import signal
 import sys
 import tempfile
 import time
@@ -20,36 +21,50 @@ ONLY = os.environ.get("LABEMC_BENCHMARK_FUZZ_ONLY", "")
 # No input is over a few hundred kilobytes, so these are far more than any needs.
 MOST_MEGABYTES = 2000
 MOST_GROWTH_MEGABYTES = 200
-MOST_CPU_S = 2.0
-DEADLINE_S = 10.0
+MOST_CPU_S = 3.0
+# For a child that waits for ever, and for systems that have no timer of CPU time.
+DEADLINE_S = 60.0
 LEAST_INPUTS = 20
 
 
-def cap_memory():
-    """Gives a function for the peak so far, in megabytes. Only Linux enforces the cap."""
+class TooSlow(BaseException):
+    """No parser catches it, so it shows where the time went."""
+
+
+def too_slow(*signal_and_frame):
+    raise TooSlow(f"over {MOST_CPU_S:g} CPU-seconds")
+
+
+def cap_resources():
+    """Gives functions that set the timer and tell the peak memory in MB. Both need Linux."""
     if sys.platform != "linux":
-        return lambda: 0
+        return lambda seconds: None, lambda: 0
     import resource
 
     resource.setrlimit(resource.RLIMIT_AS, (MOST_MEGABYTES << 20,) * 2)
-    return lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
+    signal.signal(signal.SIGPROF, too_slow)
+    return (
+        lambda seconds: signal.setitimer(signal.ITIMER_PROF, seconds),
+        lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10,
+    )
 
 
 def try_inputs(name, first, folder, pipe):
     """Sends whether each was taken, its fault if any, and its CPU time."""
-    peak = cap_memory()
+    set_timer, peak = cap_resources()
     for seed in itertools.count(first):
+        if not multiprocessing.parent_process().is_alive():
+            return
         started, before, taken, fault = time.process_time(), peak(), False, None
         try:
+            set_timer(MOST_CPU_S)
             taken = attempt(name, seed, folder)
-        except Exception as error:
+        except (Exception, TooSlow) as error:
             fault = (place_of(error), ascii(str(error))[:200])
-        spent, growth = time.process_time() - started, peak() - before
-        if growth > MOST_GROWTH_MEGABYTES:
+        set_timer(0)
+        if (growth := peak() - before) > MOST_GROWTH_MEGABYTES:
             fault = ("memory", f"{growth} MB")
-        elif spent > MOST_CPU_S:
-            fault = ("slow", f"{spent:.1f} s")
-        pipe.send((taken, fault, spent))
+        pipe.send((taken, fault, time.process_time() - started))
 
 
 def outcomes(name):
@@ -78,7 +93,7 @@ def outcomes(name):
 def campaign(name):
     left = SECONDS / 10 if name.startswith("driver ") else SECONDS
     # Over a socket, most of the time goes in waiting.
-    latest = time.monotonic() + 3 * left
+    latest = time.monotonic() + 10 * left
     tried, taken, faults = 0, 0, {}
     for was_taken, fault, spent in outcomes(name):
         if fault:

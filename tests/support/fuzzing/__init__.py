@@ -5,6 +5,7 @@ with one of labemc's own errors.
 """
 
 import random
+import sysconfig
 import traceback
 import warnings
 from pathlib import Path
@@ -23,6 +24,7 @@ def attempt(name, seed, folder):
 def place_of(error):
     """The kind of error and the last line of ours that it passed, which tell one fault."""
     frames = traceback.extract_tb(error.__traceback__)
-    frame = [frame for frame in frames if "site-packages" not in frame.filename]
-    frame = [f for f in frame if not f.filename.startswith(str(Path(random.__file__).parent))][-1]
+    foreign = (sysconfig.get_path("stdlib"), "site-packages", "benchmarks")
+    ours = [frame for frame in frames if not any(part in frame.filename for part in foreign)]
+    frame = (ours or frames)[-1]
     return f"{type(error).__name__} at {Path(frame.filename).name}:{frame.lineno}"

@@ -163,12 +163,14 @@ def recording(chance, folder):
         lines[at] = json.dumps(entry, default=str).encode() + b"\n"
     path = folder / "run.jsonl"
     path.write_bytes(b"".join(lines))
-    with mock.patch("pyvisa.ResourceManager.open_resource", side_effect=SystemExit("connected")):
+    with mock.patch("pyvisa.ResourceManager.open_resource", side_effect=OSError) as opening:
         try:
             return api.replay(path).same
         except InputError as error:
             assert "run.jsonl" in str(error)
             return False
+        finally:
+            assert not opening.called
 
 
 TARGETS = {
