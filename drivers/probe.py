@@ -9,6 +9,8 @@ from labemc.roles import FieldReading
 from .base import Driver
 
 INVALID = FieldReading(math.nan, math.nan, math.nan, math.nan)
+# Air breaks down at about this field, so a higher number is a code or damage.
+_BREAKDOWN_V_PER_M = 3e6
 STAND_IN_RANGE = "a stand-in range of 1 to 100 V/m, unless the bench gives field_range"
 
 
@@ -16,7 +18,8 @@ def reading_of(values: Sequence[float]) -> FieldReading:
     """From x, y, z and the total. One invalid value spoils them all."""
     if len(values) != 4:
         raise ValueError(values)
-    return FieldReading(*values) if all(0 <= value < math.inf for value in values) else INVALID
+    possible = all(0 <= value < _BREAKDOWN_V_PER_M for value in values)
+    return FieldReading(*values) if possible else INVALID
 
 
 def reading_of_digits(texts: Sequence[str]) -> FieldReading:

@@ -105,6 +105,17 @@ ODD_VALUES = [
 ]
 
 
+def extreme(chance, value):
+    """A value of the same form, with one number in it far too large or too small."""
+    if isinstance(value, list) and value:
+        at = chance.randrange(len(value))
+        return [*value[:at], extreme(chance, value[at]), *value[at + 1 :]]
+    number = chance.choice([0, 1e-300, 1e-12, 1e-5, 10**4, 10**12, -(10**4), 1e300, -1e300])
+    if isinstance(value, str):
+        return _NUMBER.sub(str(number).encode(), value.encode(), count=1).decode()
+    return number
+
+
 def _slots(value):
     keys = range(len(value)) if isinstance(value, list) else value
     for key in keys if isinstance(value, list | dict) else ():
@@ -120,7 +131,9 @@ def spoil_values(chance, data, odd=ODD_VALUES):
             break
         holder, key = chance.choice(slots)
         old, roll = holder[key], chance.random()
-        if isinstance(old, str) and roll < 0.6:
+        if roll < 0.3 and _NUMBER.match(str(old).encode()):
+            holder[key] = extreme(chance, old)
+        elif isinstance(old, str) and roll < 0.6:
             way = _renumber if _NUMBER.match(old.encode()) else spoil
             holder[key] = way(chance, old.encode()).decode(errors="replace")
         elif roll < 0.85:

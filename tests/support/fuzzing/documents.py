@@ -9,6 +9,9 @@ from functools import cache
 from pathlib import Path
 from unittest import mock
 
+import pytest
+from pydantic import ValidationError
+
 from labemc import InputError, api, plugins
 from labemc.config.bench import Bench
 from labemc.engine.job import Job
@@ -19,7 +22,7 @@ from labemc.plugins import shipped
 from labemc.units import format_duration
 from support.lab import Lab, instrument, to_toml
 
-from .damage import ODD_VALUES, as_toml, spoil, spoil_values
+from .damage import ODD_VALUES, as_toml, extreme, spoil, spoil_values
 
 RECORDING = Path(__file__).parents[2] / "recordings" / "immunity-real-time.jsonl"
 DESCRIPTIONS = [
@@ -88,19 +91,26 @@ def _demo(folder):
 
 
 @cache
-def _keys_of(procedure):
-    return list(plugins.load("procedure", procedure).settings_model.model_fields)
+def _fitting(procedure):
+    """Each key of a procedure with a value that it takes."""
+    model, found = plugins.load("procedure", procedure).settings_model, []
+    for value in _ANY_KEY:
+        with pytest.raises(ValidationError) as caught:
+            model.model_validate(dict.fromkeys(model.model_fields, value))
+        refused = {error["loc"][0] for error in caught.value.errors()}
+        found += [(key, value) for key in model.model_fields if key not in refused]
+    return found
 
 
 def plan(chance, folder):
     content = chance.choice(_files("demo/plans"))
-    if chance.random() < 0.5:
+    if chance.random() < 0.4:
         content = _spoilt(chance, content)
     else:
         data = tomllib.loads(content.decode())
         test = chance.choice(data["tests"])
-        key = chance.choice(_keys_of(test["procedure"]))
-        test |= spoil_values(chance, {key: test.get(key, chance.choice(_ANY_KEY))})
+        key, value = chance.choice(_fitting(test["procedure"]))
+        test[key] = extreme(chance, test.get(key, value))
         content = as_toml(data)
     path = _demo(folder) / "plans" / "spoilt.toml"
     path.write_bytes(content)
