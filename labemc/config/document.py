@@ -18,7 +18,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 _DEEPEST = 50
 _ENDLESS_KEY = re.compile(
-    rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{_DEEPEST}}}""", re.ASCII
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{_DEEPEST}}}""", re.ASCII
 )
 _TOO_LARGE = "a whole number in it is too large"
 _LONGEST_SHOWN = 300

@@ -41,6 +41,8 @@ class Correction:
 
     @classmethod
     def constant(cls, decibels: float) -> "Correction":
+        if abs(decibels) > _LARGEST_DB:
+            raise InputError(f"{decibels:g} dB is not a possible correction")
         return cls(f"{decibels:g} dB", (0.0, 1e15), (decibels, decibels))
 
     def at(self, frequency_hz: float) -> float:
@@ -143,11 +145,11 @@ def _decibels(trace: Trace, unit: str | None, allowed: tuple[str, ...], role: st
         )
     if unit not in allowed:
         raise InputError(f"{trace.file} is in {unit}, but a {role} is in {' or '.join(allowed)}")
-    linear = not unit.startswith("dB")
-    wrong = trace.values <= 0 if linear else np.abs(trace.values) > _LARGEST_DB
-    if wrong.any():
+    with np.errstate(all="ignore"):
+        decibels = trace.values if unit.startswith("dB") else 20 * np.log10(trace.values)
+    if (wrong := ~(np.abs(decibels) <= _LARGEST_DB)).any():
         raise InputError(f"{_value(trace, int(wrong.argmax()))} is not a possible correction")
-    return 20 * np.log10(trace.values) if linear else trace.values
+    return decibels
 
 
 def _reason_to_turn(trace: Trace, decibels: Floats, role: Role, form: str) -> str | None:
@@ -185,7 +187,7 @@ def _correction(trace: Trace, decibels: Floats, notes: list[str], file: TraceFil
     frequencies = trace.frequencies_hz
     if LOG_INTERPOLATION in file.warnings and frequencies[0] > 0 and len(frequencies) > 1:
         # At steps of 1 %, straight lines against either axis are the same.
-        steps = int(np.log(frequencies[-1] / frequencies[0]) * 100) + 2
+        steps = int((np.log(frequencies[-1]) - np.log(frequencies[0])) * 100) + 2
         dense = np.union1d(frequencies, np.geomspace(frequencies[0], frequencies[-1], steps))
         frequencies, decibels = dense, np.interp(np.log(dense), np.log(frequencies), decibels)
     return Correction(

@@ -19,6 +19,8 @@ _SAMPLE_ROWS = 50
 _MANY_ROWS = 20_000
 _CHUNK_ROWS = 131_072
 _MOST_WORDS = 20
+# Beyond this, cells that the rows leave out must not cost far more than the file holds.
+_FEW_CELLS = 200_000
 
 
 def usual_width(sheet: Sheet, lines: NDArray[np.intp]) -> int:
@@ -32,6 +34,9 @@ class Grid:
     def __init__(self, sheet: Sheet, lines: NDArray[np.intp], width: int) -> None:
         if len(lines) * width > MAX_CELLS:
             raise InputError(f"{sheet.name} has more than the limit of {MAX_CELLS:,} cells")
+        size = int(sheet.starts[lines[-1] + 1] - sheet.starts[lines[0]])
+        if len(lines) * width > max(_FEW_CELLS, 10 * size):
+            raise InputError(f"{sheet.name} is not a table: its rows lack most of {width} columns")
         self._sheet = sheet
         self._lines = lines
         self.columns = np.empty((width, len(lines)))

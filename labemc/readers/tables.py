@@ -116,20 +116,23 @@ def _apply_settings(found: list[Series], settings: Settings, name: str, report: 
             series.processed = series.processed or "averaged in decibels"
         series.corrected |= transducer is not None
         series.transmission |= bool(re.search(r"(?<![a-z])s(21|12)\b", series.name, re.I))
-        _apply_bandwidths(series, settings, report)
+    _apply_bandwidths(found, settings, report)
 
 
-def _apply_bandwidths(series: Series, settings: Settings, report: Report) -> None:
+def _apply_bandwidths(found: list[Series], settings: Settings, report: Report) -> None:
     widths = [width for width in settings.hertz("rbw") if width > 0]
     if len(set(widths)) == 1:
         # Without a unit, 9 and 120 are as likely kHz, unless an instrument wrote them.
         if widths[0] >= 200 or settings.states_unit("rbw") or settings.band():
-            series.rbw_hz = series.rbw_hz or widths[0]
+            for series in found:
+                series.rbw_hz = series.rbw_hz or widths[0]
     elif widths:
         # The first band may be the whole scan's, before those of its ranges.
         starts, stops = (settings.hertz(key)[-len(widths) :] for key in ("start", "stop"))
         if len(starts) == len(stops) == len(widths):
-            series.bandwidths = tuple(zip(starts, stops, widths, strict=True))
+            ranges = tuple(zip(starts, stops, widths, strict=True))
+            for series in found:
+                series.bandwidths = ranges
         listed = ", ".join(format_frequency(width) for width in np.unique(widths).tolist())
         report.warn(f"The scan has several bandwidths ({listed}), so it has no one RBW")
 

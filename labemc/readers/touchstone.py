@@ -11,20 +11,23 @@ from ..errors import InputError
 from .cells import NUMBER, to_float
 from .completeness import check_zeros
 from .model import Report, Series
-from .sheet import Sheet
+from .sheet import MAX_TEXT_LINES, Sheet
 
 MAX_PORTS = 8
 
 _OPTION = r"(?:[kmg]?hz|[syzgh]|db|ma|ri|r\s+[0-9.,e+]+)"
 _OPTION_LINE = re.compile(rf"#\s*(?:{_OPTION}(?:\s+|$)){{0,5}}", re.I)
 _EXTENSION = re.compile(r"\.s([0-9]{1,2})p$", re.I)
+_DECLARED = re.compile(
+    r"^(?:! *points:|\[number of frequencies\])[ \t]*([0-9]{1,9})[ \t]*$", re.I | re.M
+)
 # The numbers in a row, for the files whose rows are single lines.
 _WIDTHS = {1: 3, 2: 9}
 _NOISE_WIDTH = 5
 
 
 def is_touchstone(sheet: Sheet) -> bool:
-    for line in range(min(len(sheet), 2000)):
+    for line in range(min(len(sheet), MAX_TEXT_LINES)):
         text = _without_comment(sheet.text(line))
         if _OPTION_LINE.fullmatch(text):
             # "# MHz dB" may be the titles of a plain table.
@@ -54,15 +57,20 @@ def read_touchstone(sheet: Sheet, report: Report) -> tuple[str, list[Series]]:
     else:
         text = [options if n == place else text for n, text in lines if text]
         frequencies, matrices = _parse(text, ports, sheet.name)
+        # scikit-rf would take "-inf" for a perfect loss.
+        for line, row in rows:
+            if not all(map(NUMBER.fullmatch, row.split())):
+                report.harm(f"line {line}: the row is cut off or damaged")
+                break
         numbers, unit = [rows[0][0]] * len(frequencies), "Hz"
         if keywords and not any(word.lower() == "[end]" for word in keywords):
             report.harm("The file is cut off: it has no [End]")
     check_zeros(sheet, place, len(sheet), report)
     comments = "\n".join(sheet.text(line) for line in range(place))
-    declared = re.search(r"^! *points: *([0-9]{1,9})\s*$", comments, re.I | re.M)
+    declared = _DECLARED.search("\n".join([*keywords, comments]))
     if declared and int(declared[1]) != len(frequencies):
         report.harm(f"The file declares {declared[1]} points, but has {len(frequencies)} rows")
-    if re.search(r"correction:.*S21\(OFF", comments, re.I):
+    if re.search(r"correction:.{0,200}S21\(OFF", comments, re.I):
         report.warn("The analyser's error correction was off for S21")
     found = [
         Series(

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from labemc import InputError
 from labemc.config.bench import Bench
 from labemc.readers import ReadOptions, read_correction, read_probe_calibration
+from support import exports
 
 
 def read(content, role="factor", **options):
@@ -158,3 +159,14 @@ def test_any_bytes_give_a_table_or_a_clear_error(content):
         assert "t.csv" in str(error)
     else:
         assert list(frequencies) == sorted(set(frequencies))
+
+
+@pytest.mark.parametrize("factor", ["1e-300", "1e29"])
+def test_a_linear_factor_has_the_bounds_of_one_in_decibels(factor):
+    with pytest.raises(InputError, match="not a possible correction"):
+        read_correction(f"MHz,Factor (linear)\n1,{factor}\n2,1\n".encode(), "t.csv", "factor")
+
+
+def test_a_logarithmic_table_may_begin_next_to_zero():
+    content = exports.AMPCOR.replace("MHz", "Hz").replace("30,", "1e-307,").encode()
+    assert read_correction(content, "t.csv", "factor").at(1000) == pytest.approx(23.6)

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from labemc import InputError, units
+from labemc.config.document import Document, parse_toml
 from labemc.engine.job import Job
 from labemc.plugins import shipped
 from support.lab import BENCH, METER, ROOM_TEST, Lab, instrument
@@ -107,6 +108,7 @@ def test_a_bad_plan(lab, test, message):
         ({"two": instrument("ets-hi6005", 9)}, {"probes": ["probe", "two"]}, "how to combine"),
         ({}, {"forward": None, "max_forward_power": "1 W"}, "cannot be held"),
         ({}, {"forward": {"loss": "-40 dB"}}, "a loss is positive"),
+        ({}, {"forward": {"loss": "4000 dB"}}, "not a possible correction"),
         ({}, {"forward": {"loss": "40"}}, "has no unit"),
         ({}, {"forward": {"channel": 2}}, "already uses channel 2"),
         ({}, {"forward": {"channel": 3}}, "no channel 3"),
@@ -167,6 +169,50 @@ def test_a_plan_saved_by_notepad(lab, encoding, name, line_end):
     lab.write().plan.write_bytes(text.encode(encoding))
     plan = lab.job().plan
     assert (plan.eut.name, plan.climate.temperature) == (name, 23)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"), [("cp1251", "Датчик"), ("cp949", "압력계"), ("cp932", "圧力計")]
+)
+def test_a_guessed_code_page_is_told(lab, encoding, name):
+    lab.plan.write_bytes(f'name = "{name}"'.encode(encoding))
+    (warning,) = Document(lab.plan).warnings()
+    assert warning.startswith("plan.toml: ") and "save it as UTF-8" in warning
+    lab.plan.write_bytes(f'name = "{name}"'.encode())
+    assert Document(lab.plan).warnings() == []
+
+
+@pytest.mark.parametrize("line", ['level = 2\ndwell = "3 с"', 'level = 2\nname = "表表x"'])
+def test_an_error_that_a_guessed_code_page_may_have_caused_says_so(lab, line):
+    text = PLAN.format(name="x", line=line).replace("°", "")
+    lab.write().plan.write_bytes(text.encode("cp932"))
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        lab.job()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('["line 99"]\n["line 99"]', "twice .at line 2"),
+        ("a" + ".a" * 20_000 + " = 1", "over 50 levels deep"),
+        ("a = " + "[" * 60 + "]" * 60, "over 50 levels deep"),
+        ("a = " + "[" * 5000, "over 50 levels deep"),
+        ("a = 0x" + "f" * 5000, "too large"),
+        ("a = " + "9" * 5000, "too large"),
+        ("a =" + " " * 40_000 + "?", "line 1"),
+    ],
+    ids=range(7),
+)
+def test_absurd_toml_is_refused_in_a_few_words(text, message):
+    with pytest.raises(InputError, match=message) as caught:
+        parse_toml(text, "plan.toml")
+    assert len(str(caught.value)) < 500
+
+
+def test_a_description_is_like_a_driver_that_has_a_name(lab):
+    (lab.folder / "acme.toml").write_text('like = ""\nmodel = "A"\nidentity = "A"')
+    with pytest.raises(InputError, match="like: it must not be empty"):
+        lab.write(bench={"instruments": {"gen": {"driver": "acme.toml"}}}).job()
 
 
 VALUES = st.recursive(

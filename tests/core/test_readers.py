@@ -1,6 +1,4 @@
-import io
 import json
-import zipfile
 
 import numpy as np
 import pytest
@@ -10,7 +8,7 @@ from typer.testing import CliRunner
 from labemc import InputError
 from labemc.cli.inspect_command import inspect
 from labemc.readers import ReadOptions, read_traces, text, workbook
-from support.exports import FIELDFOX, PLAIN, S2P, SCAN, TEK, WORKBOOK, X_SERIES
+from support.exports import FIELDFOX, PLAIN, S2P, S2P_2, SCAN, TEK, WORKBOOK, X_SERIES, xlsx, zipped
 
 
 def read(content, **options):
@@ -31,6 +29,10 @@ def read(content, **options):
         "序号,频率（MHz）,峰值(dBμV)\n1,0.15,40.5\n2,1.001,-2\n3,30,50\n".encode("gbk"),
         "Line,Peak,Freq,Limit\n,dB(uV),kHz,dBuV\nL1,40.5,150,66\nN,−2,1001,56\nN,50,30000,60\n",
         "Freq,Peak\n150 kHz,40.5 dBuV\n1.001 MHz,-2 dBuV\n30 MHz,50 dBuV\n",
+        PLAIN + "1 of 2\n",
+        PLAIN + "01/05/2024 10:30\n",
+        PLAIN.replace(",", "\0,").replace("\n", "\0\n"),
+        "Points,3\n" + PLAIN + "\0" * 4,
         WORKBOOK,
     ],
     ids=lambda content: "",
@@ -128,6 +130,19 @@ def test_touchstone_formats(row):
         (SCAN[: SCAN.rindex("300000")], "declares 2 points"),
         (SCAN[: SCAN.rindex("9000")], "cut off"),
         (FIELDFOX.removesuffix("END\n"), "no END"),
+        (PLAIN.replace("0.15", "0.1x"), "line 2"),
+        (PLAIN.replace("0.15,", "0.15µ"), "line 2"),
+        (PLAIN.replace("30,", "3?,"), "line 4"),
+        (PLAIN.replace("30,", "30nan"), "line 4"),
+        (PLAIN.replace(",50", ',"0'), "line 4"),
+        (PLAIN.replace(",", " ").replace(" 50", ' "0'), "line 4"),
+        (PLAIN.replace("1.001,-2\n", "\0" * 9), "line 3: zero bytes"),
+        (PLAIN.replace(",50", ",\x000"), "line 4: zero bytes"),
+        (PLAIN.replace("\n", "\r") + "\0" * 4, "line 5: zero bytes"),
+        (PLAIN + "40," + "0" * 400 + "\n", "line 5"),
+        (S2P + "\0" * 4, "line 5: zero bytes"),
+        (S2P_2.replace("2 -9 0 -7 0 -7 0 -9 0\n", ""), "declares 2 points"),
+        (S2P_2.replace("-7", "-inf"), "line 8"),
         (S2P + "3 0 0 0.1", "line 5"),
         (S2P + "1.5 0 0 0.1 0 0 0 0 0\n", "line 5: 1.5 MHz is out of order"),
     ],
@@ -163,13 +178,48 @@ def test_a_long_file_is_read_like_a_short_one(row):
 
 def test_size_limits(monkeypatch):
     monkeypatch.setattr(workbook, "MAX_UNPACKED_BYTES", 10**6)
-    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/worksheets/sheet1.xml", bytes(10**6 + 1))
     with pytest.raises(InputError, match="unpacks to more than the limit of 1 MB"):
-        read(packed.getvalue())
+        read(zipped({"xl/worksheets/sheet1.xml": bytes(10**6 + 1)}))
     monkeypatch.setattr(text, "MAX_BYTES", 10**6)
     with pytest.raises(InputError, match="larger than the limit of 1 MB"):
         read(bytes(10**6 + 1))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (zipped({"xl/styles.xml": b"<a/>" * 600_000}), "more than 100 times its size"),
+        ("MHz" + ",dBuV" * 2000 + "\n1,2\n", "limit of 2000 columns"),
+        ("MHz" + ";x" * 1900 + "\n" + "1;2\n" * 200, "rows lack most of 1901 columns"),
+    ],
+    ids=["swollen", "wide", "sparse"],
+)
+def test_a_small_file_cannot_ask_for_great_work(content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)
+
+
+def test_a_workbook_cannot_ask_for_endless_rows_or_text(monkeypatch):
+    monkeypatch.setattr(workbook, "_MOST_ROWS", 4)
+    with pytest.raises(InputError, match="past row 4"):
+        read(WORKBOOK)
+    monkeypatch.setattr(text, "MAX_BYTES", 20_000)
+    with pytest.raises(InputError, match="larger than the limit"):
+        read(xlsx(Scan=[["x" * 300] * 100]))
+
+
+def test_touchstone_is_known_after_many_comments():
+    assert read("!\n" * 2001 + S2P).traces[0].values == pytest.approx([-20, -20])
+
+
+@pytest.mark.parametrize(
+    ("encoding", "title", "warned"),
+    [("cp1251", "Пик", 1), ("cp949", "첨두", 1), ("cp1252", "Peak", 0), ("utf-8", "Пик", 0)],
+)
+def test_letters_that_rest_on_a_guess_are_pointed_out(encoding, title, warned):
+    unit = "dBuV" if encoding == "cp949" else "dBµV"
+    file = read(f"MHz,{title} ({unit})\n1,2\n3,4\n".encode(encoding))
+    assert sum("save it as UTF-8" in warning for warning in file.warnings) == warned
 
 
 def test_inspect(tmp_path):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from labemc import api, open_result
+from labemc import InputError, api, open_result
 from labemc.clock import VirtualClock
 from labemc.engine import runs
 from labemc.engine.events import Notice, Recorded
@@ -181,3 +181,21 @@ def test_a_full_disk_ends_the_recording_and_not_the_run(lab, monkeypatch):
     result, _ = record(lab.write(SHORT), listener=events.append)
     assert result.verdict == "pass"
     assert sum(isinstance(e, Notice) and "ends here" in e.text for e in events) == 1
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        {"who": "gen", "do": "read", "what": "line", "got": "1"},
+        {"who": "gen", "do": "read", "what": "line"},
+        {"who": "gen", "do": "read", "what": 4, "got": {"text": "1"}},
+        {"who": "gen", "do": "open", "what": "*IDN?", "got": 1},
+        {"do": "nudges", "got": [[1, 2, 3]]},
+        {"clock": [1e300]},
+    ],
+)
+def test_an_answer_that_its_call_cannot_give_is_damage(tmp_path, entry):
+    header = (RECORDINGS / "immunity-real-time.jsonl").read_text().splitlines()[0]
+    (path := tmp_path / "run.jsonl").write_text(f"{header}\n{json.dumps(entry)}\n")
+    with pytest.raises(InputError, match="line 2: this line is damaged"):
+        api.replay(path)

@@ -26,7 +26,7 @@ _KEYS = {
     "positioner": {"angle_limits": ["-20°", "380°"]},
 }
 # With these, a reply may still be well formed, and then no driver can tell that it is wrong.
-_MAY_PASS_UNSEEN = ("any", "stretched", "doubled")
+_MAY_PASS_UNSEEN = ("any", "stretched")
 
 
 # Each role's work gives its readings. The truth differs from one to the next, so that a reply

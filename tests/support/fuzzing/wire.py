@@ -54,7 +54,8 @@ def _spoilt_line(chance, body):
 
 def spoilt_reply(chance, reply, end):
     """The kind of damage, and the bytes."""
-    body = reply.removesuffix(end)
+    # Drawn first, so that one seed gives one kind of damage whatever the reply.
+    share, body = chance.random(), reply.removesuffix(end)
     if header := _BLOCK.match(body):
         ways = _spoilt_block(chance, body[2 + int(header[1]) :])
     elif body.isascii() and b"\0" not in body:
@@ -66,7 +67,7 @@ def spoilt_reply(chance, reply, end):
     ways["cut"] = reply[: chance.randrange(len(reply))]
     ways["doubled"] = reply * 2
     ways["any"] = spoil(chance, body) + reply[len(body) :]
-    return chance.choice(list(ways.items()))
+    return list(ways.items())[int(share * len(ways))]
 
 
 class Wire:
