@@ -15,9 +15,9 @@ from labemc.errors import suggest
 from labemc.evaluation.verdicts import Evaluation
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
-from labemc.results.store import open_result
 from labemc.units import format_frequency, format_range
 
+from .earlier import attached_result
 from .substitution import hunting, losses
 from .substitution.base import log_steps, new_evaluation
 from .substitution.link import LINK_TABLES, REFERENCE, Link
@@ -138,9 +138,7 @@ class ShieldingEffectiveness(LossTest):
             self.blocks += [Block(path, variants, share) for path, share in shares.items()]
 
     def _carry_over(self, preparation: Preparation, name: str) -> None:
-        document = preparation.plan.document
-        document.attach(name)
-        result = open_result(document.resolve(name))
+        result = attached_result(preparation, name)
         if result.eut["name"] != preparation.plan.eut.name:
             raise ValueError(f"it is a test of '{result.eut['name']}', and not of this room")
         if (serial := result.eut["serial"]) != preparation.plan.eut.serial:
@@ -258,9 +256,9 @@ class ShieldingEffectiveness(LossTest):
 
     def after_point(self, link: Link, block: Block, point: str) -> bool:
         context = link.context
-        current, _ = losses.losses(context.rows("transfers"), self.method())
-        own = [x for x in current if x.point == point and x.frequency_hz in block.frequencies_hz]
-        worst = losses.worst_of(own)
+        current, _ = losses.losses([*link.transfers(), *link.transfers(point)], self.method())
+        frequencies = set(block.frequencies_hz)
+        worst = losses.worst_of(loss for loss in current if loss.frequency_hz in frequencies)
         if not (worst and worst.outcome == losses.FAILS):
             return False
         text = f"{worst.place}: {worst.text}, and {worst.required_db:.1f} dB is required."
@@ -275,7 +273,7 @@ class ShieldingEffectiveness(LossTest):
             if answer == _RETEST:
                 repair = f"Finish the repair of '{point}'."
                 return context.request("repair", repair, {f"repaired {point}": True})
-            references = self.taken(context, link, REFERENCE, variant=worst.variant)
+            references = self.taken(link, REFERENCE, variant=worst.variant)
             self._hunt(link, block, point, references[worst.frequency_hz])
         return False
 
