@@ -64,7 +64,7 @@ def _texts(book: Any, name: str) -> dict[str, bytes]:
     for sheet in book.worksheets:
         # Some programs declare a size that leaves rows out.
         sheet.reset_dimensions()
-        lines = []
+        lines: list[str] = []
         for row in sheet.iter_rows(values_only=True):
             cells += len(row) or 1
             if cells > MAX_CELLS:
