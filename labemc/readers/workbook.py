@@ -3,6 +3,7 @@
 import io
 import warnings
 import zipfile
+from contextlib import redirect_stdout
 from typing import Any
 
 from ..errors import InputError
@@ -35,7 +36,8 @@ def read_sheets(content: bytes, name: str) -> dict[str, bytes]:
         # zipfile never unpacks more than a member declares.
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             _require_proportion(sum(part.file_size for part in archive.infolist()), content, name)
-        with warnings.catch_warnings(action="ignore"):
+        # openpyxl prints some complaints, which would spoil a command's JSON.
+        with warnings.catch_warnings(action="ignore"), redirect_stdout(io.StringIO()):
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             try:
                 return _texts(book, name)

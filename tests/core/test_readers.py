@@ -8,7 +8,19 @@ from typer.testing import CliRunner
 from labemc import InputError
 from labemc.cli.inspect_command import inspect
 from labemc.readers import ReadOptions, read_traces, text, workbook
-from support.exports import FIELDFOX, PLAIN, S2P, S2P_2, SCAN, TEK, WORKBOOK, X_SERIES, xlsx, zipped
+from support.exports import (
+    FIELDFOX,
+    PLAIN,
+    S2P,
+    S2P_2,
+    SCAN,
+    TEK,
+    WORKBOOK,
+    X_SERIES,
+    unzipped,
+    xlsx,
+    zipped,
+)
 
 
 def read(content, **options):
@@ -206,6 +218,14 @@ def test_a_workbook_cannot_ask_for_endless_rows_or_text(monkeypatch):
     monkeypatch.setattr(text, "MAX_BYTES", 20_000)
     with pytest.raises(InputError, match="larger than the limit"):
         read(xlsx(Scan=[["x" * 300] * 100]))
+
+
+def test_a_damaged_workbook_prints_nothing(capsys):
+    parts = unzipped(WORKBOOK)
+    parts["xl/styles.xml"] = parts["xl/styles.xml"].replace(b'xfId="0"', b'xfId="9"')
+    with pytest.raises(InputError, match="damaged"):
+        read(zipped(parts))
+    assert capsys.readouterr().out == ""
 
 
 def test_touchstone_is_known_after_many_comments():

@@ -73,3 +73,8 @@ def zipped(parts):
         for name, content in parts.items():
             archive.writestr(name, content)
     return packed.getvalue()
+
+
+def unzipped(content):
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}

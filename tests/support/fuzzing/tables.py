@@ -1,9 +1,7 @@
 """Files of other tools: traces, workbooks, correction tables, limit lines and hand readings."""
 
-import io
 import json
 import re
-import zipfile
 from functools import cache
 from pathlib import Path
 from unittest import mock
@@ -105,8 +103,7 @@ def damaged_row(chance, folder):
 def workbook(chance, folder):
     if chance.random() < 0.1:
         return bool(_traces(spoil(chance, exports.WORKBOOK)))
-    with zipfile.ZipFile(io.BytesIO(exports.WORKBOOK)) as archive:
-        parts = {name: archive.read(name) for name in archive.namelist()}
+    parts = exports.unzipped(exports.WORKBOOK)
     name = chance.choice([*parts, *["xl/worksheets/sheet3.xml"] * 20])
     if chance.random() < 0.3:
         far = chance.choice([b"XFD1048576", b"ZZZ9", b"A999999999", b"999999999"])
