@@ -68,6 +68,7 @@ class Fm7004(UnratedProbe):
         "that the monitor holds the probe's factors, and applies them after CORR,ON",
     )
     correction_is_optional: ClassVar[bool] = False
+    _corrects_for_hz: float | None = None
 
     def initialise(self) -> None:
         self.read_field()
@@ -75,6 +76,7 @@ class Fm7004(UnratedProbe):
     def correct_for(self, frequency_hz: float | None) -> None:
         if frequency_hz is None:
             raise InstrumentError(f"no command is known that switches {self.name}'s correction off")
+        self._corrects_for_hz = frequency_hz
         value = _monitor_frequency(frequency_hz)
         command = self.command("frequency", value=value)
         self.link.write(self.command("correct"), command)
@@ -94,4 +96,10 @@ class Fm7004(UnratedProbe):
 
         # The monitor answers with what it last heard from the probe.
         self.clock.sleep(_MONITOR_LAG_S)
-        return self.link.query_as(parse, command)
+        return self.link.query_as(parse, command, before_repeat=self._correct_again)
+
+    def _correct_again(self) -> None:
+        """The link may have broken because it restarted."""
+        if self._corrects_for_hz is not None:
+            self.correct_for(self._corrects_for_hz)
+            self.clock.sleep(_MONITOR_LAG_S)

@@ -130,7 +130,8 @@ class Driver:
             raise self.restart_error()
 
     def event_status(self) -> int:
-        return self.link.query_as(int, self.command("restarted?"))
+        # Older instruments put the header before the number.
+        return self.link.query_as(lambda text: int(text.split()[-1]), self.command("restarted?"))
 
     def restart_error(self) -> InstrumentError:
         return InstrumentError(

@@ -117,7 +117,12 @@ def _require_form(base: Any, key: str, text: str, usual: Any) -> None:
     else:
         needed = {"value"} if _TAKE_A_VALUE.fullmatch(key) else set()
     require_plain(key, text)
-    by_channel = base.role == "power meter" and key not in ("errors", "reset", "clear")
+    by_channel = base.role == "power meter" and key not in (
+        "errors",
+        "reset",
+        "clear",
+        "restarted?",
+    )
     if placeholders(text) - {"channel"} != needed - {"channel"} or (
         "channel" in placeholders(text) and not by_channel
     ):

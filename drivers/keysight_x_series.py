@@ -26,6 +26,7 @@ class XSeries(Analyser):
     commands = {
         "reset": "*RST",
         "clear": "*CLS",
+        "restarted?": Unconfirmed("*ESR?"),
         "errors": "SYST:ERR?",
         "done?": "*OPC?",
         "mode": ":INSTrument:SELect SA",

@@ -24,7 +24,6 @@ AnyPort = Port | prologix.GpibPort
 _ATTEMPTS = 3
 _QUIET_S = 0.03
 _STUCK_AFTER_S = 0.2
-_MOST_STALE_LINES = 200
 _LARGEST_BLOCK = 400_000_000
 _OVERLOAD = 9.9e37
 _NUMBER = re.compile(r"[+-]?(?:[0-9]++(?:\.[0-9]*+)?|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
@@ -45,6 +44,10 @@ class Dialect:
     wake: str | None = None
     # Off unless a driver asks for it, because a device clear freezes some instruments.
     clear_on_open: bool = False
+    # Off where a command carries its own end mark, and only replies have the terminator.
+    ends_commands: bool = True
+    # Added to the message when no reply comes.
+    silence_advice: str = ""
 
 
 def parse_number(reply: str) -> float:
@@ -55,8 +58,23 @@ def parse_number(reply: str) -> float:
     return math.nan if abs(value) >= _OVERLOAD * 0.999 else value
 
 
+def read_line(port: Reader, timeout_s: float) -> str:
+    # An empty line is the terminator that some instruments send after a block.
+    for _ in range(2):
+        if line := port.read_line(timeout_s).decode("latin-1").strip():
+            return line
+    raise OSError("the reply was empty")
+
+
 def _nothing(port: Reader) -> None:
     """Some instruments answer a setting only to refuse it. The next query then reads that."""
+
+
+def _unread(port: AnyPort, wait_s: float) -> bytes:
+    """Only a stream keeps what nobody has read."""
+    if isinstance(port, prologix.GpibPort) or not port.is_stream:
+        return b""
+    return port.read_waiting(wait_s)
 
 
 class Link:
@@ -134,7 +152,7 @@ class Link:
         """
 
         def receive(port: Reader) -> Reply:
-            reply = self._read_line(port, self._timeout_s + extra_s)
+            reply = read_line(port, self._timeout_s + extra_s)
             if command != self._dialect.identity_query:
                 self._refuse_late_identity(reply)
             try:
@@ -143,6 +161,15 @@ class Link:
                 raise OSError(f"the reply {reply[:80]!r} makes no sense") from None
 
         return self._exchange([*after, command], receive, before_repeat)
+
+    def query_with(
+        self,
+        receive: Callable[[Reader, float], Reply],
+        command: str,
+        before_repeat: Callable[[], None] | None = None,
+    ) -> Reply:
+        """For a reply that is no line. `receive` gets the timeout, and raises OSError."""
+        return self._exchange([command], lambda port: receive(port, self._timeout_s), before_repeat)
 
     def query_block(self, command: str, *, after: Sequence[str] = ()) -> bytes:
         """The payload of an IEEE 488.2 definite-length block."""
@@ -187,7 +214,8 @@ class Link:
         def send() -> str | None:
             if not (self._in_step and self._port):
                 self._synchronise()
-            elif self._all_was_read and self._has_surplus(self._port):
+            elif self._all_was_read and _unread(self._port, 0).strip():
+                # A reply that came twice would make every later one lag by a query.
                 self._log(f"{self.name} sent more than it was asked for. Reconnected")
                 self._synchronise()
             # Stays false after any exception, Ctrl-C included.
@@ -222,15 +250,6 @@ class Link:
                 return reply
         assert first_error is not None
         raise self._failure(shown, first_error) from first_error
-
-    @staticmethod
-    def _has_surplus(port: AnyPort) -> bool:
-        """On a stream, a reply that came twice would make every later one lag by a query."""
-        return (
-            not isinstance(port, prologix.GpibPort)
-            and port.is_stream
-            and bool(port.read_waiting(0).strip())
-        )
 
     def _refuse_late_identity(self, reply: str) -> None:
         """After a failed attempt to get in step, its identity may be taken for the next one's."""
@@ -279,7 +298,7 @@ class Link:
         return identity
 
     def _read_identity(self, port: AnyPort) -> str:
-        reply = self._read_line(port, self._timeout_s)
+        reply = read_line(port, self._timeout_s)
         deadline = time.monotonic() + self._timeout_s
         # Not only on streams: a GPIB instrument's queue outlives a connection too.
         while not self._identity_pattern.search(reply):
@@ -295,19 +314,10 @@ class Link:
         return reply
 
     def _drain(self, port: AnyPort) -> None:
-        if not port.is_stream:
-            return
-        with suppress(TimeoutError):
-            for _ in range(_MOST_STALE_LINES):
-                port.read_line(_QUIET_S)
-            raise OSError("it keeps sending data that nobody asked for")
-
-    def _read_line(self, port: Reader, timeout_s: float) -> str:
-        # An empty line is the terminator that some instruments send after a block.
-        for _ in range(2):
-            if line := port.read_line(timeout_s).decode("latin-1").strip():
-                return line
-        raise OSError("the reply was empty")
+        deadline = time.monotonic() + self._timeout_s
+        while _unread(port, _QUIET_S):
+            if time.monotonic() > deadline:
+                raise OSError("it keeps sending data that nobody asked for")
 
     def _read_block(self, port: Reader) -> bytes:
         def read(count: int) -> bytes:
@@ -330,7 +340,7 @@ class Link:
     def _frame(self, command: str) -> bytes:
         if not (command.isascii() and command.isprintable()):
             raise InstrumentError(f"{self.name}: {command!r} is not one line of plain ASCII")
-        return (command + self._dialect.terminator).encode()
+        return (command + self._dialect.terminator * self._dialect.ends_commands).encode()
 
     def _drop(self) -> None:
         port, self._port, self._in_step = self._port, None, False
@@ -339,8 +349,11 @@ class Link:
 
     def _failure(self, command: str, error: OSError) -> InstrumentError:
         if isinstance(error, TimeoutError):
-            terminator = _TERMINATOR_NAMES[self._dialect.terminator]
+            end = self._dialect.terminator
+            terminator = _TERMINATOR_NAMES.get(end, f"'{end}'")
             cause = f"no reply ending in {terminator} came within {self._timeout_s:g} s"
+            if advice := self._dialect.silence_advice:
+                cause = f"no whole reply came within {self._timeout_s:g} s. {advice}"
         else:
             cause = error.strerror or str(error)
         kind = Silence if isinstance(error, TimeoutError) else InstrumentError

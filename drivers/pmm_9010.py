@@ -3,14 +3,14 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from labemc.errors import InstrumentError
 from labemc.roles import Clock, Connection, Datasheet, Identity, Reading, Sweep, Trace
 
-from .link import Dialect, Link
+from .link import Dialect, read_line
 from .port import SerialFormat
 from .receiver import DBUV_ABOVE_DBM, Levels, ReceiverBase, join, no_reading, valid_levels
 from .taped_port import Reader
@@ -33,28 +33,18 @@ _PART_S = 20.0
 _POINT_S = 0.002
 
 
-class _FramedLink(Link):
-    """Commands carry their own "#" and "*", and no terminator."""
-
-    def _frame(self, command: str) -> bytes:
-        return super()._frame(command).rstrip(b"\r\n")
-
-    def query_sweep(self, command: str, size: int, extra_s: float) -> tuple[str, bytes]:
-        """The status line and, if the sweep started, its data."""
-
-        def receive(port: Reader) -> tuple[str, bytes]:
-            status = self._read_line(port, self._timeout_s)
-            if status.startswith("SFD=ERR"):
-                return status, b""
-            if status != "SFD=OK":
-                raise OSError(f"the reply {status[:80]!r} makes no sense")
-            data = port.read_exactly(size, self._timeout_s + extra_s)
-            # Not stripped, as the bytes of a surplus level could pass for white space.
-            if port.read_line(self._timeout_s) != b"SFD_END\r\n":
-                raise OSError(f"the sweep did not end after {size // 2} levels")
-            return status, data
-
-        return self._exchange([command], receive)
+def _receive_sweep(size: int, extra_s: float, port: Reader, timeout_s: float) -> tuple[str, bytes]:
+    """The status line and, if the sweep started, its data."""
+    status = read_line(port, timeout_s)
+    if status.startswith("SFD=ERR"):
+        return status, b""
+    if status != "SFD=OK":
+        raise OSError(f"the reply {status[:80]!r} makes no sense")
+    data = port.read_exactly(size, timeout_s + extra_s)
+    # Not stripped, as the bytes of a surplus level could pass for white space.
+    if port.read_line(timeout_s) != b"SFD_END\r\n":
+        raise OSError(f"the sweep did not end after {size // 2} levels")
+    return status, data
 
 
 class Pmm9010(ReceiverBase):
@@ -72,6 +62,7 @@ class Pmm9010(ReceiverBase):
         identity_query="#?IDN*",
         terminator="\r\n",
         serial=SerialFormat(115200),
+        ends_commands=False,
     )
     most_attenuation_db = 30.0
     preselected = True
@@ -92,12 +83,9 @@ class Pmm9010(ReceiverBase):
         f"no overload flag: a peak over {_TRUSTED_DBUV:g} dBµV is taken as overload",
         "that the signal is on the input for its side of 30 MHz",
     )
-    link: _FramedLink
 
     def __init__(self, connection: Connection, clock: Clock, log: Callable[[str], None]) -> None:
         super().__init__(connection, clock, log)
-        dialect = replace(self.dialect, identity_query=self.command("identity"))
-        self.link = _FramedLink(connection, dialect, log)
         self._attenuation_db = 10
         self._scanned_input: str | None = None
 
@@ -108,6 +96,9 @@ class Pmm9010(ReceiverBase):
     def initialise(self) -> None:
         self.settings.clear()
         self._scanned_input = None
+        self._set_up()
+
+    def _set_up(self) -> None:
         # A stored conversion factor would be applied on top of the bench's.
         self._order("no_factor", "CFA=OK")
         self._order("no_limiter", "PLM=OK")
@@ -206,7 +197,9 @@ class Pmm9010(ReceiverBase):
         patience_s = 1.5 * (steps + 1) * (hold_ms / 1e3 + _POINT_S)
         taken = []
         for _ in range(rounds):
-            status, data = self.link.query_sweep(command, 2 * (steps + 1) * len(order), patience_s)
+            receive = partial(_receive_sweep, 2 * (steps + 1) * len(order), patience_s)
+            # The link may have broken because it restarted.
+            status, data = self.link.query_with(receive, command, before_repeat=self._set_up)
             if not data:
                 field = dict(zip("12345678", _FIELDS, strict=True)).get(status[-1], "a setting")
                 raise InstrumentError(f"{self.name} refused '{command}': {status} ({field})")

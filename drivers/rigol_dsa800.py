@@ -28,6 +28,7 @@ class Dsa800(PlainAnalyser):
     commands = {
         "reset": "*RST",
         "clear": "*CLS",
+        "restarted?": Unconfirmed("*ESR?"),
         "errors": ":SYST:ERR?",
         "done?": "*OPC?",
         "single": ":INIT:CONT OFF",

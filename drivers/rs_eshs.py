@@ -9,6 +9,7 @@ import numpy as np
 from labemc.errors import InstrumentError
 from labemc.roles import Datasheet, Reading, Sweep, Trace
 
+from .base import Unconfirmed
 from .link import Dialect, parse_number
 from .receiver import (
     NO_OVERLOAD_FLAG,
@@ -37,6 +38,7 @@ class Eshs(ReceiverBase):
     detectors = {"peak": "PEAK", "qp": "QUASIPEAK", "av": "AVERAGE"}
     commands = {
         "clear": "*CLS",
+        "restarted?": Unconfirmed("*ESR?"),
         "reset": "*RST",
         "preset": "PRESET",
         "fixed_bandwidth": "SPECIALFUNC 1,OFF",

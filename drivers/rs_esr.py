@@ -49,6 +49,7 @@ class Esr(ReceiverDriver):
     commands = {
         "reset": "*RST",
         "clear": "*CLS",
+        "restarted?": Unconfirmed("*ESR?"),
         "errors": Unconfirmed("SYST:ERR?"),
         "done?": Unconfirmed("*OPC?"),
         "mode": "INST REC",

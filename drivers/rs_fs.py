@@ -27,6 +27,7 @@ class Fsw(Analyser):
     commands: ClassVar[Mapping[str, str | Unconfirmed]] = {
         "reset": "*RST",
         "clear": "*CLS",
+        "restarted?": Unconfirmed("*ESR?"),
         "errors": Unconfirmed("SYST:ERR?"),
         "done?": "*OPC?",
         "single": "INIT:CONT OFF",

@@ -1,5 +1,8 @@
 """Any multimeter with the CONFigure and READ? commands of the Keysight 34401A family."""
 
+from contextlib import suppress
+
+from labemc.errors import InstrumentError
 from labemc.roles import Datasheet
 
 from .base import ScpiDriver
@@ -20,6 +23,7 @@ class ScpiMultimeter(ScpiDriver):
     commands = {
         "reset": "*RST",
         "clear": "*CLS",
+        "restarted?": "*ESR?",
         "errors": "SYST:ERR?",
         "dc-voltage": "CONF:VOLT:DC",
         "ac-voltage": "CONF:VOLT:AC",
@@ -37,7 +41,17 @@ class ScpiMultimeter(ScpiDriver):
         self._function = None
 
     def read(self, function: str) -> float:
-        if function != self._function:
+        def configure() -> None:
             self.send(self.command(function))
             self._function = function
-        return self.link.query_as(parse_number, self.command("read?"), extra_s=2)
+
+        if function != self._function:
+            configure()
+        query = self.command("read?")
+        return self.link.query_as(parse_number, query, extra_s=2, before_repeat=configure)
+
+    def event_status(self) -> int:
+        """If it does not answer, that is for its monitor to report."""
+        with suppress(InstrumentError):
+            return super().event_status()
+        return 0

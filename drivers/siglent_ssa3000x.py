@@ -8,7 +8,7 @@ from labemc.errors import InstrumentError
 from labemc.roles import Datasheet
 
 from .analyser import MIXER_DBM, PlainAnalyser
-from .base import Unconfirmed, parse_boolean
+from .base import POWER_ON_BIT, Unconfirmed, parse_boolean
 from .link import Dialect, parse_number
 from .receiver import DBUV_ABOVE_DBM, NO_OVERLOAD_FLAG, Levels, valid_levels
 
@@ -89,8 +89,13 @@ class Ssa3000x(PlainAnalyser):
 
     def take_errors(self, after: Sequence[str] = ()) -> list[str]:
         """It has no error queue, only the event status register."""
-        bits = self.link.query_as(int, self.command("errors"), after=after) & _ERROR_BITS
-        return [f"event status {bits}"] if bits else []
+        bits = self.link.query_as(int, self.command("errors"), after=after)
+        if bits & POWER_ON_BIT:
+            raise self.restart_error()
+        return [f"event status {bits & _ERROR_BITS}"] if bits & _ERROR_BITS else []
+
+    def require_no_restart(self) -> None:
+        self.take_errors()
 
     def attenuate(self, decibels: float) -> None:
         super().attenuate(decibels)

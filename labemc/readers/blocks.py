@@ -162,7 +162,8 @@ def _without_preamble(blocks: list[Block], report: Report) -> list[Block]:
     for block in blocks[:first]:
         report.warn(
             f"The {len(block.lines)} row(s) of numbers from line {block.lines[0] + 1} "
-            "stand before the data, and are left out"
+            "stand before the data, and are left out",
+            "omission",
         )
     blocks[first].heading = [row for block in blocks[: first + 1] for row in block.heading]
     return blocks[first:]

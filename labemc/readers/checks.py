@@ -99,7 +99,9 @@ def _inferred(what: str, option: str, likely: tuple[str, str] | None, report: Re
         report.warn(f"The {what} is not stated. Give it with --{option}")
         return None
     unit, reason = likely
-    report.warn(f"The {what} is not stated. It is taken as {unit}, since {reason} (see --{option})")
+    report.warn(
+        f"The {what} is not stated. It is taken as {unit}, since {reason} (see --{option})", "guess"
+    )
     return unit
 
 

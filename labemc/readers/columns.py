@@ -110,7 +110,9 @@ class Columns:
             if counts or wanders or np.fmin.reduce(first) < 0:
                 axis = next((n for n in free[1:] if _rising(values[n]) == 1), axis)
         if not band and not settings.text("x unit"):
-            self.report.warn(f"No title names the frequency. Column {axis + 1} is taken for it")
+            self.report.warn(
+                f"No title names the frequency. Column {axis + 1} is taken for it", "guess"
+            )
         return axis
 
     def _series(self, column: int, axis: int, stop: int | None) -> Series:
@@ -165,7 +167,9 @@ class Columns:
             # A report may print the bare reading beside its correction and their sum.
             if corrected and series in levels and not _READING.search(series.name):
                 series.corrected = True
-                self.report.warn(f"'{series.name}' is taken to include the correction beside it")
+                self.report.warn(
+                    f"'{series.name}' is taken to include the correction beside it", "guess"
+                )
         if any(map(self.flags, self.titled(r"overload|ovld|过载"))):
             self.report.harm("The file flags an overload")
 
@@ -176,7 +180,7 @@ class Columns:
             if column in self.numeric or not expected or words.is_auxiliary(title):
                 continue
             self.report.empty_traces += 1
-            self.report.warn(f"'{title}' holds no numbers, and is left out")
+            self.report.warn(f"'{title}' holds no numbers, and is left out", "omission")
 
     def _bandwidth(self, series: Series, title: str) -> float | None:
         widths = np.unique(series.values[np.isfinite(series.values)])

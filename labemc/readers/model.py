@@ -1,6 +1,7 @@
 """What a file gives, and what a user may say about a file that leaves something open."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -85,6 +86,9 @@ class Trace:
                 raise InputError(f"{self.file} does not state {what}. Give it, as in {option}")
 
 
+WarningKind = Literal["guess", "omission", "uncalibrated"]
+
+
 @dataclass(frozen=True)
 class TraceFile:
     format: str
@@ -94,15 +98,20 @@ class TraceFile:
     traces: list[Trace]
     # Blank and filler traces, which `traces` leaves out.
     empty_traces: int = 0
+    # By warning, for those that a caller may have to act on.
+    kinds: dict[str, WarningKind] = field(default_factory=dict)
 
 
 @dataclass
 class Report:
+    kinds: dict[str, WarningKind] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     damage: list[str] = field(default_factory=list)
     empty_traces: int = 0
 
-    def warn(self, text: str) -> None:
+    def warn(self, text: str, kind: WarningKind | None = None) -> None:
+        if kind:
+            self.kinds[text] = kind
         if text not in self.warnings:
             self.warnings.append(text)
 

@@ -44,7 +44,9 @@ def read_table(sheet: Sheet, report: Report) -> tuple[str, list[Series]]:
     if form != makers.PLAIN:
         completeness.check_ending(blocks[-1], report)
     elif blocks[-1].after:
-        report.warn(f"The text after the table is left out: '{blocks[-1].after[0][0][:40]}'")
+        report.warn(
+            f"The text after the table is left out: '{blocks[-1].after[0][0][:40]}'", "omission"
+        )
     if any(series.stops is not None for series in found):
         form = makers.BANDS
     _count_blank_traces(blocks, report)
@@ -56,7 +58,7 @@ def _drop_column_numbers(sheet: Sheet, block: Block, report: Report) -> bool:
     # With two columns, "0,1" is as likely a frequency and a value.
     if len(row) < 3 or len(block.lines) < 2 or row != [str(n) for n in range(len(row))]:
         return False
-    report.warn("The first row numbers the columns, and is left out")
+    report.warn("The first row numbers the columns, and is left out", "omission")
     block.lines = block.lines[1:]
     return True
 
@@ -80,7 +82,7 @@ def _columns(sheet: Sheet, block: Block, most: int, report: Report) -> Columns:
     if grid.overloads:
         report.harm(f"line {grid.overloads[0]}: the file flags an overload")
     if grid.doubt:
-        report.warn(grid.doubt)
+        report.warn(grid.doubt, "guess")
     return Columns(sheet.name, grid, titles, block.lines, report)
 
 
@@ -142,4 +144,4 @@ def _count_blank_traces(blocks: list[Block], report: Report) -> None:
     modes = Settings().updated(rows).found.get("mode", [])
     if count := sum([cell.lower() for cell in mode] == ["blank"] for mode in modes):
         report.empty_traces += count
-        report.warn(f"{count} blank trace(s) are left out")
+        report.warn(f"{count} blank trace(s) are left out", "omission")

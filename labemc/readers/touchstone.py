@@ -71,7 +71,7 @@ def read_touchstone(sheet: Sheet, report: Report) -> tuple[str, list[Series]]:
     if declared and int(declared[1]) != len(frequencies):
         report.harm(f"The file declares {declared[1]} points, but has {len(frequencies)} rows")
     if re.search(r"correction:.{0,200}S21\(OFF", comments, re.I):
-        report.warn("The analyser's error correction was off for S21")
+        report.warn("The analyser's error correction was off for S21", "uncalibrated")
     found = [
         Series(
             f"S{out + 1}{into + 1}",

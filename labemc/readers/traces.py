@@ -31,7 +31,9 @@ def read_traces(
             series.name = series.name or _default_name(series, len(found))
         chosen = _choose(found, name, options, purpose, report)
         traces = [make_trace(series, name, options, purpose, report) for series in chosen]
-    return TraceFile(form, report.warnings, report.damage, traces, report.empty_traces)
+    return TraceFile(
+        form, report.warnings, report.damage, traces, report.empty_traces, report.kinds
+    )
 
 
 def _read(content: bytes, name: str, report: Report) -> tuple[str, list[Series]]:
@@ -73,10 +75,12 @@ def _choose(
     wanted = [s for s in chosen if bool(LIMIT.search(s.name)) == (purpose == "limit")]
     chosen = wanted or chosen
     if others := [series.name for series in found if series not in chosen]:
-        report.warn(f"Left out unless --column names one: {', '.join(others)}")
+        report.warn(f"Left out unless --column names one: {', '.join(others)}", "omission")
     if filler := [series for series in chosen if is_filler(series)]:
         report.empty_traces += len(filler)
-        report.warn(f"Left out as filler: {', '.join(series.name for series in filler)}")
+        report.warn(
+            f"Left out as filler: {', '.join(series.name for series in filler)}", "omission"
+        )
     chosen = [series for series in chosen if series not in filler]
     if not chosen:
         raise InputError(f"{name} holds no trace. {'. '.join(report.warnings[-2:])}".strip())

@@ -167,13 +167,13 @@ class FileReadings:
 
     def _heed(self, file: TraceFile, entry: FileEntry, *, by_hand: bool) -> None:
         """What the reader guessed or left out, since a column left out may be a test point."""
-        for text in file.warnings:
+        for text, kind in file.kinds.items():
             said = f"{entry.file}: {in_toml_words(text).rstrip('.')}."
-            if "correction was off" in text:
+            if kind == "uncalibrated":
                 self._uncorrected.append(said)
-            elif by_hand and "left out" in text.lower():
+            elif by_hand and kind == "omission":
                 self.damage.append(f"{said} If it is no test point, delete that column.")
-            elif "is taken" in text:
+            elif kind == "guess":
                 self.remarks.append(said)
 
     def frequencies(self) -> dict[str, list[float]]:

@@ -189,6 +189,11 @@ def test_eshs_and_esvs_repeat_the_header_and_zero_is_no_result(model):
 
 
 PMM = (b"#?IDN", b"IDN=9010/30P - 2.56 12/01/15\n\n\r\n")
+PMM_SET_UP = [
+    (b"#SCFA -1", b"CFA=OK (OFF)\r\n"),
+    (b"#SPLMOFF", b"PLM=OK\r\n"),
+    (b"#STGSOFF", b"TGS=OK\r\n"),
+]
 PMM_CONDUCTED = [(b"#S3PRC", b"3PR=OK\r\n"), (b"#?3PR", b"3PR =CON\r\n")]
 
 
@@ -198,8 +203,7 @@ def pmm_sweep(*hundredths):
 
 def test_pmm_sends_hundredths_of_dbm_with_peak_first():
     script = [
-        *[PMM, (b"#SCFA -1", b"CFA=OK (OFF)\r\n"), (b"#SPLMOFF", b"PLM=OK\r\n")],
-        *[(b"#STGSOFF", b"TGS=OK\r\n"), *PMM_CONDUCTED],
+        *[PMM, *PMM_SET_UP, *PMM_CONDUCTED],
         # The low byte of -5622 is a line feed.
         (b"#SSFD 1000000;1004000;4000;PA;10;6;10;OFF;ON", pmm_sweep(-5000, -5622, -5000, -32700)),
         (b"#SSFD 1000000;1009000;9000;PQC;1000;6;10;OFF;ON", b"SFD=ERR 3\r\n"),
@@ -217,7 +221,7 @@ def test_pmm_sends_hundredths_of_dbm_with_peak_first():
 @pytest.mark.parametrize("levels", [[-5000], [-5000, -5000, 0x2020]])
 def test_a_pmm_sweep_of_the_wrong_length_gives_no_level(levels):
     wrong = (b"#SSFD 1000000;1009000;9000;P;100;6;10;OFF;ON", pmm_sweep(*levels))
-    script = [PMM, *PMM_CONDUCTED, wrong, PMM, wrong, PMM, wrong]
+    script = [PMM, *PMM_CONDUCTED, wrong, *[PMM, *PMM_SET_UP, wrong] * 2]
     with scripted(*script, terminator=b"*") as address, driver_at(address, "pmm-9010") as receiver:
         with pytest.raises(InstrumentError, match="did not end after 2 levels"):
             receiver.measure(1e6, 9e3, ["peak"], 0.1)

@@ -30,7 +30,7 @@ def test_a_run_with_one_fault_recovers_or_stops_safely(lab, seed):
     ],
 )
 def test_a_power_cut_stops_the_run_and_spoils_no_reading(lab, scenario, name, kind):
-    trial = one_run(lab, 0, scenario=scenario, name=name, kind=kind)
+    trial = one_run(lab, 0, scenario=scenario, name=name, kind=kind, share=0.8)
     assert (trial.ending, trial.problem) == ("stopped", "")
 
 

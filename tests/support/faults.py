@@ -32,12 +32,13 @@ class Trial(NamedTuple):
 class _Plot:
     """Plants the fault at the chosen command of the whole bench, so an idle instrument gets one."""
 
-    def __init__(self, seed, scenario, name, kind):
+    def __init__(self, seed, scenario, name, kind, share):
         self._chance = random.Random(seed)
         addressees = unbroken(scenario).addressees
         self.name = name or self._chance.choice(sorted(Counter(addressees)))
         self.kind = kind
         self.at = self._chance.randrange(addressees.index(self.name), len(addressees))
+        self.at = self.at if share is None else int(share * len(addressees))
         self._commands = count()
         self.planted = False
 
@@ -77,10 +78,10 @@ def _deadline():
         assert not hung, "it hung"
 
 
-def one_run(lab, seed, *, scenario=None, name=None, kind=None):
-    """The seed chooses whatever is not given."""
+def one_run(lab, seed, *, scenario=None, name=None, kind=None, share=None):
+    """The seed chooses whatever is not given. `share` is how far into the run the fault comes."""
     scenario = scenario or Scenario.for_seed(seed)
-    plot = _Plot(seed, scenario, name, kind)
+    plot = _Plot(seed, scenario, name, kind, share)
     scenario.write(lab, timeout=_TIMEOUT)
     try:
         with _deadline():
