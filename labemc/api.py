@@ -1,4 +1,4 @@
-"""The Python API. docs/python.md describes it."""
+"""The Python API. docs/results.md describes it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from .errors import InputError, LabemcError
 from .evaluation.verdicts import Verdict
 from .language import Language
 from .recording.replay import replay
-from .results.result import Result, TestResult
+from .results.result import Result, TestResult, blaming_the_files
 from .results.store import open_result
 
 __all__ = [
@@ -79,10 +79,12 @@ def write_report(
     template: str | Path | None = None,
 ) -> Path:
     """Writes one report of one or several results: HTML, PDF or Word, by the name's ending."""
-    return reports.write(
-        [result] if isinstance(result, Result) else result,
-        Path(out),
-        format=format,
-        language=language,
-        template=None if template is None else Path(template),
-    )
+    results = [result] if isinstance(result, Result) else result
+    with blaming_the_files(results):
+        return reports.write(
+            results,
+            Path(out),
+            format=format,
+            language=language,
+            template=None if template is None else Path(template),
+        )

@@ -1,7 +1,18 @@
 """Errors whose text is meant for the user."""
 
 import difflib
+import errno
 from collections.abc import Iterable
+
+_NO_ROOM = "Free some space on that disk"
+_REMEDIES = {
+    "ENOSPC EDQUOT EFBIG": _NO_ROOM,
+    "EROFS": "Make the folder writable, or use another",
+    "EACCES EPERM EBUSY": "Close any program that has it open, and check the folder's permissions",
+    "ENOENT EINVAL": "Check the name, and that the disk or share is connected",
+    "EIO ESTALE ENODEV ENXIO ENOTCONN EHOSTDOWN": "Check that the disk or share is connected",
+    "EEXIST ENOTDIR EISDIR ENAMETOOLONG": "Check the name",
+}
 
 
 class LabemcError(Exception):
@@ -28,6 +39,14 @@ class StorageError(LabemcError):
     """A journal, result or report could not be written."""
 
 
+class Unsaved(StorageError):
+    """A run has ended, and its result could not be written. It can be resumed."""
+
+
+class NewerFile(InputError):
+    """A file is from a later labemc, and must be left as it is."""
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that names the nearest choice, or else lists them all."""
     known = sorted(choices)
@@ -40,4 +59,36 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def describe_os_error(error: OSError) -> str:
-    return error.strerror or str(error)
+    # Windows ends its own with a full stop.
+    return (error.strerror or str(error)).rstrip(".。")
+
+
+def cause_and_remedy(error: OSError) -> str:
+    """Of trouble with a file."""
+    for names, remedy in _REMEDIES.items():
+        if any(error.errno == getattr(errno, name, -1) for name in names.split()):
+            return f"{describe_os_error(error)}. {remedy}"
+    return describe_os_error(error)
+
+
+def cannot_read(place: object, error: OSError) -> InputError:
+    return InputError(f"cannot read {place}: {cause_and_remedy(error)}")
+
+
+def cannot_write(place: object, error: OSError) -> StorageError:
+    return StorageError(f"cannot write {place}: {cause_and_remedy(error)}")
+
+
+def is_foreseen(error: BaseException) -> bool:
+    """False for a fault in labemc or a plug-in. Any use of any file can meet a failing disk."""
+    if isinstance(error, OSError):
+        return bool(error.filename) or cause_and_remedy(error).endswith(_NO_ROOM)
+    return isinstance(error, LabemcError)
+
+
+def explain(error: BaseException) -> str:
+    if not is_foreseen(error):
+        return f"unexpected {type(error).__name__}: {error}"
+    if isinstance(error, OSError):
+        return f"cannot use {error.filename or 'the temporary folder'}: {cause_and_remedy(error)}"
+    return str(error)

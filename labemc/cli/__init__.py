@@ -1,14 +1,16 @@
 """The command line. Commands import what they need when they run, so that help is quick."""
 
+import codecs
 import io
 import os
 import sys
-from typing import NoReturn
+from contextlib import suppress
+from typing import NoReturn, TextIO
 
 import typer
 
 from .. import __version__
-from ..errors import InputError, LabemcError
+from ..errors import InputError, StorageError, Unsaved, cannot_write, explain, is_foreseen
 from . import (
     bench_commands,
     calc_command,
@@ -23,6 +25,8 @@ from . import (
 
 BAD_INPUT = 2
 STOPPED = 4
+# For output that goes to a file or a pipe in a code page such as 936 or 1252.
+_PLAINLY = {"µ": "u", "Ω": "ohm", "–": "-", "−": "-", "≤": "<=", "≥": ">=", "²": "^2", "×": "x"}
 
 app = typer.Typer(
     help="Test automation for EMC labs. Start with: labemc demo",
@@ -74,28 +78,56 @@ def _options(
     """Options that come before the command."""
 
 
+def _spelt_plainly(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    escaped = character.encode("ascii", "backslashreplace").decode()
+    return _PLAINLY.get(character, escaped), error.start + 1
+
+
+def _flushed(stream: TextIO | None) -> OSError | None:
+    """Drops what cannot be written, which Python would end on with a traceback of its own."""
+    try:
+        if stream:
+            stream.flush()
+    except OSError as error:
+        assert stream
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        return error
+    return None
+
+
 def _leave(message: str, code: int) -> NoReturn:
     from .output import print_error
 
-    print_error(message, as_json="--json" in sys.argv)
+    with suppress(OSError):
+        print_error(message, as_json="--json" in sys.argv)
+    _flushed(sys.stdout)
+    _flushed(sys.stderr)
     sys.exit(code)
 
 
+def _exit_code(error: Exception) -> int:
+    """Never Python's usual 1, which a script would read as "fail"."""
+    refused = isinstance(error, InputError | StorageError | OSError) and is_foreseen(error)
+    return BAD_INPUT if refused and not isinstance(error, Unsaved) else STOPPED
+
+
 def main() -> None:
+    codecs.register_error("labemc", _spelt_plainly)
     for stream in (sys.stdout, sys.stderr):
         # A console that cannot show Chinese must not end a run.
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors="labemc")
     try:
-        app(prog_name="labemc")
-    except InputError as error:
-        _leave(str(error), BAD_INPUT)
-    except LabemcError as error:
-        _leave(str(error), STOPPED)
+        try:
+            app(prog_name="labemc")
+        finally:
+            if lost := _flushed(sys.stdout):
+                _leave(str(cannot_write("the output", lost)), STOPPED)
     except Exception as error:
+        if is_foreseen(error):
+            _leave(explain(error), _exit_code(error))
         if os.environ.get("LABEMC_DEBUG"):
             raise
-        # Not Python's usual exit code 1, which a script would read as "fail".
-        _leave(
-            f"unexpected {type(error).__name__}: {error}. Set LABEMC_DEBUG=1 to see where", STOPPED
-        )
+        _leave(f"{explain(error)}. Set LABEMC_DEBUG=1 to see where", STOPPED)

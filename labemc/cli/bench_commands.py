@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from ..errors import InputError, describe_os_error
+from ..errors import InputError, StorageError
 from .options import BenchOption, JsonOption, PlanArgument
 
 
@@ -18,6 +18,7 @@ def init(
 ) -> None:
     """Write a commented bench and plans to edit."""
     from ..plugins import shipped
+    from ..results.files import discard, write_atomically
     from .output import print_json, say
 
     originals = [path for path in sorted(shipped("starter").iterdir()) if path.is_file()]
@@ -25,11 +26,13 @@ def init(
     if taken := [str(copy) for copy in copies if copy.exists()]:
         raise InputError(f"nothing was written, because these exist already: {', '.join(taken)}")
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         for original, copy in zip(originals, copies, strict=True):
-            copy.write_bytes(original.read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {describe_os_error(error)}") from error
+            write_atomically(copy, [original.read_bytes()])
+    except StorageError:
+        # Or they would stand in the way of a second try.
+        for copy in copies:
+            discard(copy)
+        raise
     if as_json:
         print_json({"files": [str(copy) for copy in copies]})
         return

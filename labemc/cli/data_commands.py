@@ -24,7 +24,7 @@ from .data_options import (
     require_page_name,
     side_files,
 )
-from .options import JsonOption
+from .options import JobsOption, JsonOption
 from .read_options import ColumnOption, DetectorOption, FrequencyUnitOption, UnitOption
 
 if TYPE_CHECKING:
@@ -63,6 +63,7 @@ def evaluate(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write a report.")
     ] = None,
+    jobs: JobsOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Judge exported traces against a limit. A folder gives one line for each file."""
@@ -77,7 +78,9 @@ def evaluate(
     if any(path.is_dir() for path in files):
         if out or report or together:
             raise InputError("--out, --report and --together need files, and not a folder")
-        verdict = summarise(importer, files, side_files(request), request.limit.id, as_json=as_json)
+        verdict = summarise(
+            importer, files, side_files(request), request.limit.id, jobs, as_json=as_json
+        )
         raise typer.Exit(verdict.exit_code)
     if results := [path for path in files if is_result(path)]:
         raise InputError(f'{results[0]} is a result. To read it: labemc show "{results[0]}"')

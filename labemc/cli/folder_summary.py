@@ -2,21 +2,20 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-from ..errors import InputError, describe_os_error
-from ..evaluation.verdicts import Verdict, weightiest
+from ..errors import InputError
+from ..evaluation.verdicts import Verdict
 from ..offline.importing import Importer
 from ..reports.content import Table
 from ..results.result import Result
 from ..units import format_frequency
+from .batch import Entry, judge_each, listing, verdict_of
 from .output import print_json, print_table, say
 
 _OURS = (".h5", ".hdf5", ".journal", ".lock", ".toml", ".json", ".html", ".htm")
 _NOT_DATA = (*_OURS, ".md", ".png", ".jpg", ".bmp", ".pdf", ".docx", ".db", ".ini")
-
-Entry = dict[str, Any]
 
 
 def headline(result: Result) -> Entry:
@@ -33,37 +32,13 @@ def _worst(entries: Sequence[Entry]) -> Entry | None:
     return measured[0]["worst"] if measured else None
 
 
-def _listing(places: Sequence[Path], side_files: Sequence[Path]) -> tuple[list[Path], list[Path]]:
-    """What to judge, and what is left out."""
+def _place(path: Path) -> str:
     # Not Path.resolve, which refuses some names on Windows.
-    taken = {os.path.normcase(os.path.realpath(path)) for path in side_files}
-    paths: list[Path] = []
-    skipped: list[Path] = []
-    for place in places:
-        if not place.is_dir():
-            paths.append(place)
-            continue
-        try:
-            inside = sorted(
-                path for path in place.iterdir() if not path.name.startswith((".", "~$"))
-            )
-        except OSError as error:
-            raise InputError(f"cannot read {place}: {describe_os_error(error)}") from error
-        for path in inside:
-            other = path.is_dir() or path.suffix.lower() in _NOT_DATA
-            side = os.path.normcase(os.path.realpath(path)) in taken
-            (skipped if other or side else paths).append(path)
-    if not paths:
-        raise InputError(f"there are no data files in {', '.join(map(str, places))}")
-    return paths, skipped
+    return os.path.normcase(os.path.realpath(path))
 
 
 def _entry(importer: Importer, path: Path) -> Entry:
-    try:
-        result = importer.result([[path]], path)
-    except InputError as error:
-        reason = str(error).replace(str(path), path.name)
-        return {"verdict": "error", "worst": None, "reasons": [reason], "error": str(error)}
+    result = importer.result([[path]], path)
     evaluation = result.tests[0].evaluation
     return {
         "verdict": result.verdict,
@@ -92,13 +67,19 @@ def summarise(
     places: Sequence[Path],
     side_files: Sequence[Path],
     limit_id: str,
+    jobs: int | None,
     *,
     as_json: bool,
 ) -> Verdict:
-    paths, skipped = _listing(places, side_files)
-    entries = [{"file": str(path), **_entry(importer, path)} for path in paths]
-    # A file that could not be read shows nothing, so the folder cannot pass.
-    verdict = weightiest(Verdict.INCONCLUSIVE if "error" in e else e["verdict"] for e in entries)
+    taken = set(map(_place, side_files))
+    paths, skipped = listing(
+        places, lambda path: path.suffix.lower() not in _NOT_DATA and _place(path) not in taken
+    )
+    if not paths:
+        raise InputError(f"there are no data files in {', '.join(map(str, places))}")
+    judged = judge_each(partial(_entry, importer), paths, jobs)
+    entries = [entry | {"worst": entry.get("worst")} for entry in judged]
+    verdict = verdict_of(entries)
     if as_json:
         left_out = [str(path) for path in skipped]
         print_json(

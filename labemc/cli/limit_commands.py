@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import InputError, describe_os_error
+from ..errors import InputError
 from .options import JsonOption
 from .read_options import ColumnOption, DetectorOption, FrequencyUnitOption, UnitOption
 
@@ -147,11 +147,9 @@ def _write_plot(limit: "Limit | ExposureLimit", path: Path) -> None:
     if image_format not in ("svg", "png"):
         raise InputError(f"--plot: the name {path} must end in .svg or .png")
     from ..limits.picture import draw
+    from ..results.files import write_atomically
 
-    try:
-        path.write_bytes(draw(limit, image_format))
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {describe_os_error(error)}") from error
+    write_atomically(path, [draw(limit, image_format)])
 
 
 def _print_table(rows: list[list[str]]) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +31,17 @@ def make_console(*, stderr: bool = False) -> Console:
 
 def say(text: str = "", style: str | None = None) -> None:
     make_console().print(printable(text), style=style)
+
+
+def say_all(lines: Iterable[tuple[str, str]]) -> None:
+    """Each with its style."""
+    console = make_console()
+    for text, style in lines:
+        console.print(printable(text), style=style)
+
+
+def style_of(verdict: str) -> str:
+    return _STYLES.get(verdict, "red")
 
 
 def print_json(data: Any) -> None:

@@ -2,13 +2,13 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
 from ..errors import InputError
 from .data_options import require_page_name
-from .options import JsonOption, ResultArgument
+from .options import JobsOption, JsonOption, ResultArgument
 from .read_options import ColumnOption, FrequencyUnitOption, UnitOption
 
 if TYPE_CHECKING:
@@ -49,6 +49,7 @@ def report(
 ) -> None:
     """Write a test report as HTML, PDF/A or Word, in English or Chinese."""
     from .. import reports
+    from ..results.result import blaming_the_files
     from ..results.store import open_result
     from .output import print_json, print_result, say
 
@@ -74,7 +75,8 @@ def report(
         # It may have been edited or signed since.
         if ending != "html" and out.exists():
             raise InputError(f"{out} exists already. Name the file to write with --out")
-    written = reports.write(results, out, format=format, language=language, template=template)
+    with blaming_the_files(results):
+        written = reports.write(results, out, format=format, language=language, template=template)
     if len(results) == 1:
         print_result(results[0], as_json=as_json, report=str(written))
     else:
@@ -107,8 +109,22 @@ def _print_combined(results: list["Result"], written: Path, as_json: bool) -> No
     say(f"Report: {written}")
 
 
-def verify(file: ResultArgument, as_json: JsonOption = False) -> None:
-    """Audit a result from its raw readings, clause by clause. The exit code is the verdict's."""
+def verify(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE.h5...", help="Results, or folders of them.")
+    ],
+    jobs: JobsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Audit a result from its raw readings, clause by clause. Several give one line each."""
+    if len(files) == 1 and not files[0].is_dir():
+        _verify_one(files[0], as_json)
+    from .audit_summary import summarise
+
+    raise typer.Exit(summarise(files, jobs, as_json=as_json).exit_code)
+
+
+def _verify_one(file: Path, as_json: bool) -> NoReturn:
     from ..evaluation.audit import audit
     from ..reports.content import Table
     from ..results.digest import MEANING
@@ -116,7 +132,8 @@ def verify(file: ResultArgument, as_json: JsonOption = False) -> None:
     from .output import describe, print_json, print_table, print_verdict, say
 
     result = open_result(file)
-    found = audit(result)
+    with result.blaming_the_file():
+        found = audit(result)
     if as_json:
         data: dict[str, Any] = describe(result) | {
             "verdict": found.verdict,
@@ -163,7 +180,8 @@ def export(
     beside = result.path.with_suffix(".xlsx")
     if out is None and beside.exists():
         raise InputError(f"{beside} exists already. Name the file to write with --out")
-    written = exporting.export(result, out or beside, table)
+    with result.blaming_the_file():
+        written = exporting.export(result, out or beside, table)
     if as_json:
         print_json({"files": [str(path) for path in written], "simulated": result.simulated})
     else:

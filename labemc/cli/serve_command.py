@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ..errors import InputError, describe_os_error
+from ..errors import InputError
 
 _DEMO_FOLDER = Path("labemc-demo")
 
@@ -59,13 +59,10 @@ def serve(
 def _add_demo(folder: Path) -> None:
     """Leaves alone what is there, since it may have been edited."""
     from ..plugins import shipped
+    from ..results.files import write_atomically
 
     originals = shipped("demo")
-    try:
-        for original in originals.rglob("*"):
-            copy = folder / original.relative_to(originals)
-            if original.is_file() and not copy.exists():
-                copy.parent.mkdir(parents=True, exist_ok=True)
-                copy.write_bytes(original.read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {describe_os_error(error)}") from error
+    for original in originals.rglob("*"):
+        copy = folder / original.relative_to(originals)
+        if original.is_file() and not copy.exists():
+            write_atomically(copy, [original.read_bytes()])

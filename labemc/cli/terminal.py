@@ -11,7 +11,7 @@ from ..engine.events import Event, Notice, Progress, Readout
 from ..engine.operator import Key, Nudge, Operator, Question
 from ..reports.content import Table
 from ..units import format_duration
-from .keyboard import Keyboard
+from .keyboard import Keyboard, is_console
 from .output import make_console, print_table, printable
 
 _KEYS = {"e": Key.EVENT, " ": Key.EVENT, "p": Key.PAUSE, "b": Key.BACK, "q": Key.STOP}
@@ -21,24 +21,11 @@ _NUDGE_HELP = "+ and - change the level by 1 dB, > and < the frequency by 1 %."
 _NOTICE_STYLES = {"info": None, "warning": "yellow", "alarm": "bold white on red"}
 
 
-def _is_console() -> bool:
-    if sys.stdin is None or not sys.stdin.isatty():
-        return False
-    if sys.platform == "win32":
-        # The NUL device also calls itself a terminal there.
-        import ctypes
-        import msvcrt
-
-        handle = ctypes.c_void_p(msvcrt.get_osfhandle(sys.stdin.fileno()))
-        return bool(ctypes.windll.kernel32.GetConsoleMode(handle, ctypes.byref(ctypes.c_ulong())))
-    return True
-
-
 class Terminal(Operator):
     """Piped input can confirm set-up prompts, but only a person at a console can observe."""
 
     def __init__(self, *, quiet: bool = False, attended: bool = True) -> None:
-        self.present = attended and _is_console()
+        self.present = attended and is_console()
         self._quiet = quiet and not self.present
         self._console = make_console(stderr=True)
         self._keyboard = Keyboard()

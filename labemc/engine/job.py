@@ -97,7 +97,9 @@ class Job:
 
 def _seen_from(folder: Path, path: Path) -> str:
     """Relative, so that a project folder can be moved as a whole."""
+    # Both alike, since resolving turns a mapped Windows drive into the name of its share.
+    real = Path(os.path.realpath(path.parent), path.name)
     try:
-        return Path(os.path.relpath(path.absolute(), folder.resolve())).as_posix()
+        return Path(os.path.relpath(real, os.path.realpath(folder))).as_posix()
     except ValueError:  # on another Windows drive
         return path.absolute().as_posix()

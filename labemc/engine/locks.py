@@ -14,6 +14,7 @@ from pathlib import Path
 from filelock import BaseFileLock, FileLock, Timeout
 
 from ..errors import InstrumentError, describe_os_error
+from ..results.files import take_lock
 from ..roles import Connection, Identity
 
 # The usual ports of raw SCPI and of HiSLIP. Others may each be a line of a serial converter.
@@ -111,7 +112,7 @@ class Locks:
                 with suppress(OSError):
                     folder.chmod(0o777)
             lock = FileLock(path, timeout=0, mode=0o666, thread_local=False)
-            lock.acquire()
+            take_lock(lock)
         except Timeout as error:
             holder = "another labemc"
             with suppress(OSError):

@@ -1,5 +1,6 @@
 """Starts and resumes runs."""
 
+import time
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -11,11 +12,12 @@ from ..evaluation.verdicts import Verdict
 from ..recording.format import Header, pack
 from ..recording.recorder import Recorder
 from ..recording.tape import TapedOperator, outcome_of
+from ..results.files import discard, is_there, write_atomically
 from ..results.hdf5 import to_hdf5
-from ..results.journal import journal_path
+from ..results.journal import journal_lines, journal_path
 from ..results.record import Record
 from ..results.result import Result
-from ..results.store import exclusive, open_result, require_free_name, result_path
+from ..results.store import exclusive, open_result, require_free_name, result_path, save
 from .context import Attendance
 from .events import Listener, Notice
 from .job import Job
@@ -23,6 +25,12 @@ from .operator import Operator
 from .simulation import SimulatedBench, simulate
 from .sitting import Sitting
 from .unchanged import require_same_files
+
+_CANNOT_PASS = "The journal of this run was damaged, so it cannot pass. For that, start a new run."
+_CLOCK_IS_BEHIND = (
+    "This PC's clock is behind the last time in the result. The run's times go on from that one."
+)
+_CLOCK_SLACK_S = 120.0
 
 
 def start(
@@ -53,18 +61,34 @@ def resume(
     record: Path | None = None,
 ) -> Result:
     out = result_path(out)
-    open_result(out)  # before the lock, which would make a mistyped folder
+    # Before the lock, which would make a mistyped folder, and needs one that can be written.
+    result = open_result(out)
+    if result.verdict is not Verdict.STOPPED and not is_there(journal_path(out)):
+        return result
     with exclusive(out):
         result = open_result(out)
-        if result.verdict is not Verdict.STOPPED and not journal_path(out).exists():
-            return result
         if result.altered:
             raise InputError(f"{out} has been altered since it was saved, so it cannot be resumed")
+        if result.damaged:
+            _keep_damaged_journal(out)
+            listener(Notice("warning", _CANNOT_PASS))
         so_far = result.record
         so_far.stored_digest, so_far.stored_verdicts = None, {}
+        if result.verdict is not Verdict.STOPPED:
+            # Only the saving was left, which needs no bench.
+            result = save(out, so_far)
+            discard(journal_path(out))
+            return result
         job = Job(plan or _original(result, "plan"), bench or _original(result, "bench"))
         require_same_files(job, so_far)
         return _sit(job, so_far, out, operator, listener, yes, so_far.header["simulate"], record)
+
+
+def _keep_damaged_journal(out: Path) -> None:
+    """A person may still make sense of its bad lines."""
+    kept = out.with_name(f"{journal_path(out).name}.damaged")
+    if not is_there(kept) and (lines := journal_lines(journal_path(out))):
+        write_atomically(kept, lines)
 
 
 def _original(result: Result, role: str) -> Path:
@@ -85,8 +109,9 @@ def _sit(
     recording: Path | None,
 ) -> Result:
     # Times keep rising across sittings, even if the computer's clock was set back.
-    times = (max(table["time_s"], default=0.0) for table in record.tables.values())
-    not_before = max(times, default=0.0) + 1e-3
+    not_before = record.latest_time_s() + 1e-3
+    if not simulated and not_before > time.time() + _CLOCK_SLACK_S:
+        listener(Notice("warning", _CLOCK_IS_BEHIND))
     if simulated is True:
         simulated = simulate(job.bench, VirtualClock(not_before))
     with simulated or nullcontext() as bench:

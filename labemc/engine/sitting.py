@@ -9,12 +9,13 @@ from typing import Any
 
 from .. import __version__
 from ..clock import Clock
-from ..errors import InputError, LabemcError, Stopped, StorageError
+from ..errors import InputError, LabemcError, Stopped, StorageError, Unsaved
 from ..recording.tape import Tape
+from ..results.files import discard, is_there
 from ..results.journal import Journal, journal_path
 from ..results.record import Record
 from ..results.result import Result
-from ..results.store import save
+from ..results.store import save, save_spare
 from .context import Attendance, Context
 from .events import Event, Listener, Notice
 from .guard import Guard
@@ -23,6 +24,7 @@ from .rack import Rack
 from .signals import Interrupted, Signals
 from .unchanged import require_same_instruments
 from .watchdog import Watchdog, alarm_path
+from .windows import kept_alive
 
 
 class Sitting:
@@ -71,6 +73,7 @@ class Sitting:
                 raise Stopped("interrupted while connecting. Nothing was switched on") from None
             require_same_instruments(self._rack.identities, self._job, self._record)
             signals = stack.enter_context(Signals(self._guard.trip))
+            stack.enter_context(kept_alive(self._guard.trip))
             self._attendance.operator.attach(self._guard.trip)
             journal = self._begin()
             stack.callback(journal.close)
@@ -106,7 +109,10 @@ class Sitting:
                 "simulated": simulated,
             },
         )
+        follows_a_journal = True
         try:
+            with suppress(OSError):
+                follows_a_journal = is_there(journal_path(self._out))
             journal = self._journal = Journal(journal_path(self._out), self._record)
             for name in self._job.instruments:
                 self._append("instruments", **self._describe(name))
@@ -115,9 +121,11 @@ class Sitting:
         except StorageError as error:
             if self._journal:
                 self._journal.close()
+            # It holds no measurement, and would keep the same command from being tried again.
+            if not follows_a_journal:
+                discard(journal_path(self._out))
             raise InputError(str(error)) from error
-        with suppress(OSError):
-            alarm_path(self._out).unlink()
+        discard(alarm_path(self._out))
         if simulated:
             self._tell(Notice("warning", "SIMULATED: this result will not be a measurement."))
         return journal
@@ -176,16 +184,18 @@ class Sitting:
             remote = all(unit.remote for unit in self._rack.rf_outputs.values())
             by = "read-back" if remote else "the operator"
             self._tell(Notice("info", f"RF is off, confirmed by {by}."))
+        is_whole = journal.is_whole()
         journal.close()
         try:
             result = save(self._out, self._record)
         except StorageError as error:
-            raise StorageError(
-                f"{error} The finished measurements are safe in {journal_path(self._out)}. "
-                f"Mend the cause, then run: labemc resume {self._out}"
+            spare = None if is_whole else save_spare(self._out, self._record)
+            raise Unsaved(
+                f"{error}. The finished measurements are in {journal.path}. "
+                + (f"If that file is gone, use the spare copy {spare}. " if spare else "")
+                + f'Mend the cause, then run: labemc resume "{self._out}"'
             ) from error
-        with suppress(OSError):
-            journal_path(self._out).unlink()
+        discard(journal.path)
         return result
 
     def _append(self, table: str, **row: Any) -> None:

@@ -116,11 +116,12 @@ def main() -> None:
     if trouble:
         problems = switch_off(actions, slow)
         if problems:
+            # First, because a share that has gone can hold up a write for minutes.
+            _say("\a" + alarm_text(problems, hazards))
             with suppress(OSError):
                 Path(orders["alarm_file"]).write_text(
                     alarm_text(problems, hazards), encoding="utf-8"
                 )
-            _say("\a" + alarm_text(problems, hazards))
         else:
             _say(f"the run was lost. {_confirmed(hazards)}Use 'labemc resume' to go on.")
     # At once, because the reading thread still holds standard input.

@@ -10,7 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse
 from starlette.exceptions import HTTPException
 
-from ..errors import InputError, LabemcError
+from ..errors import InputError, LabemcError, explain, is_foreseen
 from ..language import translate
 from .asking import Served, language_of
 from .folder import Folder
@@ -39,7 +39,7 @@ def create_app(folder: Folder, token: str, hosts: Collection[str] = LOOPBACK_NAM
     app.state.session = Session(folder)
     app.state.audience = Audience(app.state.session)
     app.add_middleware(Guards, token=token, hosts=hosts)
-    for kind in (LabemcError, HTTPException, RequestValidationError, Exception):
+    for kind in (LabemcError, OSError, HTTPException, RequestValidationError, Exception):
         app.add_exception_handler(kind, _explain)
     files = {path.name: path for path in _STATIC.iterdir() if path.suffix in _TYPES}
     chart_library = _chart_library()
@@ -82,9 +82,7 @@ async def _explain(request: Request, error: Exception) -> JSONResponse:
     elif isinstance(error, RequestValidationError):
         found = (f"{'.'.join(map(str, e['loc'][1:]))}: {e['msg']}" for e in error.errors())
         status, text = 400, "\n".join(found)
-    elif isinstance(error, LabemcError):
-        status, text = 400, str(error)
     else:
-        status, text = 500, f"unexpected {type(error).__name__}: {error}"
+        status, text = 400 if is_foreseen(error) else 500, explain(error)
     text = request.app.state.folder.shorten(text)
     return JSONResponse({"error": translate(text, await language_of(request))}, status)

@@ -6,12 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, cannot_read
+from ..results.files import windows_allows
 
 # Checked before the file system is asked: on Windows, even looking at a share contacts its host.
 _ABSOLUTE = re.compile(r"/|[A-Za-z]:")
-_DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *(\..*)?", re.I)
-_FORBIDDEN = re.compile(r'[<>:"|?*\x00-\x1f]')
 _MOST_FILES = 20_000
 
 
@@ -31,10 +30,7 @@ class Folder:
         parts = name.replace("\\", "/").split("/")
         if not self.holds(self.root, name):
             raise InputError(f"'{name}' is outside the folder that is served")
-        if _FORBIDDEN.search(name) or any(
-            not part or part[-1] in ". " or _DEVICE.fullmatch(part) or len(part.encode()) > 240
-            for part in parts
-        ):
+        if not all(windows_allows(part) and len(part.encode()) <= 240 for part in parts):
             raise InputError(f"{name!r} is not a possible file name")
         path = self.root.joinpath(*parts)
         # A result is read from its journal, where there is one.
@@ -58,8 +54,13 @@ class Folder:
 
     def files(self, *suffixes: str) -> Iterator[Path]:
         """At any depth, but for hidden ones and links that lead outside."""
+
+        def unless_root(error: OSError) -> None:
+            if error.filename == str(self.root):
+                raise cannot_read(self.root, error) from error
+
         seen = 0
-        for parent, folders, names in os.walk(self.root):
+        for parent, folders, names in os.walk(self.root, onerror=unless_root):
             base = Path(parent)
             folders[:] = sorted(f for f in folders if f[0] != "." and self.holds(base, f))
             for name in sorted(names):

@@ -18,7 +18,7 @@ from ..language import Language, translate, untranslated
 from ..reports.content import Picture
 from ..reports.model import Words
 from ..reports.wording import in_words
-from ..results.result import Result
+from ..results.result import Result, blaming_the_files
 from ..results.store import is_result, open_result, result_path, save_new
 from . import results_index
 from .asking import Served, Spoken
@@ -115,7 +115,8 @@ def open_results(folder: Served, language: Spoken, desk: Held, asked: Files) -> 
     if len(asked.files) > _MOST_OVERLAID:
         raise InputError(f"At most {_MOST_OVERLAID} runs can be overlaid.")
     view = View([_read(folder, name) for name in asked.files], asked.files)
-    return JSONResponse(desk.views.add(view).describe(language))
+    with blaming_the_files(view.results):
+        return JSONResponse(desk.views.add(view).describe(language))
 
 
 def _read(folder: Folder, name: str) -> Result:
@@ -161,7 +162,9 @@ def picture(language: Spoken, desk: Held, view: str, section: int, block: int) -
 
 @router.get("/audit")
 def audit(language: Spoken, desk: Held, view: str) -> Answer:
-    return desk.views.get(view).audit(language)
+    shown = desk.views.get(view)
+    with blaming_the_files(shown.results):
+        return shown.audit(language)
 
 
 @router.get("/record")
@@ -172,7 +175,10 @@ def record(language: Spoken, desk: Held, view: str) -> Answer:
 @router.post("/report")
 def report(folder: Served, desk: Held, asked: Report) -> Response:
     results = [_read(folder, name) for name in asked.files] or desk.views.get(asked.view).results
-    with tempfile.TemporaryDirectory() as scratch:
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
+        blaming_the_files(results),
+    ):
         out = Path(scratch, f"report.{asked.format}")
         written = reports.write(results, out, format=asked.format, language=asked.language)
         headers = {"content-disposition": f'attachment; filename="{out.name}"'}

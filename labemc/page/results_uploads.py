@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict
 
 from .. import units
 from ..cli.data_options import read_request
-from ..errors import InputError, StorageError, describe_os_error
+from ..errors import InputError, cannot_write
 from ..evaluation.uncertainty import examples
 from ..limits import all_limits
 from ..offline.importing import Importer
@@ -73,7 +73,8 @@ class Uploads:
             path.parent.mkdir(parents=True)
             path.write_bytes(content)
         except OSError as error:
-            raise StorageError(f"cannot write {path.name}: {describe_os_error(error)}") from error
+            shutil.rmtree(path.parent, ignore_errors=True)
+            raise cannot_write(Path(tempfile.gettempdir(), path.name), error) from error
         self._files[key] = path, len(content)
         self._forget_oldest()
         return key

@@ -1,6 +1,7 @@
 """The server's one run at a time: starts its process, passes commands in, and posts its news."""
 
 import multiprocessing
+import os
 import threading
 import time
 from contextlib import suppress
@@ -153,7 +154,9 @@ class Session:
                             with self._lock:
                                 self._hear(message)
         finally:
-            self._end(order, ended or Ended("stopped", [_DIED], False, order.out.exists()))
+            # Not Path.exists, which raises if the share has gone.
+            saved = ended is None and os.path.exists(order.out)  # noqa: PTH110
+            self._end(order, ended or Ended("stopped", [_DIED], False, saved))
             news.close()
             process.join()
 

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 from ..engine import runs
 from ..engine.events import Event, Recorded
 from ..engine.job import Job
-from ..errors import InputError, LabemcError, Stopped
+from ..errors import InputError, LabemcError, Stopped, Unsaved, explain
 from ..results.result import Result
 from ..results.store import open_result
 from .messages import Began, Ended, Order, Stop
@@ -35,11 +35,12 @@ def work(order: Order, commands: Pipe, news: Pipe) -> None:
         ended = _ending(_run(order, operator, outbox.put))
     except (Exception, KeyboardInterrupt) as error:
         known = isinstance(error, LabemcError)
-        text = str(error) if known else f"unexpected {type(error).__name__}: {error}"
         # These come only before the first test, or after the engine has told of every output.
         settled = known or not operator.connected
         refused = isinstance(error, InputError) or not operator.connected
-        ended = Ended("refused" if refused else "stopped", [text], rf_is_off=settled)
+        # Its journal serves for resuming, and for a look at the result.
+        kept = isinstance(error, Unsaved)
+        ended = Ended("refused" if refused else "stopped", [explain(error)], settled, kept)
     outbox.put(ended)
     sender.join()
 

@@ -2,20 +2,25 @@
 
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from ..errors import InputError, describe_os_error
+from ..errors import InputError, cannot_read
 from .digest import digest
 from .record import Record, require_known_version
 from .schema import ARRAY, BOOLEAN, FORMAT, FORMAT_VERSION, INTEGER, TEXT, TableKey
+from .vetting import own_dataset, require_no_links, require_sound_heaps
 
 _DTYPES: dict[str, Any] = {TEXT: h5py.string_dtype(), INTEGER: np.int64, BOOLEAN: np.bool_}
 _SMALLEST_COMPRESSED = 500
+
+# Finds a dataset by its name in a group.
+_Finder = Callable[[h5py.Group, str], h5py.Dataset]
 
 
 def _group_name(key: TableKey) -> str:
@@ -54,46 +59,73 @@ def _write_column(group: h5py.Group, name: str, kind: str, values: list[Any]) ->
 
 
 def read_hdf5(path: Path) -> Record:
-    try:
-        # Through memory, so that the file is open only briefly and needs no lock on a share.
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {describe_os_error(error)}") from error
-    return from_hdf5(content, path)
+    return from_hdf5(_content(path), path)
 
 
 def from_hdf5(content: bytes, path: object) -> Record:
+    with _opened(content, path) as (file, find):
+        record = _read_head(file, find)
+        copies = [find(file, f"files/{number + 1}") for number in range(len(file["files"]))]
+        record.files = {copy.attrs["name"]: copy[()].tobytes() for copy in copies}
+        record.stored_digest = str(file.attrs.get("digest", "missing"))
+        for place in ("/", *(f"tests/{n + 1}" for n in range(len(record.header["tests"])))):
+            if "verdict" in file[place].attrs:
+                record.stored_verdicts[place] = str(file[place].attrs["verdict"])
+        for key in record.table_keys():
+            if key not in record.tables:
+                _read_table(file, find, record, key)
+        return record
+
+
+def read_hdf5_head(path: Path) -> Record:
+    """Only the header and the sittings, for a list of many results."""
+    with _opened(_content(path), path) as (file, find):
+        return _read_head(file, find)
+
+
+def _content(path: Path) -> bytes:
     try:
+        # Through memory, so that the file is open only briefly and needs no lock on a share.
+        return path.read_bytes()
+    except OSError as error:
+        raise cannot_read(path, error) from error
+
+
+@contextmanager
+def _opened(content: bytes, path: object) -> Iterator[tuple[h5py.File, _Finder]]:
+    """The one way into a result, whoever made the file."""
+    try:
+        require_sound_heaps(content)
         with h5py.File(io.BytesIO(content), "r") as file:
             if file.attrs.get("format") != FORMAT:
                 raise InputError(f"{path} is an HDF5 file, but not a labemc result")
             require_known_version(int(file.attrs["format_version"]), path)
-            return _read_record(file)
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
-        raise InputError(f"{path} is not a labemc result, or is damaged: {error}") from error
+            require_no_links(file)
+            yield file, lambda group, name: own_dataset(group, name, len(content))
+    except InputError:
+        raise
+    except Exception as error:  # h5py meets damage with errors of every kind
+        cause = error.args[0] if isinstance(error, KeyError) else error
+        raise InputError(
+            f"{path} is not a labemc result, or is damaged: {cause}. Use another copy of it"
+        ) from error
 
 
-def _read_column(group: h5py.Group, name: str, kind: str) -> list[Any]:
-    if kind.endswith(ARRAY):
-        return np.split(group[name][()], np.cumsum(group[f"{name}_length"][()]))[:-1]
-    return list((group[name].asstr() if kind == TEXT else group[name])[()].tolist())
-
-
-def _read_record(file: h5py.File) -> Record:
-    copies = [file["files"][str(number + 1)] for number in range(len(file["files"]))]
-    files = {copy.attrs["name"]: copy[()].tobytes() for copy in copies}
-    record = Record(json.loads(file["header"].asstr()[()]), files)
-    record.stored_digest = str(file.attrs.get("digest", "missing"))
-    for place in ("/", *(f"tests/{n + 1}" for n in range(len(record.header["tests"])))):
-        if "verdict" in file[place].attrs:
-            record.stored_verdicts[place] = str(file[place].attrs["verdict"])
-    for key in record.table_keys():
-        group = file[_group_name(key)]
-        table = {
-            column: _read_column(group, column, kind)
-            for column, kind in record.columns(key).items()
-        }
-        if len({len(values) for values in table.values()}) > 1:
-            raise ValueError(f"the columns of {group.name} differ in length")
-        record.tables[key] = table
+def _read_head(file: h5py.File, find: _Finder) -> Record:
+    record = Record(json.loads(find(file, "header").asstr()[()]), {})
+    _read_table(file, find, record, (0, "sittings"))
     return record
+
+
+def _read_table(file: h5py.File, find: _Finder, record: Record, key: TableKey) -> None:
+    group, table = file[_group_name(key)], {}
+    for name, kind in record.columns(key).items():
+        column = find(group, name)
+        if kind.endswith(ARRAY):
+            ends = np.cumsum(find(group, f"{name}_length")[()])
+            table[name] = np.split(column[()], ends)[:-1]
+        else:
+            table[name] = list((column.asstr() if kind == TEXT else column)[()].tolist())
+    if len({len(values) for values in table.values()}) > 1:
+        raise ValueError(f"the columns of {group.name} differ in length")
+    record.tables[key] = table

@@ -4,23 +4,21 @@ import base64
 import json
 import os
 import threading
-import time
 import zlib
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, StorageError, describe_os_error
+from ..errors import InputError, NewerFile, StorageError, cannot_read, cannot_write
 from .files import write_atomically
+from .names import journal_path as journal_path
 from .record import Record, require_known_version
 from .schema import ARRAY, BOOLEAN, DAMAGE, FORMAT_VERSION, INTEGER, TEXT, Row, TableKey
-
-
-def journal_path(result: Path) -> Path:
-    return result.with_name(result.name + ".journal")
 
 
 def _storable(text: object) -> str:
@@ -50,14 +48,15 @@ def _line(entry: object) -> bytes:
     return b"%08x %s\n" % (zlib.crc32(body), body)
 
 
-def _entry(line: bytes) -> Any:
-    """None for a line that fails its checksum."""
+def _body(line: bytes) -> bytes:
+    """Empty for a line that fails its checksum."""
     checksum, _, body = line.rstrip(b"\r\n").partition(b" ")
-    return (
-        json.loads(body, object_hook=_unpack)
-        if body and checksum == b"%08x" % zlib.crc32(body)
-        else None
-    )
+    return body if checksum == b"%08x" % zlib.crc32(body) else b""
+
+
+def _row_lines(record: Record) -> Iterator[bytes]:
+    for key in record.table_keys():
+        yield from (_line([*key, row]) for row in record.rows(key))
 
 
 class Journal:
@@ -72,13 +71,15 @@ class Journal:
         try:
             self._file = path.open("ab", buffering=0)
         except OSError as error:
-            raise StorageError(f"cannot write {path}: {describe_os_error(error)}") from error
+            raise cannot_write(path, error) from error
 
     def _lines_so_far(self) -> Iterator[bytes]:
         files = {name: base64.b64encode(data).decode() for name, data in self.record.files.items()}
-        yield _line({"version": FORMAT_VERSION, "header": self.record.header, "files": files})
-        for key in self.record.table_keys():
-            yield from (_line([*key, row]) for row in self.record.rows(key))
+        # These rows go table by table. Cut short, they could show a test without its events.
+        copied = sum(len(table["time_s"]) for table in self.record.tables.values())
+        header = self.record.header
+        yield _line({"version": FORMAT_VERSION, "header": header, "files": files, "copied": copied})
+        yield from _row_lines(self.record)
 
     def append(self, key: TableKey, row: Row, *, sync: bool = True) -> None:
         """Without `sync`, a row survives a kill, and a power cut once a later row is synced."""
@@ -100,37 +101,85 @@ class Journal:
             if sync:
                 os.fsync(self._file.fileno())
         except OSError as error:
-            self._failure = f"cannot write {self.path}: {describe_os_error(error)}"
+            self._failure = str(cannot_write(self.path, error))
             raise StorageError(self._failure) from error
 
+    def is_whole(self) -> bool:
+        """Whether it took every row, and is still where it was."""
+        with suppress(OSError):
+            return not self._failure and self.path.stat().st_size == self._file.tell()
+        return False
+
     def close(self) -> None:
-        with self._lock:
+        with self._lock, suppress(OSError):
             self._failure = f"{self.path} is closed"
             self._file.close()
 
 
-def read_journal(path: Path) -> Record:
-    """A torn last line is what a kill leaves. Any other bad line is logged as damage."""
+def journal_lines(path: Path) -> list[bytes] | None:
+    """None only if there is no journal, and never because it cannot be reached."""
     try:
         with path.open("rb") as file:
-            record = _start_record(_entry(file.readline()), path)
-            bad_lines = []
-            for number, line in enumerate(file, start=2):
-                if entry := _entry(line):
-                    record.append((entry[0], entry[1]), entry[2])
-                elif line.endswith(b"\n"):
-                    bad_lines.append(number)
+            return file.readlines()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
     except OSError as error:
-        raise InputError(f"cannot read {path}: {describe_os_error(error)}") from error
+        raise cannot_read(path, error) from error
+
+
+def read_journal(lines: list[bytes], path: Path, saved: Record | None) -> Record:
+    """A torn last line is what a kill leaves. Any other bad line is logged as damage.
+
+    `saved` is the result beside it, which makes up for what it can.
+    """
+    first, *bodies = map(_body, lines or [b""])
+    bad_lines = [
+        number
+        for number, (body, line) in enumerate(zip(bodies, lines[1:], strict=True), start=2)
+        if not body and line.endswith(b"\n")
+    ]
+    bodies = list(filter(None, bodies))
+    if first.startswith(b"{"):
+        head = json.loads(first)
+        record = _start_record(head, path, saved)
+        # Every journal is made with a sitting.
+        if not bad_lines and len(bodies) < head.get("copied", 1):
+            bad_lines = [max(len(lines), 2)]
+    elif saved:
+        record, bad_lines = Record(saved.header, saved.files), [1, *bad_lines]
+    else:
+        raise InputError(
+            f"{path} is not a labemc journal, or its first line is damaged. Use another copy of it"
+        )
+    if bad_lines and saved:
+        bodies = _with_saved_rows(bodies, saved)
+    try:
+        for body in bodies:
+            test, table, row = json.loads(body, object_hook=_unpack)
+            record.append((test, table), row)
+    except (LookupError, TypeError, ValueError) as error:
+        raise NewerFile(
+            f"{path} holds rows that this labemc does not know. Install a newer labemc"
+        ) from error
     if bad_lines:
         text = f"The journal was damaged at line {bad_lines[0]} ({len(bad_lines)} in all)"
-        record.append((0, "log"), {"time_s": time.time(), "kind": DAMAGE, "text": text})
+        record.append((0, "log"), {"time_s": record.latest_time_s(), "kind": DAMAGE, "text": text})
     return record
 
 
-def _start_record(first: Any, path: Path) -> Record:
-    if not isinstance(first, dict):
-        raise InputError(f"{path} is not a labemc journal, or its first line is damaged")
+def _start_record(first: dict[str, Any], path: Path, saved: Record | None) -> Record:
     require_known_version(first["version"], path)
+    if saved and saved.header.get("id") != first["header"]["id"]:
+        raise InputError(f"{path} is of another run than the result beside it. Rename one of them")
     files = {name: base64.b64decode(text) for name, text in first["files"].items()}
     return Record(first["header"], files)
+
+
+def _with_saved_rows(bodies: list[bytes], saved: Record) -> list[bytes]:
+    merged = list(map(_body, _row_lines(saved)))
+    unmatched = Counter(merged)
+    for body in bodies:
+        unmatched[body] -= 1
+        if unmatched[body] < 0:
+            merged.append(body)
+    return merged

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..errors import InputError
+from ..errors import NewerFile
 from .schema import FORMAT_VERSION, RUN_TABLES, Columns, Row, TableKey
 
 
@@ -42,6 +42,9 @@ class Record:
         # One call into C, so that Ctrl-C cannot leave the columns at different lengths.
         list(map(list.append, table.values(), values))
 
+    def latest_time_s(self) -> float:
+        return max((max(t["time_s"], default=0.0) for t in self.tables.values()), default=0.0)
+
     def rows(self, key: TableKey) -> Iterator[Row]:
         table = self.table(key)
         for values in zip(*table.values(), strict=True):
@@ -50,7 +53,7 @@ class Record:
 
 def require_known_version(version: int, name: object) -> None:
     if version > FORMAT_VERSION:
-        raise InputError(
+        raise NewerFile(
             f"{name} has format version {version}, and this labemc reads up to "
             f"{FORMAT_VERSION}. Install a newer labemc"
         )

@@ -1,18 +1,22 @@
 """A result as users read it: verdicts, and tables as pandas frames."""
 
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError, suggest
+from .. import __version__
+from ..errors import InputError, NewerFile, suggest
 from ..evaluation.general import evaluate_run, evaluate_test
 from ..evaluation.judge import Judge, judge_for
 from ..evaluation.verdicts import Evaluation, Verdict
 from .digest import digest
 from .record import Record
-from .schema import ARRAY, BOOLEAN, INTEGER, RUN_TABLES, TEXT, Row, TableKey
+from .schema import ARRAY, BOOLEAN, DAMAGE, INTEGER, RUN_TABLES, TEXT, Row, TableKey
 
 _DTYPES = {TEXT: "object", INTEGER: "int64", BOOLEAN: "bool"}
 
@@ -36,6 +40,10 @@ def _frame(record: Record, key: TableKey) -> pd.DataFrame:
 def _require_table(name: str, names: list[str]) -> None:
     if name not in names:
         raise InputError(f"there is no table '{name}'. {suggest(name, names)}")
+
+
+def _release(software: str) -> list[int]:
+    return [int(number) for number in re.findall(r"[0-9]{1,9}", software)[:3]]
 
 
 class TestResult:
@@ -62,7 +70,13 @@ class TestResult:
 
     @property
     def judge(self) -> type[Judge]:
-        return judge_for(self.procedure)
+        try:
+            return judge_for(self.procedure)
+        except InputError as error:
+            raise InputError(
+                f"{self.run.path}, test {self.number}: {str(error).partition('. ')[0]}. "
+                "Install the labemc or the plug-in that made it"
+            ) from error
 
     @property
     def finished(self) -> bool:
@@ -70,7 +84,8 @@ class TestResult:
 
     @cached_property
     def evaluation(self) -> Evaluation:
-        return evaluate_test(self)
+        with self.run.blaming_the_file():
+            return evaluate_test(self)
 
     @property
     def verdict(self) -> Verdict:
@@ -97,7 +112,9 @@ class Result:
 
     @property
     def simulated(self) -> bool:
-        return any(row["simulated"] for row in self.rows("sittings"))
+        # The header too, because a damaged journal may have lost its sittings.
+        asked = bool(self.record.header.get("simulate"))
+        return asked or any(row["simulated"] for row in self.rows("sittings"))
 
     @cached_property
     def altered(self) -> bool:
@@ -106,15 +123,49 @@ class Result:
         return stored is not None and stored != digest(self.record)
 
     @property
+    def damaged(self) -> bool:
+        """Whether rows were lost from its journal."""
+        return any(row["kind"] == DAMAGE for row in self.rows("log"))
+
+    @contextmanager
+    def blaming_the_file(self) -> Iterator[None]:
+        """Code that reads the tables relies on them. If it fails, this names the likely cause."""
+        try:
+            yield
+        except (LookupError, ValueError, TypeError, ArithmeticError, AttributeError) as error:
+            if self.altered or self.damaged:
+                raise InputError(
+                    f"{self.path} is damaged, and its tables no longer fit together. "
+                    "Use another copy of it"
+                ) from error
+            newest = max(self.record.table((0, "sittings"))["software"], key=_release, default="")
+            if _release(newest) > _release(__version__):
+                raise NewerFile(
+                    f"{self.path} is from {newest}, and this is labemc {__version__}. "
+                    "Install a newer labemc"
+                ) from error
+            raise
+
+    @property
     def ending(self) -> Row | None:
         """How the latest sitting ended. None if it was killed or is still going."""
         sittings, endings = self.rows("sittings"), self.rows("endings")
-        return endings[-1] if endings and endings[-1]["time_s"] >= sittings[-1]["time_s"] else None
+        ended = endings and sittings and endings[-1]["time_s"] >= sittings[-1]["time_s"]
+        return endings[-1] if ended else None
 
     @cached_property
     def evaluation(self) -> Evaluation:
-        return evaluate_run(self)
+        with self.blaming_the_file():
+            return evaluate_run(self)
 
     @property
     def verdict(self) -> Verdict:
         return self.evaluation.verdict
+
+
+@contextmanager
+def blaming_the_files(results: Sequence[Result]) -> Iterator[None]:
+    with ExitStack() as stack:
+        for result in results:
+            stack.enter_context(result.blaming_the_file())
+        yield
