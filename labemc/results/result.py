@@ -5,9 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from .. import __version__
 from ..errors import InputError, NewerFile, suggest
@@ -18,6 +16,9 @@ from .digest import digest
 from .record import Record
 from .schema import ARRAY, BOOLEAN, DAMAGE, INTEGER, RUN_TABLES, TEXT, Row, TableKey
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _DTYPES = {TEXT: "object", INTEGER: "int64", BOOLEAN: "bool"}
 
 
@@ -25,7 +26,9 @@ def _dtype(kind: str) -> str:
     return "object" if kind.endswith(ARRAY) else _DTYPES.get(kind, "float64")
 
 
-def _frame(record: Record, key: TableKey) -> pd.DataFrame:
+def _frame(record: Record, key: TableKey) -> "pd.DataFrame":
+    import pandas as pd
+
     kinds = record.columns(key)
     frame = pd.DataFrame(
         {
@@ -61,7 +64,7 @@ class TestResult:
         self.instruments: list[str] = entry["instruments"]
         self.table_names = list(entry["tables"])
 
-    def table(self, name: str) -> pd.DataFrame:
+    def table(self, name: str) -> "pd.DataFrame":
         _require_table(name, self.table_names)
         return _frame(self.run.record, (self.number, name))
 
@@ -103,7 +106,7 @@ class Result:
         self.table_names = list(RUN_TABLES)
         self.tests = [TestResult(self, n + 1) for n in range(len(record.header["tests"]))]
 
-    def table(self, name: str) -> pd.DataFrame:
+    def table(self, name: str) -> "pd.DataFrame":
         _require_table(name, self.table_names)
         return _frame(self.record, (0, name))
 

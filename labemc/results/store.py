@@ -1,5 +1,6 @@
 """Opens and saves results. Of a result and the journal beside it, the newer one counts."""
 
+import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -83,11 +84,11 @@ def save(path: Path, record: Record) -> Result:
 
 def save_spare(path: Path, record: Record) -> Path | None:
     """A copy on this PC's own disk, for a run that can write neither its journal nor its result."""
-    header = record.header | {
-        key: (path.absolute().parent / record.header[key]).as_posix()
-        for key in ("plan_path", "bench_path")
-    }
     with suppress(OSError, StorageError):
+        places = ("plan_path", "bench_path")
+        header = record.header | {
+            key: os.path.realpath(path.parent / record.header[key]) for key in places
+        }
         spare = Path(tempfile.mkdtemp(prefix="labemc-spare-"), path.name)
         return save(spare, replace(record, header=header)).path
     return None

@@ -20,7 +20,7 @@ FAULTS = {
 
 
 class Disk:
-    """Fails from its call number `start` on, or at that one alone. Without a fault it counts."""
+    """Fails after `start` calls: for good, or once. Without a fault it only lists the calls."""
 
     def __init__(self, folder, fault=None, start=0, *, once=False):
         self.folder, self.start, self.once = str(folder), start, once
@@ -60,7 +60,9 @@ class Disk:
         return call
 
     def _opened(self, path, mode="r", buffering=-1, *more, **options):
-        self.meet("read" if "r" in mode else "create", path)
+        # No other program holds a file that is not there.
+        if self.number != errno.EACCES or os.access(str(path), os.F_OK):
+            self.meet("read" if "r" in mode else "create", path)
         if mode not in ("wb", "ab", "xb") or not str(path).startswith(self.folder):
             return self._open(path, mode, buffering, *more, **options)
         raw = _File(path, mode)
