@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import httpx
@@ -66,8 +67,9 @@ def use(programs, folder):
     """Returns the number of demos."""
     labemc = programs / "labemc"
     demos = json.loads(call(labemc, "demo", "--list", "--json", cwd=folder))["demos"]
-    for name in demos:
-        found = json.loads(call(labemc, "demo", name, "--json", cwd=folder))
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        outputs = pool.map(lambda name: call(labemc, "demo", name, "--json", cwd=folder), demos)
+    for found in map(json.loads, outputs):
         assert found["verdict"] != "stopped", found["reasons"]
         assert (folder / found["report"]).stat().st_size
     result = folder / "labemc-demo" / "conducted-emission.h5"
