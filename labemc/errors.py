@@ -89,6 +89,8 @@ def is_foreseen(error: BaseException) -> bool:
 def explain(error: BaseException) -> str:
     if not is_foreseen(error):
         return f"unexpected {type(error).__name__}: {error}"
+    if isinstance(error, OSError) and error.filename:
+        return f"cannot use {error.filename}: {cause_and_remedy(error)}"
     if isinstance(error, OSError):
-        return f"cannot use {error.filename or 'the temporary folder'}: {cause_and_remedy(error)}"
+        return str(cannot_write("the output or a temporary file", error))
     return str(error)

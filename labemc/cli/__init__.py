@@ -109,8 +109,11 @@ def _leave(message: str, code: int) -> NoReturn:
 
 def _exit_code(error: Exception) -> int:
     """Never Python's usual 1, which a script would read as "fail"."""
-    refused = isinstance(error, InputError | StorageError | OSError) and is_foreseen(error)
-    return BAD_INPUT if refused and not isinstance(error, Unsaved) else STOPPED
+    if isinstance(error, OSError):
+        # One without a name may be of the output, after a run.
+        return BAD_INPUT if error.filename else STOPPED
+    refused = isinstance(error, InputError | StorageError) and not isinstance(error, Unsaved)
+    return BAD_INPUT if refused else STOPPED
 
 
 def main() -> None:
