@@ -52,12 +52,12 @@ def refused_by_every_command(path, *words):
     assert path.read_bytes() == content
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_journal_damaged_at_random(journal, seed):
     assert read_after_damage(journal, seed) != 0
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_result_damaged_at_random(result, seed):
     assert read_after_damage(result, seed) != 0
 

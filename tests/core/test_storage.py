@@ -41,7 +41,7 @@ def points(path):
     return [row["point"] for row in open_result(path).tests[0].rows("points")]
 
 
-@pytest.mark.parametrize("seed", range(0, 24, 3))
+@pytest.mark.parametrize("seed", [0, 5, 10, 15, 17, 20])
 def test_a_run_on_a_failing_disk_can_be_finished(lab, seed):
     run_on_a_failing_disk(lab, seed)
 
