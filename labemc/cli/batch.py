@@ -1,6 +1,6 @@
 """What `evaluate` and `verify` do alike with many files: find them, judge each, and sum up."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -8,7 +8,7 @@ from typing import Any
 
 from rich import progress
 
-from ..errors import Stopped, cannot_read, explain
+from ..errors import Stopped, explain
 from ..evaluation.verdicts import Verdict, weightiest
 from .output import make_console
 from .workers import MOST_WORKERS, cores, in_workers
@@ -26,26 +26,27 @@ def listing(
     """What to judge, and what is left out. A file that is named is always judged."""
     paths: list[Path] = []
     skipped: list[Path] = []
+
+    def look_in(folder: Path) -> None:
+        for path in sorted(p for p in folder.iterdir() if not p.name.startswith((".", "~$"))):
+            try:
+                # Not through a link, which may lead round in a circle.
+                if deep and path.is_dir() and not path.is_symlink():
+                    look_in(path)
+                else:
+                    (paths if wanted(path) and not path.is_dir() else skipped).append(path)
+            except OSError:
+                paths.append(path)  # Judging it says what is wrong, and the rest go on.
+
     for place in places:
-        if not place.is_dir():
+        try:
+            if place.is_dir():
+                look_in(place)
+            else:
+                paths.append(place)
+        except OSError:
             paths.append(place)
-            continue
-        for path in _inside(place, deep):
-            (paths if wanted(path) and not path.is_dir() else skipped).append(path)
     return list(dict.fromkeys(paths)), skipped
-
-
-def _inside(folder: Path, deep: bool) -> Iterator[Path]:
-    try:
-        paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
-    except OSError as error:
-        raise cannot_read(folder, error) from error
-    for path in paths:
-        # Not through a link, which may lead round in a circle.
-        if deep and path.is_dir() and not path.is_symlink():
-            yield from _inside(path, deep)
-        else:
-            yield path
 
 
 def judge_each(judge: Judge, paths: Sequence[Path], jobs: int | None) -> list[Entry]:

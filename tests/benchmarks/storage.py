@@ -1,4 +1,4 @@
-"""Runs on a failing disk, and damaged files of every demo. LABEMC_BENCHMARK_STORAGE: how many."""
+"""Every procedure on a failing disk, and with damaged files. LABEMC_BENCHMARK_STORAGE: how many."""
 
 import faulthandler
 import os
@@ -8,33 +8,33 @@ import traceback
 from collections import Counter
 from functools import partial
 from pathlib import Path
-from types import SimpleNamespace
 
 from labemc.cli.workers import cores, in_workers
-from labemc.plugins import shipped
 from labemc.results.store import open_result, save
 from support.lab import Lab
+from support.scenarios import SCENARIOS, Scenario
 from support.storage import read_after_damage, run_leaving_its_journal, run_on_a_failing_disk
 
 TRIALS = int(os.environ.get("LABEMC_BENCHMARK_STORAGE", 600))
 HANG_S = 300
 
 
-def make_original(originals, plan):
-    files = SimpleNamespace(plan=plan, bench=shipped("demo", "bench.toml"))
-    journal = run_leaving_its_journal(files, originals / plan.stem / "run.h5")
-    save(journal.with_name("whole.h5"), open_result(journal).record)
+def make_original(originals, name):
+    (originals / name).mkdir()
+    lab = Lab(originals / name)
+    Scenario(name, 0).write(lab)
+    journal = run_leaving_its_journal(lab, lab.out)
+    save(lab.folder / "whole.h5", open_result(journal).record)
     return True
 
 
 def failing_disk(originals, folder, seed):
+    Scenario.for_seed(seed).write(Lab(folder))
     return run_on_a_failing_disk(Lab(folder), seed)
 
 
 def damaged_file(name, originals, folder, seed):
-    demos = sorted(originals.iterdir())
-    # As deep as the original, which names its plan by a relative path.
-    copy = shutil.copytree(demos[seed % len(demos)], folder / "copy")
+    copy = shutil.copytree(originals / Scenario.for_seed(seed).name, folder / "copy")
     return read_after_damage(copy / name, seed, thorough=seed % 3 == 0)
 
 
@@ -53,14 +53,13 @@ def trial(action, originals, seed):
 CAMPAIGNS = {
     "runs on a failing disk": (failing_disk, TRIALS),
     "damaged results": (partial(damaged_file, "whole.h5"), TRIALS),
-    "damaged journals": (partial(damaged_file, "run.h5.journal"), TRIALS // 2),
+    "damaged journals": (partial(damaged_file, "result.h5.journal"), TRIALS // 2),
 }
 
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        plans = sorted(shipped("demo", "plans").glob("*.toml"))
-        made = in_workers(partial(make_original, Path(folder)), plans, cores())
+        made = in_workers(partial(make_original, Path(folder)), list(SCENARIOS), cores())
         assert all(outcome for _, outcome in made)
         for name, (action, count) in CAMPAIGNS.items():
             found = dict(in_workers(partial(trial, action, Path(folder)), range(count), cores()))

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from labemc.cli import batch
+from support.disk import Disk
 from support.offline import labemc
 from support.processes import posix_only, started
 from support.traces import LIMIT, write_result, write_scan
@@ -36,6 +37,12 @@ def test_one_bad_file_stops_no_other_and_the_folder_cannot_pass(archive):
     assert done.code == 3
     assert "0 torn.h5 is not a labemc result" in done.out and "cannot read absent.h5" in done.out
     assert "INCONCLUSIVE: 2 error, 2 pass" in done.out
+
+
+def test_a_subfolder_that_cannot_be_read_is_an_error_too(archive):
+    with Disk(archive / "二月 b", "share lost"):
+        done = labemc("verify", archive, "--json")
+    assert (done.code, verdicts(done)) == (3, {"a.h5": "pass", "二月 b": "error"})
 
 
 def test_workers_find_what_one_process_finds(archive):

@@ -24,7 +24,7 @@ from support.disk import FAULTS, Disk
 from support.lab import fault
 from support.offline import labemc
 from support.processes import ENVIRONMENT, LABEMC, all_off, live_bench, posix_only, run_arguments
-from support.storage import passing, run, run_leaving_its_journal, run_on_a_failing_disk
+from support.storage import failing, passing, run, run_leaving_its_journal, run_on_a_failing_disk
 
 OLD = Path(__file__).parents[1] / "fixtures" / "format-1.h5"
 
@@ -41,9 +41,9 @@ def points(path):
     return [row["point"] for row in open_result(path).tests[0].rows("points")]
 
 
-@pytest.mark.parametrize("seed", [0, 5, 10, 15, 17, 20])
-def test_a_run_on_a_failing_disk_can_be_finished(lab, seed):
-    run_on_a_failing_disk(lab, seed)
+@pytest.mark.parametrize(("seed", "kind"), list(enumerate(FAULTS)))
+def test_a_run_on_a_failing_disk_can_be_finished(lab, seed, kind):
+    run_on_a_failing_disk((passing, failing)[seed % 2](lab), seed, kind)
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,7 @@ class Disk:
         self._stack.close()
 
     def meet(self, call, path):
-        if isinstance(path, str | os.PathLike) and str(path).startswith(self.folder):
+        if isinstance(path, str | os.PathLike) and os.path.normpath(path).startswith(self.folder):
             self.calls.append((call, os.path.relpath(path, self.folder)))
             due = len(self.calls) > self.start and not (self.once and self.failures)
             if due and call in self.failing:

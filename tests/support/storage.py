@@ -10,9 +10,8 @@ from labemc.results.digest import digest
 from labemc.results.journal import Journal, journal_path
 from labemc.results.store import open_result
 
-from . import emission, links
 from .disk import FAULTS, Disk
-from .lab import band, fault
+from .lab import band
 from .offline import labemc
 
 SHORT = {"range": ["100 MHz", "102 MHz"]}
@@ -24,25 +23,6 @@ def passing(lab, **more):
 
 def failing(lab, **more):
     return lab.write(SHORT, susceptible=[band(100.5, 101.5, "c")], **more)
-
-
-def conducted(lab):
-    test = emission.CONDUCTED | {"range": ["1.9 MHz", "2.1 MHz"]}
-    return emission.write(lab, test, [emission.emission("mains", 2, 48)])
-
-
-def shielding(lab):
-    test = {
-        "procedure": "shielding-effectiveness",
-        "frequencies": ["400 MHz", "800 MHz"],
-        "points": ["door", "vent"],
-        "requirement": links.requiring(60),
-    }
-    return links.write(lab, test, weaknesses=[links.weakness("door", 55)])
-
-
-# With the exit code that the planted truth calls for.
-SCENARIOS = ((passing, 0), (failing, 1), (conducted, 1), (shielding, 1))
 
 
 def run(lab, out, *more):
@@ -71,34 +51,27 @@ def watching(lab):
         yield benches, synced
 
 
-def run_on_a_failing_disk(lab, seed):
-    """Returns the exit code that the fault led to."""
+def run_on_a_failing_disk(lab, seed, kind=None):
+    """Runs the lab's plan, or resumes it. Returns the exit code that the fault led to."""
     chance = random.Random(seed)
-    write, due = SCENARIOS[seed % len(SCENARIOS)]
-    kind = list(FAULTS)[seed // len(SCENARIOS) % len(FAULTS)]
-    resumed = write in (passing, failing) and chance.random() < 0.4
-    recorded = chance.random() < 0.3
-
-    def attempt(disk, out):
-        more = ["--record", out.with_suffix(".jsonl")] * recorded
-        if resumed:
-            assert run(write(lab, faults=[fault("amp", "trip", 101)]), out).code == 4
-        write(lab)
-        with watching(lab) as seen, disk:
-            done = labemc("resume", out, "--yes", *more) if resumed else run(lab, out, *more)
-        return done, *seen
-
-    counting = Disk(lab.folder / "sound")
-    assert attempt(counting, lab.folder / "sound" / "run.h5")[0].code == due
+    kind = kind or chance.choice(list(FAULTS))
+    resumed, recorded = chance.random() < 0.4, chance.random() < 0.3
+    with Disk(lab.folder / "sound") as counting:
+        due = run(lab, lab.folder / "sound" / "run.h5").code
     # Most calls are rows of the journal, but most can go wrong at the start and the end.
     count, out = len(counting.calls), lab.folder / "share" / "run.h5"
+    if resumed:
+        with Disk(journal_path(out), "full", count // 2, once=True):
+            run(lab, out)
     start = chance.choice(
-        [chance.randrange(count), chance.randrange(40), count - chance.randrange(16)]
+        [chance.randrange(count), chance.randrange(60), count - chance.randrange(16)]
     )
+    more = ["--record", out.with_suffix(".jsonl")] * recorded
     disk = Disk(out.parent, kind, start, once=chance.random() < 0.25)
-    done, benches, synced = attempt(disk, out)
+    with watching(lab) as (benches, synced), disk:
+        done = labemc("resume", out, "--yes", *more) if resumed else run(lab, out, *more)
 
-    told = f"{write.__name__}, {kind} from {disk.calls[start : start + 1]}: {done.out}{done.err}"
+    told = f"{kind} from {disk.calls[start : start + 1]}: {done.out}{done.err}"
     for bench in benches:
         assert not bench.world.frequency_hz() and not any(bench.world.amplifying.values()), told
     if done.code != due:
