@@ -61,6 +61,7 @@ class _Plot:
     def mend(self):
         self.planted = True
         self._device.mend()
+        self.simulated.clock.sleep(60)
 
 
 @contextmanager
@@ -84,7 +85,7 @@ def one_run(lab, seed, *, scenario=None, name=None, kind=None):
     try:
         with _deadline():
             ending, problems = _run_and_resume(lab, scenario, plot)
-    except AssertionError as error:
+    except (AssertionError, InputError) as error:
         ending, problems = "stopped", [str(error)]
     where = f"seed {seed}, {scenario}, {plot.kind} of {plot.name} at command {plot.at}"
     return Trial(plot.kind, ending, f"{where}: {problems[:3]}" if problems else "")
