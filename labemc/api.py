@@ -1,4 +1,4 @@
-"""The Python API. docs/results.md describes it."""
+"""The Python API. docs/api.md describes it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, Literal
 
@@ -53,6 +54,7 @@ class Context:
         self.clock = clock
         self.test_number = 0
         self._job = job
+        self._ends_s = list(accumulate((test.duration_s for test in job.tests), initial=0.0))
         self._rack = rack
         self._guard = guard
         self._journal = journal
@@ -149,9 +151,8 @@ class Context:
 
     def progress(self, share: float, label: str) -> None:
         """`share` is how much of this test's running time is done, from 0 to 1."""
-        *earlier, test = self._job.tests[: self.test_number]
-        done_s = sum(other.duration_s for other in earlier) + share * test.duration_s
-        self._notify(Progress(done_s, self._job.duration_s, label))
+        begins_s, ends_s = self._ends_s[self.test_number - 1 : self.test_number + 1]
+        self._notify(Progress(begins_s + share * (ends_s - begins_s), self._ends_s[-1], label))
 
     # The operator. RF is off whenever they are asked anything, but to work an instrument by hand.
 

@@ -45,6 +45,7 @@ class Job:
     def warnings(self) -> list[str]:
         found = [f"Test {test.number}: {text}" for test in self.tests for text in test.warnings]
         found += self.plan.document.warnings() + self.bench.document.warnings()
+        found += self.plan.document.warnings() + self.bench.document.warnings()
         found += self.bench.table_notes()
         for name in self.instruments:
             due = self.bench.instruments[name].calibration_due

@@ -170,6 +170,8 @@ class Sitting:
                 context.rf_off()
                 self._append("finished", test=test.number)
                 context.progress(1, test.name)
+            if test is not job.tests[-1]:
+                self._record.shelve(test.number)
 
     def _end(self, journal: Journal, failure: BaseException | None, rf_is_off: bool) -> Result:
         reason = "" if failure is None else self._guard.reason or _explain(failure)

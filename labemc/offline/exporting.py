@@ -1,16 +1,20 @@
 """A result as CSV or xlsx, in which text never becomes a formula."""
 
 import csv
+import errno
 import io
 import math
+import os
 import re
+import tempfile
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, suggest
+from ..errors import InputError, cannot_write, suggest
 from ..results.files import write_atomically
 from ..results.result import Result, TestResult
 from ..results.schema import ARRAY, TableKey
@@ -128,9 +132,27 @@ def _csv(sheet: Sheet) -> bytes:
 
 def _workbook(all_sheets: Iterable[Sheet]) -> bytes:
     from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
 
     book = Workbook(write_only=True)
+    try:
+        return _filled(book, all_sheets)
+    except Exception as error:
+        # Sheets go through temporary files. Left open, each would print a traceback later.
+        for page in book.worksheets:
+            with suppress(Exception):
+                page.close()
+            with suppress(Exception):
+                page._writer.close()  # type: ignore[attr-defined]
+        # Where lxml writes them, it gives the system's error as a text such as IO_ENOSPC.
+        if number := getattr(errno, str(error).removeprefix("IO_"), 0):
+            raise cannot_write(
+                tempfile.gettempdir(), OSError(number, os.strerror(number))
+            ) from error
+        raise
+
+
+def _filled(book: Any, all_sheets: Iterable[Sheet]) -> bytes:
+    from openpyxl.cell import WriteOnlyCell
 
     def cell(page: Any, value: Any) -> Any:
         if not isinstance(value, str):

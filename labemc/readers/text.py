@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from ..errors import InputError, describe_os_error
+from ..errors import InputError, cannot_read
 
 MAX_BYTES = 200_000_000
 
@@ -33,7 +33,7 @@ def read_bytes(path: Path) -> bytes:
         require_size(path.stat().st_size, str(path))
         return path.read_bytes()
     except OSError as error:
-        raise InputError(f"cannot read {path}: {describe_os_error(error)}") from error
+        raise cannot_read(path, error) from error
     except ValueError as error:
         raise InputError(f"{str(path)!r} is not a possible file name") from error
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, InstanceOf, TypeAdapter, Vali
 
 from .. import roles
 from ..engine.operator import Key
-from ..errors import InputError, InstrumentError, NotReady, describe_os_error
+from ..errors import InputError, InstrumentError, NotReady, cannot_read, describe_os_error
 
 FORMAT = "labemc recording"
 VERSION = 1
@@ -162,7 +162,7 @@ def read_recording(path: Path) -> Recording:
                     if line.endswith(b"\n"):
                         raise InputError(f"{path}, line {number}: this line is damaged") from error
     except OSError as error:
-        raise InputError(f"cannot read {path}: {describe_os_error(error)}") from error
+        raise cannot_read(path, error) from error
     return Recording(header, entries)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from ..clock import Clock
 from ..engine.operator import Key
-from ..errors import InputError, InstrumentError, Stopped, describe_os_error
+from ..errors import InputError, InstrumentError, Stopped, cause_and_remedy
 from .format import RECORDED_ERRORS, Header, pack, pack_error
 from .tape import Outcome, Tape
 
@@ -33,7 +33,7 @@ class Recorder(Tape):
             # Unbuffered, so that a kill loses nothing.
             self._file = path.open("xb", buffering=0)
         except OSError as error:
-            cause = describe_os_error(error)
+            cause = cause_and_remedy(error)
             if path.is_file():
                 cause = "it exists already, and a recording is never overwritten"
             raise InputError(f"cannot record to {path}: {cause}") from error

@@ -10,7 +10,7 @@ from ..engine.context import Attendance
 from ..engine.job import Job
 from ..engine.operator import Operator
 from ..engine.sitting import Sitting
-from ..errors import InputError, Stopped
+from ..errors import InputError, Stopped, StorageError
 from ..results.hdf5 import from_hdf5
 from ..results.result import Result
 from ..results.store import require_free_name
@@ -55,6 +55,8 @@ def replay(
         try:
             result = sitting.run()
         except (InputError, Stopped) as error:
+            if isinstance(error.__cause__, StorageError):
+                raise
             why = f" ({str(error).replace(folder + os.sep, '')})"
     player.finish(outcome_of(result), why)
     whole = any(entry.outcome is not None for entry in recording.entries.values())

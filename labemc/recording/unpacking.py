@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ..config.document import parse_toml
-from ..errors import InputError, describe_os_error
+from ..errors import InputError, cause_and_remedy
 from ..readers.text import decode
+from ..results.files import windows_allows
 
 
 def unpack_files(files: Mapping[str, bytes], folder: Path, *, allow_python: bool) -> list[Path]:
@@ -42,12 +43,7 @@ def unpack_files(files: Mapping[str, bytes], folder: Path, *, allow_python: bool
 
 def _is_plain(name: str) -> bool:
     """Whether it stays inside the folder, on any system."""
-    device = r"(con|prn|aux|nul|com[0-9]|lpt[0-9]) *(\..*)?"
-    return all(
-        re.fullmatch(r'[^\x00-\x1f:*?"<>|]*[^\x00-\x1f:*?"<>|. ]', part)
-        and not re.fullmatch(device, part, re.I)
-        for part in re.split(r"[/\\]", name)
-    )
+    return all(map(windows_allows, re.split(r"[/\\]", name)))
 
 
 def _functions(data: Any) -> Iterator[str]:
@@ -79,4 +75,4 @@ def _write(path: Path, content: bytes) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
     except OSError as error:
-        raise InputError(f"cannot unpack {path.name}: {describe_os_error(error)}") from error
+        raise InputError(f"cannot unpack {path.name}: {cause_and_remedy(error)}") from error

@@ -11,7 +11,7 @@ from typing import Any
 import matplotlib
 import typst
 
-from ..errors import InputError, StorageError, describe_os_error
+from ..errors import InputError, cannot_write
 from . import fonts
 from .content import Picture, Table
 from .layout import COLOURS, columns
@@ -34,7 +34,7 @@ def to_pdf(report: Report) -> bytes:
     except typst.TypstError as error:
         raise _explained(error) from error
     except OSError as error:
-        raise StorageError(f"cannot write temporary files: {describe_os_error(error)}") from error
+        raise cannot_write(tempfile.gettempdir(), error) from error
 
 
 def _compiled(report: Report, folder: Path) -> bytes:

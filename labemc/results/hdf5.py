@@ -2,10 +2,12 @@
 
 import io
 import json
+import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import h5py
 import numpy as np
@@ -18,6 +20,7 @@ from .vetting import own_dataset, require_no_links, require_sound_heaps
 
 _DTYPES: dict[str, Any] = {TEXT: h5py.string_dtype(), INTEGER: np.int64, BOOLEAN: np.bool_}
 _SMALLEST_COMPRESSED = 500
+_CHUNK = 1 << 20
 
 # Finds a dataset by its name in a group.
 _Finder = Callable[[h5py.Group, str], h5py.Dataset]
@@ -31,6 +34,51 @@ def _group_name(key: TableKey) -> str:
 def to_hdf5(record: Record, summary: Mapping[str, Mapping[str, Any]]) -> bytes:
     """`summary` gives attributes by group, for readers that are not labemc."""
     image = io.BytesIO()
+    _write(image, record, summary)
+    return image.getvalue()
+
+
+def hdf5_chunks(record: Record, summary: Mapping[str, Mapping[str, Any]]) -> Iterator[bytes]:
+    """As `to_hdf5`. A record that was too large for memory goes through a temporary file."""
+    with ExitStack() as stack:
+        image = None
+        if record.shelf:
+            # Whatever goes wrong here either is the scratch file's fault, or comes again below.
+            with suppress(Exception):
+                scratch = _Scratch(stack.enter_context(tempfile.TemporaryFile(buffering=0)))
+                _write(scratch, record, summary)
+                image = None if scratch.failed else scratch
+        if image is None:
+            yield to_hdf5(record, summary)
+        else:
+            image.seek(0)
+            yield from iter(partial(image.read, _CHUNK), b"")
+
+
+class _Scratch(io.FileIO):
+    """Hides a full disk from HDF5, which cannot close a file that it cannot write."""
+
+    failed = False
+
+    def __init__(self, file: IO[bytes]) -> None:
+        super().__init__(file.fileno(), "r+", closefd=False)
+
+    def write(self, data: Any) -> int:
+        try:
+            self.failed |= super().write(data) != len(data)
+        except OSError:
+            self.failed = True
+        return len(data)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError:
+            self.failed = True
+            return 0
+
+
+def _write(image: IO[bytes], record: Record, summary: Mapping[str, Mapping[str, Any]]) -> None:
     with h5py.File(image, "w", track_order=True) as file:
         file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, digest=digest(record))
         file["header"] = json.dumps(record.header, indent=1)
@@ -43,7 +91,6 @@ def to_hdf5(record: Record, summary: Mapping[str, Mapping[str, Any]]) -> bytes:
                 _write_column(group, column, kind, record.table(key)[column])
         for name, attributes in summary.items():
             file.require_group(name).attrs.update(attributes)
-    return image.getvalue()
 
 
 def _write_column(group: h5py.Group, name: str, kind: str, values: list[Any]) -> None:

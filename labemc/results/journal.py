@@ -76,7 +76,7 @@ class Journal:
     def _lines_so_far(self) -> Iterator[bytes]:
         files = {name: base64.b64encode(data).decode() for name, data in self.record.files.items()}
         # These rows go table by table. Cut short, they could show a test without its events.
-        copied = sum(len(table["time_s"]) for table in self.record.tables.values())
+        copied = sum(len(self.record.table(key)["time_s"]) for key in self.record.table_keys())
         header = self.record.header
         yield _line({"version": FORMAT_VERSION, "header": header, "files": files, "copied": copied})
         yield from _row_lines(self.record)

@@ -1,11 +1,16 @@
 """Everything that a result holds, whichever file it came from."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import NewerFile
 from .schema import FORMAT_VERSION, RUN_TABLES, Columns, Row, TableKey
+from .shelf import Shelf, Table
+
+# In values, of which a trace has many. A smaller test is not worth a file.
+_LEAST_SHELVED = 20_000
 
 
 @dataclass
@@ -14,11 +19,13 @@ class Record:
     # Copies of the plan, the bench and the files that they name, such as "bench/probe.csv".
     files: dict[str, bytes]
     # Column by column, which takes a fraction of the memory of rows.
-    tables: dict[TableKey, dict[str, list[Any]]] = field(default_factory=dict)
+    tables: dict[TableKey, Table] = field(default_factory=dict)
 
     # As found in an HDF5 file.
     stored_digest: str | None = None
     stored_verdicts: dict[str, str] = field(default_factory=dict)
+    # For tests that have been moved out of `tables`.
+    shelf: Shelf | None = None
 
     def columns(self, key: TableKey) -> Columns:
         test, name = key
@@ -31,8 +38,10 @@ class Record:
         for number, test in enumerate(self.header["tests"], start=1):
             yield from ((number, name) for name in test["tables"])
 
-    def table(self, key: TableKey) -> dict[str, list[Any]]:
+    def table(self, key: TableKey) -> Table:
         if key not in self.tables:
+            if self.shelf and key[0] in self.shelf:
+                return self.shelf.get(key[0])[key[1]]
             self.tables[key] = {column: [] for column in self.columns(key)}
         return self.tables[key]
 
@@ -42,8 +51,20 @@ class Record:
         # One call into C, so that Ctrl-C cannot leave the columns at different lengths.
         list(map(list.append, table.values(), values))
 
+    def shelve(self, test: int) -> None:
+        """Frees the memory of a finished test, if it is large and there is room on the disk."""
+        tables = {key[1]: self.table(key) for key in self.table_keys() if key[0] == test}
+        columns = (column for table in tables.values() for column in table.values() if column)
+        if sum(len(column) * getattr(column[0], "size", 1) for column in columns) < _LEAST_SHELVED:
+            return
+        with suppress(OSError):
+            self.shelf = self.shelf or Shelf()
+            self.shelf.put(test, tables)
+            for name in tables:
+                del self.tables[test, name]
+
     def latest_time_s(self) -> float:
-        return max((max(t["time_s"], default=0.0) for t in self.tables.values()), default=0.0)
+        return max(max(self.table(key)["time_s"], default=0.0) for key in self.table_keys())
 
     def rows(self, key: TableKey) -> Iterator[Row]:
         table = self.table(key)

@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 
 from ..errors import InputError, NewerFile, StorageError, cannot_write, cause_and_remedy
 from .files import discard, is_there, require_possible_name, take_lock, write_atomically
-from .hdf5 import read_hdf5, to_hdf5
+from .hdf5 import hdf5_chunks, read_hdf5
 from .journal import journal_lines, journal_path, read_journal
 from .names import is_result as is_result
 from .names import result_path as result_path
@@ -78,7 +78,7 @@ def save(path: Path, record: Record) -> Result:
                 "procedure": test.procedure,
                 "verdict": str(test.verdict),
             }
-    write_atomically(path, [to_hdf5(record, summary)])
+    write_atomically(path, hdf5_chunks(record, summary))
     return result
 
 
