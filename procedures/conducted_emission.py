@@ -66,7 +66,15 @@ class ConductedEmission(EmissionTest):
 
     def set_up(self, context: Context, group: Group, eut: Step) -> None:
         path = self.bench.receive_paths[group.path]
-        steps = [wiring_step(self.bench, group.path), eut]
+        distances = (
+            "Keep the EUT 0.8 m or more from the LISN and other metal. In a screened room, stand "
+            "it 0.4 m from the ground plane, unless it is floor-standing."
+        )
+        steps = [
+            wiring_step(self.bench, group.path),
+            *self.arrangement("conducted arrangement", distances),
+            eut,
+        ]
         if not path.lisn_control:
             action = "Switch the LISN to" if path.transducer == "lisn" else "Put the probe on"
             steps.append(Step("line", group.place, f"{action} the line {group.place}."))

@@ -15,7 +15,7 @@ from labemc.errors import suggest
 from labemc.evaluation.clauses import Clause, by_findings, consistent_unless
 from labemc.evaluation.peaks import Array
 from labemc.evaluation.verdicts import Evaluation
-from labemc.limits.ism import ism_band
+from labemc.limits.ism import ism_band, reservations
 from labemc.reports.content import Block, Facts, Table
 from labemc.results.result import TestResult
 from labemc.results.schema import TEXT, Columns
@@ -130,6 +130,7 @@ class IsmFrequency(Procedure):
         return {
             "standard": gb4824().title,
             "band_hz": self._band,
+            "deviations": reservations([self._band]),
             "loads": self.settings.loads,
             "readings": self.settings.readings,
             "interval_s": self.settings.interval,
@@ -199,7 +200,8 @@ class IsmFrequency(Procedure):
         method = test.method
         (low, high), error = method["band_hz"], method["error_hz"]
         evaluation = Evaluation(
-            scope=f"{method['standard']}, 8.3: the fundamental within {format_range(low, high)}."
+            scope=f"{method['standard']}, 8.3: the fundamental within {format_range(low, high)}.",
+            deviations=list(method.get("deviations", [])),
         )
         if len(method["loads"]) < 2:
             evaluation.deviations.append("One load; the standard asks for least to full power.")

@@ -89,6 +89,10 @@ class MicrowaveEmission(AntennaTest):
             )
         self._frequencies = [float(f) for f in np.linspace(low, high, count)]
         self.unconfirmed.append("The formulas of Annex D, for the distance, are unconfirmed.")
+        self.deviations.append(
+            f"The dipole is read only at the ends of its {self.standard.site_check_offset * 100:g} "
+            "cm shifts, so the site may vary more between them (10.3.1)."
+        )
         self.adopt(
             [
                 self.antenna_group(
@@ -166,7 +170,10 @@ class MicrowaveEmission(AntennaTest):
 
     def place_steps(self, group: Group) -> list[Step]:
         level = Step("horn", group.path, "Set the horn as high as the EUT's centre.")
-        return [*super().place_steps(group), level]
+        distance = (
+            f"Put the horn {self.distance_m:g} m from where the EUT's nearest surface will be."
+        )
+        return [Step("distance", self.distance_m, distance), level]
 
     def set_up(self, context: Context, group: Group, eut: Step) -> None:
         if eut.aspect == "eut":

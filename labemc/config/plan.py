@@ -24,6 +24,8 @@ class Eut(Section):
     model: str = ""
     serial: str = ""
     description: str = ""
+    mode: str = ""
+    arrangement: str = ""
     size: Annotated[tuple[Length, Length, Length], BeforeValidator(_three_sides)] | None = None
     received: Day | None = None
     condition: str = ""

@@ -18,7 +18,10 @@ Results = Sequence[Result]
 
 # About 300 dots an inch, at half the width of a page.
 _PHOTO_PIXELS = 1200
-_EUT_KEYS = ("name", "manufacturer", "model", "serial", "description", "received", "condition")
+_EUT_KEYS = (
+    *("name", "manufacturer", "model", "serial", "description"),
+    *("mode", "arrangement", "received", "condition"),
+)
 _KEYS = {
     "lab": ("name", "address", "contact", "accreditation"),
     "customer": ("name", "address", "contact"),
@@ -133,6 +136,8 @@ def _euts(results: Results) -> list[Facts]:
             ("Model", eut["model"]),
             ("Serial number", eut["serial"]),
             ("Description", optional(eut["description"])),
+            ("Operating mode and load", eut["mode"]),
+            ("Arrangement and cables", eut["arrangement"]),
             ("Size", size and f"{size} cm"),
             ("Date of receipt", eut["received"]),
             ("Condition on receipt", eut["condition"]),

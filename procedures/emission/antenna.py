@@ -14,14 +14,15 @@ from labemc.units import format_frequency
 from .base import EmissionTest
 from .finals import Finals
 from .layout import Band, Group, Pose, wiring_step
-from .maximising import Freedom, Search
+from .maximising import LOOP_BEARINGS, Freedom, Search
 from .meter import Meter
 from .settings import AntennaSettings
 from .survey import Survey
 from .tuning import DRIFTING, STEADY
 
 _POLARISATIONS = ("horizontal", "vertical")
-_LOOP_ORIENTATIONS = ("facing the EUT", "edge-on to the EUT")
+# A field midway between a loop's two bearings reads 3 dB low in both. A little is added for drift.
+_BETWEEN_BEARINGS_DB = 3.5
 # Shares of the height range. Uneven, so that they cannot all fall into nulls of one lobe spacing.
 _PRESCAN_HEIGHTS = {True: (0, 0.12, 0.37, 0.72), False: (0, 0.17, 0.55)}
 _ANGLE_STEPS = {True: 15.0, False: 30.0}
@@ -71,7 +72,7 @@ class AntennaTest(EmissionTest):
         path = self.bench.receive_paths[path_name]
         is_loop = path.transducer == "loop"
         self._check_antenna_kind(path_name, bands, is_loop)
-        polarisations = _LOOP_ORIENTATIONS if is_loop else _POLARISATIONS
+        polarisations = tuple(LOOP_BEARINGS.values()) if is_loop else _POLARISATIONS
         spans = None if is_loop or heights is None else self._reach(path_name, heights)
         angles, limits = self._turn(path_name, angle_step) if turns else (None, (0.0, 0.0))
         poses: list[Pose] = []
@@ -155,15 +156,24 @@ class AntennaTest(EmissionTest):
                 ["instruments", table, "angle_limits"],
                 f"{low:g}° to {high:g}° is less than the full turn that test {self.number} needs",
             )
+        note = (
+            "The ambient was measured at one place, so the antenna must have stayed there (9.1.3)."
+        )
+        if not table and self.settings.ambient and note not in self.notes:
+            self.notes.append(note)
         if 360 / count > _LARGEST_ANGLE_STEP:
             self._fall_short(f"Steps of {360 / count:g}° can miss a lobe altogether.")
         return angles, (low, high)
 
     def place_steps(self, group: Group) -> list[Step]:
+        table = (
+            "Stand the EUT on a non-metal table 0.8 m over the ground plane, or on the plane if "
+            "it is floor-standing, with its centre on the axis."
+        )
+        distance = f"Put the antenna {self.distance_m:g} m from the axis on which the EUT turns."
         return [
-            Step(
-                "distance", self.distance_m, f"Put the antenna {self.distance_m:g} m from the EUT."
-            )
+            *self.arrangement("radiated arrangement", table),
+            Step("distance", self.distance_m, distance),
         ]
 
     def set_up(self, context: Context, group: Group, eut: Step) -> None:
@@ -194,9 +204,13 @@ class AntennaTest(EmissionTest):
         prescan = {group.poses[index]: level for index, level in by_pose.items()}
         trusted = tuner.behaviour in (STEADY, DRIFTING) and len(prescan) == len(group.poses)
         freedom = self._freedoms[group.path]
-        pose, level = Search(freedom, peak.frequency_hz, level_at).best(
-            prescan, trust_prescan=trusted
-        )
+        search = Search(freedom, peak.frequency_hz, level_at)
+        pose, level = search.best(prescan, trust_prescan=trusted)
+        if self.bench.receive_paths[group.path].transducer == "loop":
+            limit = min(survey.criterion.at(tuner.frequency_hz).values(), default=math.inf)
+            # The average of a modulated carrier says little of how near its limit it is.
+            if tuner.guide != "peak" or level + _BETWEEN_BEARINGS_DB > limit:
+                pose, level = search.best_between_bearings()
         self.go(context, group, finals.meter, pose)
         finals.highest = max(finals.highest, level)
 

@@ -20,7 +20,7 @@ from .meter import Meter
 from .planning import EmissionPlan
 from .review import reviewed
 from .survey import Survey
-from .tables import AMBIENT, HOLD, PRESCAN
+from .tables import AMBIENT, HOLD, PRESCAN, WATCH
 from .tuning import Tuner
 
 EUT_OFF = Step("eut", "off", "Connect the EUT, and leave it switched off.")
@@ -68,7 +68,8 @@ class EmissionTest(EmissionPlan):
 
     def _scan(self, context: Context, group: Group, *, ambient: bool) -> None:
         holds = self.hold_sweeps(self._receiver(group))
-        stages = [AMBIENT] if ambient else [PRESCAN, HOLD] if holds else [PRESCAN]
+        watch = self._watches[group.name]
+        counts = {HOLD: holds, WATCH: watch.sweeps}
         poses = group.ambient_poses if ambient else group.poses
         done = judging.good_sweeps(context.rows("sweeps"), group)
         meter = None
@@ -76,14 +77,15 @@ class EmissionTest(EmissionPlan):
             label = "ambient" if ambient else "prescan"
             self._report(context, group, int(not ambient), index / len(poses), label)
             for number, band in enumerate(group.bands):
+                watched = band.judged and index in watch.poses
+                scans = [PRESCAN, *[HOLD] * bool(holds), *[WATCH] * watched]
+                stages = [AMBIENT] if ambient else scans
                 for stage in (stage for stage in stages if (stage, index, number) not in done):
                     meter = meter or self.open_meter(context, group, EUT_OFF if ambient else EUT_ON)
                     self.go(context, group, meter, pose)
                     meter.use_band(number)
-                    count = holds if stage == HOLD else 1
-                    meter.sweep(
-                        self._sweep(band, stage), count, band=number, stage=stage, pose=index
-                    )
+                    sweep = self._sweep(meter.receiver, band, stage)
+                    meter.sweep(sweep, counts.get(stage, 1), band=number, stage=stage, pose=index)
         self._report(context, group, int(not ambient), 1, "")
 
     def _examine_peaks(self, context: Context, group: Group) -> None:

@@ -26,8 +26,9 @@ from labemc.units import format_frequency, format_range, format_unit
 
 from .layout import Group
 from .review import note_review
+from .standard import has_its_method
 from .survey import Rows, Survey
-from .tables import AMBIENT, HOLD, PRESCAN
+from .tables import AMBIENT, HOLD, PRESCAN, WATCH
 from .tuning import INTERMITTENT, LOST
 
 # The guard of 8.2.1 is one bandwidth. Within half a bandwidth more, a filter may reject too little.
@@ -143,10 +144,10 @@ def evaluate(test: TestResult, adjust: Adjust | None = None) -> Evaluation:
             f"{'; '.join(group.name for group in survey.groups)}."
         ),
         deviations=[*method["deviations"], *method["shortcomings"]],
-        notes=list(limit.notes),
+        notes=[*limit.notes, *method.get("notes", [])],
         unconfirmed=list(method["unconfirmed"]),
     )
-    if not limit.id.startswith(("gb4824", "cispr11")):
+    if not has_its_method(limit):
         evaluation.notes.append(
             f"It was measured by the method of {method['standard']}. The set-up that "
             f"{limit.standard} asks for is not checked."
@@ -204,10 +205,12 @@ def _judge_coverage(test: TestResult, survey: Survey, evaluation: Evaluation) ->
         own = [row for row in rows if row["group"] == group.name]
         tried = {(row["stage"], row["pose"], row["band"]) for row in own}
         stages = [PRESCAN, HOLD] if test.method["hold_sweeps"][group.name] else [PRESCAN]
+        watched = test.method.get("watched_poses", {}).get(group.name, [])
         for index, band in enumerate(group.bands):
             if not band.judged:
                 continue
             planned = {(stage, pose, index) for stage in stages for pose in range(len(group.poses))}
+            planned |= {(WATCH, pose, index) for pose in watched}
             place = f"{band} ({group.name})"
             if planned - tried:
                 missing.append(place)

@@ -16,6 +16,9 @@ _RIVAL_ANGLE_DB = 3.5
 _RIVAL_HEIGHT_DB = 1.5
 _MOST_RIVALS = 3
 _TALLEST_EUT_M = 1.0
+# In degrees clockwise. The prescan has only these two.
+LOOP_BEARINGS = {0.0: "facing the EUT", 90.0: "edge-on to the EUT"}
+_FINEST_BEARING = 22.5
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,20 @@ class Search:
             if not trust_prescan or prescan[start] >= top - _RIVAL_POLARISATION_DB:
                 self._explore(start, prescan if trust_prescan else None)
         pose = max(self._seen, key=lambda pose: self._seen[pose])
+        return pose, self._seen[pose]
+
+    def best_between_bearings(self) -> tuple[Pose, float]:
+        """For a loop, after `best`. The bearing that is left untried gains 0.2 dB at most."""
+        pose = max(self._seen, key=self._level)
+        for bearing in (45.0, 135.0):
+            self._explore(pose._replace(polarisation=_loop_at(bearing)), None)
+        pose = max(self._seen, key=self._level)
+        bearing = next(b for b in (0.0, 45.0, 90.0, 135.0) if _loop_at(b) == pose.polarisation)
+        for turn in (-_FINEST_BEARING, _FINEST_BEARING):
+            beside = pose._replace(polarisation=_loop_at((bearing + turn) % 180))
+            if self._level(beside) > self._level(pose) and self._freedom.angles:
+                self._climb(beside, "angle", 360 / len(self._freedom.angles) / 2)
+        pose = max(self._seen, key=self._level)
         return pose, self._seen[pose]
 
     def _explore(self, pose: Pose, prescan: Mapping[Pose, float] | None) -> None:
@@ -124,6 +141,10 @@ class Search:
             # An overload that no attenuation cures is as high as can be.
             self._seen[pose], self._last = (math.inf if math.isnan(level) else level), pose
         return self._seen[pose]
+
+
+def _loop_at(bearing: float) -> str:
+    return LOOP_BEARINGS.get(bearing, f"at {bearing:g}° clockwise from facing the EUT")
 
 
 def _lobes(levels: list[float], within_db: float, *, circular: bool) -> list[int]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from labemc.engine.context import Context
 from labemc.roles import Receiver, Sweep, Trace
 from labemc.units import from_db
 
+from .intermittent import is_quick, sweep_phases
 from .layout import Pose
 
 _STEP_DB = 10.0
@@ -113,11 +113,15 @@ class Meter:
 
     def _hold(self, sweep: Sweep, count: int) -> Trace:
         self.receiver.set_attenuation(self._attenuation)
+        clock, cycle_s = self._context.clock, self._cycle_s
+        quick = count > 1 and is_quick(self.receiver.sweep_time_s(sweep), cycle_s)
+        start_s = clock.now()
         held = self.receiver.sweep(sweep, self._checkpoint)
-        for number in range(1, count):
-            # Sweeps of varying length cannot keep step with a source and miss it every time.
-            varied = replace(sweep, dwell_s=sweep.dwell_s * (1 + (number * 0.618) % 1 / 4))
-            trace = self.receiver.sweep(varied, self._checkpoint)
+        for phase in sweep_phases(count, quick=quick)[1:]:
+            due_s = start_s + phase * cycle_s
+            late_cycles = 0 if quick else math.ceil((clock.now() - due_s) / cycle_s)
+            self._context.wait_until(due_s + late_cycles * cycle_s)
+            trace = self.receiver.sweep(sweep, self._checkpoint)
             levels = {
                 name: np.maximum(held.levels[name], trace.levels[name]) for name in held.levels
             }

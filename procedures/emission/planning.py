@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 from labemc.engine.procedure import Preparation, Procedure
+from labemc.engine.steps import Step
 from labemc.errors import suggest
 from labemc.evaluation.uncertainty import load_uncertainty, require_range
 from labemc.limits import find_limit
@@ -15,6 +16,8 @@ from labemc.units import format_frequency, format_range, format_unit
 
 from ..bandwidths import offers
 from ..ranges import describe_ranges, split_range
+from . import intermittent
+from .intermittent import Watch
 from .layout import (
     UNCERTAINTY_TERM,
     VOLTAGE_PROBE_TERM,
@@ -26,12 +29,14 @@ from .layout import (
 )
 from .review import REVIEW_TABLES
 from .settings import EmissionSettings
-from .standard import LEAST_FINAL_S, gb4824
+from .standard import LEAST_FINAL_S, gb4824, has_its_method
 from .survey import SUBSTITUTION_TERM
-from .tables import HOLD, PRESCAN, emission_tables
+from .tables import HOLD, PRESCAN, WATCH, emission_tables
 
 # For the expected duration: so many peaks in each group.
 _TYPICAL_PEAKS = 6
+# A receiver has a fast sweep if it takes no more than this share of the prescan's.
+_FAST_SHARE = 0.2
 
 
 class EmissionPlan(Procedure):
@@ -85,6 +90,7 @@ class EmissionPlan(Procedure):
         # Departures from the method that rule out a pass.
         self.shortcomings: list[str] = []
         self.facts: list[tuple[str, str]] = []
+        self.notes: list[str] = []
         self.unconfirmed = self.limit.unconfirmed(*self.range_hz)
         self.limit_offset_db = 0.0
         self.ambient_margin_db = self.standard.ambient_margin
@@ -96,6 +102,10 @@ class EmissionPlan(Procedure):
             )
         if not settings.ambient:
             self.deviations.append("The ambient was not measured (8.1), so no excess can fail.")
+
+    def arrangement(self, aspect: str, instruction: str) -> list[Step]:
+        """Another standard's limit comes with its own set-up, which labemc does not know."""
+        return [Step(aspect, True, instruction)] if has_its_method(self.limit) else []
 
     def prescan_dwell_s(self, receiver: Receiver, high_hz: float) -> float:
         return self.settings.dwell or self.standard.scan_band(high_hz).dwell
@@ -164,6 +174,9 @@ class EmissionPlan(Procedure):
         sentence = "The voltage probe's factor, 1500 Ω / 50 Ω, is unconfirmed (8.2.3)."
         if any(t.name == VOLTAGE_PROBE_TERM for t in terms) and sentence not in self.unconfirmed:
             self.unconfirmed.append(sentence)
+        sentence = "A voltage probe was used. That is allowed only where a LISN cannot be (8.2.3)."
+        if path.transducer == "voltage-probe" and sentence not in self.deviations:
+            self.deviations.append(sentence)
         if self._uncertainty and self._uncertainty["added_db"]:
             added = Correction.constant(self._uncertainty["added_db"])
             terms.append(replace(added, name=UNCERTAINTY_TERM))
@@ -182,6 +195,8 @@ class EmissionPlan(Procedure):
         if self.settings.review_peaks:
             self.tables = {**self.tables, **REVIEW_TABLES}
         self.warnings += [f"{text} The test cannot pass." for text in self.shortcomings]
+        self._watches = {group.name: self._watch(group) for group in groups}
+        self.notes += dict.fromkeys(self._what_can_be_missed(group) for group in groups)
         self._shares_s = {group.name: self._expected_s(group) for group in groups}
         self.duration_s = sum(sum(shares) for shares in self._shares_s.values())
 
@@ -189,26 +204,76 @@ class EmissionPlan(Procedure):
         receiver: Receiver = self.bench.drivers[self.bench.receive_paths[group.path].receiver]
         return receiver
 
-    def _sweep(self, band: Band, stage: str) -> Sweep:
+    def _sees_whole_cycles(self, group: Group) -> bool:
+        return all(band.dwell_s >= self.settings.cycle for band in group.bands)
+
+    def _watch(self, group: Group) -> Watch:
+        """Held sweeps at every position take its place."""
+        receiver, poses = self._receiver(group), intermittent.watched_poses(group.poses)
+        held = self.hold_sweeps(receiver) or "hold_sweeps" in self.settings.model_fields_set
+        if held or self._sees_whole_cycles(group):
+            return Watch([], 0)
+        if receiver.time_domain:
+            return Watch(poses, 1)
+        fast_s, slow_s = (
+            sum(receiver.sweep_time_s(self._sweep(receiver, band, stage)) for band in group.bands)
+            for stage in (WATCH, PRESCAN)
+        )
+        if not receiver.remote or fast_s > max(_FAST_SHARE * slow_s, LEAST_FINAL_S):
+            return Watch([], 0)
+        return Watch(poses, intermittent.WATCH_SWEEPS // len(poses))
+
+    def _what_can_be_missed(self, group: Group) -> str:
+        receiver, watch = self._receiver(group), self._watches[group.name]
+        cycle = self.settings.cycle
+        if self._sees_whole_cycles(group) or (watch.poses and receiver.time_domain):
+            if len(group.poses) == 1 or not watch.poses:
+                return f"An emission that takes over {cycle:g} s to repeat can be missed."
+            return (
+                f"An intermittent emission can be missed if it takes over {cycle:g} s to repeat, "
+                f"or is weak at all {len(watch.poses)} positions that were watched for that long."
+            )
+        looks = len(group.poses) * (1 + self.hold_sweeps(receiver))
+        looks += len(watch.poses) * watch.sweeps
+        # An antenna may show it in one polarisation only.
+        percent = intermittent.miss_percent(looks // min(len(group.poses), 2))
+        return (
+            f"An intermittent emission can be missed. The chance is about {percent:g} % if it "
+            f"repeats within {cycle:g} s and is on for a tenth of the time, and more if it is "
+            "briefer or weak at most positions. Raise hold_sweeps or dwell for such an EUT."
+        )
+
+    def _sweep(self, receiver: Receiver, band: Band, stage: str) -> Sweep:
         step = band.bandwidth_hz / 2
         sweep = Sweep(band.low_hz, band.high_hz, band.bandwidth_hz, step, band.dwell_s)
-        if stage != HOLD:
+        if stage not in (HOLD, WATCH):
             return replace(sweep, detectors=tuple(band.detectors))
+        if stage == WATCH and receiver.time_domain:
+            return replace(sweep, dwell_s=self.settings.cycle)
         return replace(
             sweep, dwell_s=self.standard.scan_band(band.high_hz).seconds_per_mhz * step / 1e6
         )
 
     def _expected_s(self, group: Group) -> tuple[float, float, float]:
         """Of the ambient, the prescan and the finals."""
-        receiver = self._receiver(group)
-        scan_s, hold_s = (
-            sum(receiver.sweep_time_s(self._sweep(band, stage)) for band in group.bands)
-            for stage in (PRESCAN, HOLD)
-        )
-        scan_s += self.seconds_per_pose
+        receiver, watch = self._receiver(group), self._watches[group.name]
+
+        def time_s(stage: str, count: int) -> float:
+            return sum(
+                intermittent.held_time_s(
+                    count,
+                    receiver.sweep_time_s(self._sweep(receiver, band, stage)),
+                    self.settings.cycle,
+                )
+                for band in group.bands
+                if band.judged or stage != WATCH
+            )
+
+        scan_s = time_s(PRESCAN, 1) + self.seconds_per_pose
         return (
             len(group.ambient_poses) * scan_s,
-            len(group.poses) * (scan_s + hold_s * self.hold_sweeps(receiver)),
+            len(group.poses) * (scan_s + time_s(HOLD, self.hold_sweeps(receiver)))
+            + len(watch.poses) * time_s(WATCH, watch.sweeps),
             _TYPICAL_PEAKS * self.seconds_per_peak,
         )
 
@@ -225,6 +290,8 @@ class EmissionPlan(Procedure):
             "cycle_s": self.settings.cycle,
             "final_time_s": self.final_time_s,
             "hold_sweeps": {g.name: self.hold_sweeps(self._receiver(g)) for g in self.groups},
+            "watched_poses": {name: watch.poses for name, watch in self._watches.items()},
+            "intermittent_allowance_db": intermittent.ALLOWANCE_DB,
             "substitution": self.substitution,
             "in_situ": self.in_situ,
             "groups": [group.to_data() for group in self.groups],
@@ -232,6 +299,7 @@ class EmissionPlan(Procedure):
             "climate": self._climate,
             "facts": self.facts,
             "deviations": self.deviations,
+            "notes": self.notes,
             "shortcomings": self.shortcomings,
             "unconfirmed": self.unconfirmed,
         }

@@ -12,6 +12,7 @@ from labemc.config.fields import (
     LengthRange,
     Section,
 )
+from labemc.limits import Limit
 from labemc.plugins import shipped
 
 LEAST_FINAL_S = 1.0
@@ -47,6 +48,10 @@ class Method(Section):
 
     def scan_band(self, high_hz: float) -> ScanBand:
         return next((band for band in self.bands if high_hz <= band.up_to), self.bands[-1])
+
+
+def has_its_method(limit: Limit) -> bool:
+    return limit.id.startswith(("gb4824", "cispr11"))
 
 
 @cache

@@ -3,18 +3,28 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from labemc.evaluation.peaks import Array, Criterion, Peak, Spectrum, find_peaks, urgency
+from labemc.evaluation.peaks import (
+    MOST_PEAKS,
+    Array,
+    Criterion,
+    Peak,
+    Spectrum,
+    find_peaks,
+    urgency,
+)
 from labemc.limits import Limit
 from labemc.readers.corrections import Correction
 from labemc.results.schema import Row
 from labemc.units import from_db
 
+from .intermittent import comes_and_goes, standing_out, tops
 from .layout import Band, Group
-from .tables import AMBIENT
+from .tables import AMBIENT, PRESCAN
 
 Rows = Callable[[str], list[Row]]
 SUBSTITUTION_TERM = "substitution"
@@ -43,6 +53,8 @@ class Survey:
             method["allowance_db"],
         )
         self._margin_db: float = method["margin_db"]
+        # Not every stored result has it.
+        self._intermittent_db: float = method.get("intermittent_allowance_db", 0.0)
         self._sweeps = [row for row in rows("sweeps") if not row["overloaded"]]
         self._substitution = _substitution(rows("factors")) if method["substitution"] else {}
         self._spectra: dict[tuple[str, int], Spectrum | None] = {}
@@ -76,6 +88,7 @@ class Survey:
                 same = partial(self._one_source, group, index)
                 peaks = find_peaks(spectrum, self.criterion, self._margin_db, one_source=same)
                 peaks += [p for p in self._faint_carriers(spectrum, peaks) if not same(p)]
+                peaks = self._with_intermittent(group, index, spectrum, peaks)
                 found += [(index, peak) for peak in peaks]
         unique: dict[float, tuple[int, Peak]] = {}
         for index, peak in sorted(found, key=_rank):
@@ -94,11 +107,19 @@ class Survey:
         return band.low_hz + (band.low_hz in others), band.high_hz - (band.high_hz in others)
 
     def by_pose(
-        self, group: Group, band: int, frequency_hz: float, within_hz: float, detector: str
+        self,
+        group: Group,
+        band: int,
+        frequency_hz: float,
+        within_hz: float,
+        detector: str,
+        stage: str | None = None,
     ) -> dict[int, float]:
         """The prescan's corrected level near one frequency, at each position."""
         levels: dict[int, float] = {}
         for row in self.sweeps(group, band, detector, ambient=False):
+            if stage and row["stage"] != stage:
+                continue
             readings = row["readings_dbuv"]
             step = (row["stop_hz"] - row["start_hz"]) / (len(readings) - 1)
             index, reach = round((frequency_hz - row["start_hz"]) / step), int(within_hz / step)
@@ -106,6 +127,39 @@ class Survey:
             level = float(reading) + self.correction_db(group, row["polarisation"], frequency_hz)
             levels[row["pose"]] = float(np.fmax(levels.get(row["pose"], -np.inf), level))
         return levels
+
+    def _with_intermittent(
+        self, group: Group, band: int, spectrum: Spectrum, listed: list[Peak]
+    ) -> list[Peak]:
+        """A source that comes and goes may have been off wherever it is strong.
+
+        So it needs a search and a final even if it was seen far outside the margin.
+        """
+        if len(group.poses) == 1 or not self._intermittent_db:
+            return listed
+        frequencies, levels = spectrum.frequencies_hz, spectrum.levels["peak"]
+        excess = levels - self.criterion.lowest(frequencies)
+        points = np.flatnonzero((excess > -self._intermittent_db) & standing_out(spectrum))
+        prescan: dict[int, Array] = {}
+        longer: dict[int, Array] = {}
+        for row in self.sweeps(group, band, "peak", ambient=False):
+            held = prescan if row["stage"] == PRESCAN else longer
+            held[row["pose"]] = _on_grid(row, frequencies)[points]
+        if not (prescan and len(points)):
+            return listed
+        points, peaks = points[comes_and_goes(prescan, longer)], list(listed)
+        for top in islice(tops(spectrum, excess, points), MOST_PEAKS):
+            hertz, level, over_db = (float(a[top]) for a in (frequencies, levels, excess))
+            for number, peak in enumerate(listed):
+                near = abs(peak.frequency_hz - hertz) <= spectrum.bandwidth_hz
+                if near and peak.detector == "peak":
+                    peaks[number] = replace(peak, decisive=True)
+                    break
+            else:
+                peaks.append(
+                    Peak(hertz, hertz, hertz, "peak", level, over_db, decisive=True, masked=False)
+                )
+        return peaks
 
     def _faint_carriers(self, spectrum: Spectrum, listed: list[Peak]) -> Iterator[Peak]:
         """Those inside a listed peak's bandwidth that may be within the margin once maximised.
@@ -135,9 +189,13 @@ class Survey:
         spectrum = self.spectrum(group, band)
         if len(group.poses) == 1 or spectrum is None:
             return True
+        # Only the prescan reads both detectors, and so the same bursts with each.
         by_peak, by_average = (
-            self.by_pose(group, band, peak.frequency_hz, 0, detector) for detector in ("peak", "av")
+            self.by_pose(group, band, peak.frequency_hz, 0, detector, PRESCAN)
+            for detector in ("peak", "av")
         )
+        if not by_peak:
+            return True
         peaks = np.array(list(by_peak.values()))
         averages = np.array([by_average.get(pose, -np.inf) for pose in by_peak])
         strong = peaks >= peaks.max() - _STRONG_WITHIN_DB
@@ -172,9 +230,7 @@ class Survey:
     def _hold(self, group: Group, rows: list[Row], frequencies: Array) -> Array:
         highest: dict[str, Array] = {}
         for row in rows:
-            readings: Array = row["readings_dbuv"]
-            if len(readings) != len(frequencies):
-                readings = np.interp(frequencies, frequencies_of(row), readings)
+            readings = _on_grid(row, frequencies)
             key = row["polarisation"]
             highest[key] = np.fmax(highest.get(key, readings), readings)
         corrected = [
@@ -183,6 +239,13 @@ class Survey:
         ]
         result: Array = np.fmax.reduce(corrected).astype(np.float64)
         return result
+
+
+def _on_grid(row: Row, frequencies: Array) -> Array:
+    readings: Array = row["readings_dbuv"]
+    if len(readings) == len(frequencies):
+        return readings
+    return np.interp(frequencies, frequencies_of(row), readings)
 
 
 def _rank(entry: tuple[int, Peak]) -> tuple[bool, bool, float]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from labemc.results.schema import ARRAY, BOOLEAN, INTEGER, TEXT, Columns
 
-AMBIENT, PRESCAN, HOLD = "ambient", "prescan", "hold"
+AMBIENT, PRESCAN, HOLD, WATCH = "ambient", "prescan", "hold", "watch"
 
 _POSE = {"polarisation": TEXT, "angle_deg": "°", "height_m": "m"}
 _RECEIVER = {"bandwidth_hz": "Hz", "attenuation_db": "dB", "overloaded": BOOLEAN}

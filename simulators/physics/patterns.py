@@ -12,6 +12,7 @@ _EUT_RADIUS_M = 0.3
 _MOST_RADIANS = 6.0
 # Above this, the floor is covered with absorbers.
 _GROUND_PLANE_UP_TO_HZ = 1e9
+_LOOP_BELOW_HZ = 30e6
 
 
 class Pattern:
@@ -34,11 +35,17 @@ class Pattern:
         self._top = 1.0
         self._top = self.highest(np.linspace(1, 4, 151))
 
-    def gain(self, degrees: ArrayLike, metres: ArrayLike, upright: bool) -> NDArray[np.float64]:
+    def gain(
+        self, degrees: ArrayLike, metres: ArrayLike, upright: bool, turned_deg: float = 0.0
+    ) -> NDArray[np.float64]:
+        """A loop that is turned from facing the EUT, or from edge-on, takes a share of both."""
+        turned = math.radians(turned_deg)
+        weights = self._weights[upright] * math.cos(turned)
+        weights = weights + self._weights[not upright] * math.sin(turned)
         angle = np.radians(np.asarray(degrees, float))[..., None]
         height = np.asarray(metres, float)[..., None]
-        waves = self._weights[upright] * np.exp(1j * self._radii * np.cos(angle - self._bearings))
-        if self._frequency_hz >= 30e6:
+        waves = weights * np.exp(1j * self._radii * np.cos(angle - self._bearings))
+        if self._frequency_hz >= _LOOP_BELOW_HZ:
             direct = np.hypot(self._distance_m, height - self._heights)
             image = np.hypot(self._distance_m, height + self._heights)
             rays = 1 / direct + 0j
@@ -53,4 +60,6 @@ class Pattern:
 
     def highest(self, heights_m: ArrayLike) -> float:
         angles = np.arange(0, 360, 1.5)[:, None]
+        if self._frequency_hz < _LOOP_BELOW_HZ:
+            return max(float(self.gain(angles, 1.0, True, b).max()) for b in range(0, 180, 5))
         return max(float(self.gain(angles, heights_m, upright).max()) for upright in (False, True))

@@ -1,6 +1,7 @@
 """From the sources, through a transducer and its cables, to a receiver's input."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -119,9 +120,12 @@ class Reception:
         scale = math.pow(10, _dbuv_per_m(0, distance_m) / 20) if source.port == "erp" else 1.0
         if source.ambient:
             return scale
-        upright = self.state("polarisation", "horizontal") in ("vertical", "facing the EUT")
+        polarisation = self.state("polarisation", "horizontal")
+        upright = polarisation == "vertical" or polarisation.endswith("facing the EUT")
+        turned = re.match(r"at ([\d.]+)°", polarisation)
         pose = (self.state("angle", 0.0), self.state("height", 1.0), upright)
-        return scale * float(source.pattern(distance_m).gain(*pose))
+        gain = source.pattern(distance_m).gain(*pose, float(turned[1]) if turned else 0.0)
+        return scale * float(gain)
 
     def _substitute(self, look: Look) -> Array | float:
         """The field of a dipole in the EUT's place, with one reflection from the site."""

@@ -153,6 +153,36 @@ def test_the_loop_stands_1_m_high_and_is_turned(lab):
     assert outcome.test.table("sweeps").query("stage == 'prescan'").polarisation.nunique() >= 2
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_the_loop_is_turned_for_the_maximum_near_the_limit(lab, seed):
+    # The limit is 50.
+    source, person = emission("field", 29.95, 50.4), Person()
+    write(lab, BELOW_30_MHZ, [source], bench={"paths": {"loop": LOOP}}, seed=seed)
+    evaluation = lab.run(person).test.evaluation
+    assert evaluation.figures["worst"]["level"] == pytest.approx(50.4, abs=0.3)
+    assert "Set the antenna at 45° clockwise from facing the EUT." in person.prompts
+
+
+def test_the_first_prompt_gives_the_table_and_the_turntables_axis(lab):
+    person = Person()
+    write(lab, BELOW_30_MHZ, bench={"paths": {"loop": LOOP}}).run(person)
+    assert "table 0.8 m over the ground plane" in person.prompts[0]
+    assert "30 m from the axis on which the EUT turns" in person.prompts[0]
+
+
+def test_the_first_prompt_gives_the_distance_to_the_lisn(lab):
+    person = Person()
+    test = CONDUCTED | {"limit": "gb4824-1996/mains/group1-b", "range": ["1 MHz", "1.1 MHz"]}
+    write(lab, test).run(person)
+    assert "0.8 m or more from the LISN" in person.prompts[0]
+
+
+def test_a_fundamental_in_a_band_that_is_not_unrestricted_is_a_deviation(lab):
+    test = {"procedure": "ism-frequency", "band": "6.78 MHz", "readings": 1}
+    deviations = write(lab, test, [emission("mains", 6.78, 90)]).run().test.evaluation.deviations
+    assert "under consideration" in deviations[0]
+
+
 def test_one_load_cannot_show_that_the_frequency_holds(lab):
     test = {"procedure": "ism-frequency", "band": "13.56 MHz", "readings": 1, "loads": ["full"]}
     assert write(lab, test, [emission("mains", 13.56, 90)]).run().codes == {"loads"}
@@ -182,6 +212,8 @@ def test_above_1_ghz_the_dipole_is_shifted_and_the_eut_turned_in_both_polarisati
     assert {(r["polarisation"], r["place"]) for r in factors} >= set(product(both, places))
     assert sum("dipole 15 cm" in prompt for prompt in person.prompts) == 12
     assert any("horn as high as the EUT's centre" in prompt for prompt in person.prompts)
+    assert "3 m from where the EUT's nearest surface will be" in " ".join(person.prompts)
+    assert any("only at the ends of its 15 cm" in t for t in outcome.test.evaluation.deviations)
     prescan = [row for row in outcome.test.rows("sweeps") if row["stage"] == "prescan"]
     poses = {(row["polarisation"], row["angle_deg"]) for row in prescan}
     assert poses == set(product(both, range(0, 360, 45)))

@@ -172,6 +172,7 @@ def test_the_voltage_probe_adds_29_54_db_and_says_that_is_unconfirmed(lab):
     assert outcome.test.rows("finals")[0]["voltage_probe_db"] == pytest.approx(29.54, abs=0.01)
     assert worst(outcome)["level"] == pytest.approx(60, abs=0.2)
     assert "1500" in outcome.test.evaluation.unconfirmed[0]
+    assert "only where a LISN cannot be" in outcome.test.evaluation.deviations[-1]
 
 
 def test_bandwidth_and_step_follow_the_band_from_9_khz(lab):

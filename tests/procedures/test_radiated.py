@@ -8,8 +8,8 @@ from labemc import InputError, write_report
 from labemc.engine.events import Recorded
 from labemc.engine.operator import Key
 from labemc.procedures.in_situ_emission import has_square, without_broadcast
-from support.emission import ANTENNA, RADIATED, emission, write
-from support.lab import Person, decibels, fault, instrument
+from support.emission import ANTENNA, HORN, MICROWAVE, RADIATED, emission, write
+from support.lab import Person, decibels, fault
 from support.processes import live_bench, run_arguments, started, wait_for
 
 NARROW = RADIATED | {"range": ["600 MHz", "610 MHz"]}
@@ -53,6 +53,7 @@ def test_it_works_with_prompts_in_place_of_motors(lab):
     outcome = write(lab, NARROW, [field(604, 38)], bench=BY_HAND).run(person)
     assert worst(outcome)["level"] == pytest.approx(38, abs=0.5)
     assert "Turn the EUT to 30°." in person.prompts
+    assert any("must have stayed there" in note for note in outcome.test.evaluation.notes)
 
 
 def test_group_2_class_a_has_a_fixed_height_and_a_loop_below_30_mhz(lab):
@@ -212,25 +213,6 @@ def test_annex_c_applies_only_where_its_conditions_hold(lab, keys, own, broadcas
         assert "Annex C dB" in write_report(outcome.result, lab.folder / "r.html").read_text(
             "utf-8"
         )
-
-
-MICROWAVE = {
-    "procedure": "microwave-emission",
-    "limit": "gb4824-1996/microwave/all",
-    "range": ["12 GHz", "12.02 GHz"],
-}
-HORN = {
-    "instruments": {"gen": instrument("rs-smb100a", 1, max_level="-20 dBm")},
-    "paths": {
-        "horn": {k: v for k, v in ANTENNA.items() if k != "factor"}
-        | {"range": ["6 GHz", "18 GHz"], "aperture": "15 cm"},
-        "dipole": {
-            "range": ["1 GHz", "18 GHz"],
-            "generator": "gen",
-            "substitute": {"loss": "4 dB"},
-        },
-    },
-}
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,13 @@ PLAN = {
     "engineer": "Tester T",
     "lab": "office/lab.toml",
     "customer": {"name": "Customer", "address": "2 Client Street"},
-    "eut": {"name": MARKUP, "received": "2027/3/4", "condition": "Dented\x07"},
+    "eut": {
+        "name": MARKUP,
+        "received": "2027/3/4",
+        "condition": "Dented\x07",
+        "mode": "Heating 1 l",
+        "arrangement": "Cord bundled",
+    },
     "report": {
         "number": "R-17",
         "place": "Room 9",
@@ -43,6 +49,7 @@ PLAN = {
 STATED = [
     *("Tester T", "Lab L", "2 Client Street", "2027-03-04", "Dented?", "Room 9", "Approver A"),
     *("From the door", "1.9 dB (k = 2)", "End of report R-17", "Decision rule", MARKUP),
+    *("Heating 1 l", "Cord bundled"),
 ]
 
 
@@ -214,6 +221,8 @@ def test_another_serial_number_is_another_eut(passed):
 def test_an_old_result_shows_what_was_not_stated(tmp_path, no_plots):
     text = squeezed(text_of(write_report(open_result(OLD), tmp_path / "r.pdf")))
     for name in ("Laboratory", "Customer", "Place of test", "Measurement uncertainty"):
+        assert squeezed(f"{name} not stated") in text
+    for name in ("Operating mode and load", "Arrangement and cables"):
         assert squeezed(f"{name} not stated") in text
 
 

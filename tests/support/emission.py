@@ -41,6 +41,23 @@ EMISSION_BENCH = {
 }
 CONDUCTED = {"procedure": "conducted-emission", "limit": "cispr32-2015/mains/b"}
 RADIATED = {"procedure": "radiated-emission", "limit": "cispr32-2015/radiated/b-10m"}
+MICROWAVE = {
+    "procedure": "microwave-emission",
+    "limit": "gb4824-1996/microwave/all",
+    "range": ["12 GHz", "12.02 GHz"],
+}
+HORN = {
+    "instruments": {"gen": instrument("rs-smb100a", 1, max_level="-20 dBm")},
+    "paths": {
+        "horn": {k: v for k, v in ANTENNA.items() if k != "factor"}
+        | {"range": ["6 GHz", "18 GHz"], "aperture": "15 cm"},
+        "dipole": {
+            "range": ["1 GHz", "18 GHz"],
+            "generator": "gen",
+            "substitute": {"loss": "4 dB"},
+        },
+    },
+}
 
 
 def emission(port, mhz, level, **keys):
