@@ -1,71 +1,31 @@
-import io
 import json
-import zipfile
-from contextlib import suppress
 
 import numpy as np
-import openpyxl
 import pytest
 import typer
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 from labemc import InputError
-from labemc.cli.inspect_command import inspect, summary
-from labemc.limits.tables import read_limit_table
-from labemc.readers import ReadOptions, read_correction, read_traces, text, workbook
-
-PLAIN = "Frequency (MHz),Peak (dBµV)\n0.15,40.5\n1.001,-2\n30,50\n"
-SCAN = (
-    "Type;ESRP;\nStart;9000;Hz\nStop;300000;Hz\nTransducer;ENV216;\nx-Unit;Hz;\ny-Unit;dBµV;\n"
-    "Scan 1:\nStart;9000;Hz\nStop;150000;Hz\nRBW;200;Hz\n"
-    "Scan 2:\nStart;150000;Hz\nStop;300000;Hz\nRBW;9000;Hz\n"
-    "TRACE 1:\nTrace Mode;CLR/WRITE;\nDetector;QUASI PEAK;\nValues;2;\n9000;5,5;\n300000;6;\n"
-    "TRACE 2:\nTrace Mode;BLANK;\n"
-    "TRACE 3:\nTrace Mode;MIN HOLD;\nDetector;AVERAGE;\nValues;2;\n9000;1;\n300000;2;\n"
+from labemc.cli.inspect_command import inspect
+from labemc.readers import ReadOptions, read_traces, text, workbook
+from support.exports import (
+    FIELDFOX,
+    PLAIN,
+    S2P,
+    S2P_2,
+    SCAN,
+    TEK,
+    WORKBOOK,
+    X_SERIES,
+    unzipped,
+    xlsx,
+    zipped,
 )
-X_SERIES = (
-    "AllTrace\nNumber of Points,2\nRBW,9000\nRBW Filter BW,6dB\n"
-    "Trace Type,Maxhold,Average,Maxhold\n"
-    "Detector,Quasi Peak,Sample,Peak\nTrace Name,A,B,C\nX Axis Units,Hz\nY Axis Units,dBm\nDATA\n"
-    "1000,-50,-60,-893.01\n2000,-51,-61,-893.01\n"
-)
-FIELDFOX = "! DATA Freq,SA Average\n! FREQ UNIT Hz\n! DATA UNIT dBm\nBEGIN\n1,-5\n2,-6\nEND\n"
-TEK = (
-    "[Parameters]\nResolution Bandwidth,9000,Hz\n[Trace Parameters]\nTrace 1\nDetection,CISPRPk,\n"
-    "[Trace Parameters]\nTrace 2\nDetection,CISPRAvg,\n[Traces]\n"
-    "[Trace]\nTrace 1,,dBuV,-1,-1\nNumberPoints,2\nXStart,1000,Hz\nXStop,2000,Hz\n5,1000\n6,2000\n"
-    "[Trace]\nTrace 2,,dBuV,-1,-1\nNumberPoints,2\nXStart,1000,Hz\nXStop,2000,Hz\n1,1000\n2,2000\n"
-)
-S2P = "! note\n  # MHz S MA R 50\n1 0 0 0.1 0 0 0 0 0\n2 0 0 0.1 0 0 0 0 0\n"
 
 
 def read(content, **options):
     data = content.encode() if isinstance(content, str) else content
     return read_traces(data, "t.csv", ReadOptions(**options))
-
-
-def xlsx(**sheets):
-    book = openpyxl.Workbook()
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(saved := io.BytesIO())
-    return saved.getvalue()
-
-
-WORKBOOK = xlsx(
-    Cover=[["Report"]],
-    Scan=[
-        [],
-        [None, "f (MHz)", "PK (dBμV)"],
-        [None, 0.15, 40.5],
-        [None, "1.001", -2],
-        [None, 30, 50],
-    ],
-)
 
 
 @pytest.mark.parametrize(
@@ -81,6 +41,10 @@ WORKBOOK = xlsx(
         "序号,频率（MHz）,峰值(dBμV)\n1,0.15,40.5\n2,1.001,-2\n3,30,50\n".encode("gbk"),
         "Line,Peak,Freq,Limit\n,dB(uV),kHz,dBuV\nL1,40.5,150,66\nN,−2,1001,56\nN,50,30000,60\n",
         "Freq,Peak\n150 kHz,40.5 dBuV\n1.001 MHz,-2 dBuV\n30 MHz,50 dBuV\n",
+        PLAIN + "1 of 2\n",
+        PLAIN + "01/05/2024 10:30\n",
+        PLAIN.replace(",", "\0,").replace("\n", "\0\n"),
+        "Points,3\n" + PLAIN + "\0" * 4,
         WORKBOOK,
     ],
     ids=lambda content: "",
@@ -178,6 +142,19 @@ def test_touchstone_formats(row):
         (SCAN[: SCAN.rindex("300000")], "declares 2 points"),
         (SCAN[: SCAN.rindex("9000")], "cut off"),
         (FIELDFOX.removesuffix("END\n"), "no END"),
+        (PLAIN.replace("0.15", "0.1x"), "line 2"),
+        (PLAIN.replace("0.15,", "0.15µ"), "line 2"),
+        (PLAIN.replace("30,", "3?,"), "line 4"),
+        (PLAIN.replace("30,", "30nan"), "line 4"),
+        (PLAIN.replace(",50", ',"0'), "line 4"),
+        (PLAIN.replace(",", " ").replace(" 50", ' "0'), "line 4"),
+        (PLAIN.replace("1.001,-2\n", "\0" * 9), "line 3: zero bytes"),
+        (PLAIN.replace(",50", ",\x000"), "line 4: zero bytes"),
+        (PLAIN.replace("\n", "\r") + "\0" * 4, "line 5: zero bytes"),
+        (PLAIN + "40," + "0" * 400 + "\n", "line 5"),
+        (S2P + "\0" * 4, "line 5: zero bytes"),
+        (S2P_2.replace("2 -9 0 -7 0 -7 0 -9 0\n", ""), "declares 2 points"),
+        (S2P_2.replace("-7", "-inf"), "line 8"),
         (S2P + "3 0 0 0.1", "line 5"),
         (S2P + "1.5 0 0 0.1 0 0 0 0 0\n", "line 5: 1.5 MHz is out of order"),
     ],
@@ -213,13 +190,56 @@ def test_a_long_file_is_read_like_a_short_one(row):
 
 def test_size_limits(monkeypatch):
     monkeypatch.setattr(workbook, "MAX_UNPACKED_BYTES", 10**6)
-    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/worksheets/sheet1.xml", bytes(10**6 + 1))
     with pytest.raises(InputError, match="unpacks to more than the limit of 1 MB"):
-        read(packed.getvalue())
+        read(zipped({"xl/worksheets/sheet1.xml": bytes(10**6 + 1)}))
     monkeypatch.setattr(text, "MAX_BYTES", 10**6)
     with pytest.raises(InputError, match="larger than the limit of 1 MB"):
         read(bytes(10**6 + 1))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (zipped({"xl/styles.xml": b"<a/>" * 600_000}), "more than 100 times its size"),
+        ("MHz" + ",dBuV" * 2000 + "\n1,2\n", "limit of 2000 columns"),
+        ("MHz" + ";x" * 1900 + "\n" + "1;2\n" * 200, "rows lack most of 1901 columns"),
+    ],
+    ids=["swollen", "wide", "sparse"],
+)
+def test_a_small_file_cannot_ask_for_great_work(content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)
+
+
+def test_a_workbook_cannot_ask_for_endless_rows_or_text(monkeypatch):
+    monkeypatch.setattr(workbook, "_MOST_ROWS", 4)
+    with pytest.raises(InputError, match="past row 4"):
+        read(WORKBOOK)
+    monkeypatch.setattr(text, "MAX_BYTES", 20_000)
+    with pytest.raises(InputError, match="larger than the limit"):
+        read(xlsx(Scan=[["x" * 300] * 100]))
+
+
+def test_a_damaged_workbook_prints_nothing(capsys):
+    parts = unzipped(WORKBOOK)
+    parts["xl/styles.xml"] = parts["xl/styles.xml"].replace(b'xfId="0"', b'xfId="9"')
+    with pytest.raises(InputError, match="damaged"):
+        read(zipped(parts))
+    assert capsys.readouterr().out == ""
+
+
+def test_touchstone_is_known_after_many_comments():
+    assert read("!\n" * 2001 + S2P).traces[0].values == pytest.approx([-20, -20])
+
+
+@pytest.mark.parametrize(
+    ("encoding", "title", "warned"),
+    [("cp1251", "Пик", 1), ("cp949", "첨두", 1), ("cp1252", "Peak", 0), ("utf-8", "Пик", 0)],
+)
+def test_letters_that_rest_on_a_guess_are_pointed_out(encoding, title, warned):
+    unit = "dBuV" if encoding == "cp949" else "dBµV"
+    file = read(f"MHz,{title} ({unit})\n1,2\n3,4\n".encode(encoding))
+    assert sum("save it as UTF-8" in warning for warning in file.warnings) == warned
 
 
 def test_inspect(tmp_path):
@@ -232,34 +252,3 @@ def test_inspect(tmp_path):
     assert (data["format"], data["warnings"]) == ("plain table", [])
     assert data["traces"][0].items() >= expected.items()
     assert "3 points from 150 kHz" in CliRunner().invoke(app, [str(tmp_path / "t.csv")]).stdout
-
-
-@st.composite
-def spoiled(draw):
-    bands = "Start (MHz),Stop (MHz),QP (dBuV)\n1,2,50\n2,3,40\n"
-    texts = [PLAIN, SCAN, X_SERIES, FIELDFOX, TEK, S2P, bands]
-    content = draw(st.sampled_from([*map(str.encode, texts), WORKBOOK]))
-    pieces = st.sampled_from([*map(str.encode, ',;"\n\r\t #-0'), b"e999", b"nan", b""])
-    for _ in range(draw(st.integers(1, 4))):
-        at = draw(st.integers(0, len(content)))
-        cut = draw(st.sampled_from([0, 1, 2, 9, 10_000]))
-        content = content[:at] + draw(pieces | st.binary(max_size=3)) + content[at + cut :]
-    return content
-
-
-@settings(deadline=None, max_examples=300)
-@given(st.binary(max_size=200) | spoiled())
-def test_any_bytes_give_a_result_or_a_clear_error(content):
-    with suppress(InputError):
-        read_correction(content, "t.csv", "loss")
-    with suppress(InputError):
-        read_limit_table(content, "t.csv", "", None)
-    try:
-        traces = read(content).traces
-    except InputError as error:
-        assert "t.csv" in str(error)
-        return
-    assert traces
-    for trace in traces:
-        assert (np.diff(trace.frequencies_hz) >= 0).all()
-        json.dumps(summary(trace), allow_nan=False)
