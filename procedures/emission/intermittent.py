@@ -19,7 +19,7 @@ ALLOWANCE_DB = 20.0
 # For each group, shared among its watched positions.
 WATCH_SWEEPS = 80
 _OVER_FLOOR_DB = 6.0
-# Between two sweeps at one position, and between a position and both of its neighbours.
+# Between two sweeps at one position, and between a position and the two on each side of it.
 _CHANGE_DB, _SPIKE_DB = 6.0, 10.0
 
 
@@ -74,10 +74,9 @@ def comes_and_goes(prescan: dict[int, Array], longer: dict[int, Array]) -> NDArr
     """For each point. Both hold readings by position, `longer` those of the watch or the hold."""
     readings = np.array([prescan[pose] for pose in sorted(prescan)])
     # A steady source has sharp nulls, but no lobe as sharp as that.
-    beside = np.pad(readings, ((1, 1), (0, 0)), mode="reflect")
-    found: NDArray[np.bool_] = np.any(
-        readings > np.maximum(beside[:-2], beside[2:]) + _SPIKE_DB, axis=0
-    )
+    padded = np.pad(readings, ((2, 2), (0, 0)), constant_values=-np.inf)
+    beside = np.maximum.reduce([padded[:-4], padded[1:-3], padded[3:-1], padded[4:]])
+    found: NDArray[np.bool_] = np.any(readings > beside + _SPIKE_DB, axis=0)
     for pose in longer.keys() & prescan.keys():
         found |= longer[pose] > prescan[pose] + _CHANGE_DB
     return found

@@ -83,6 +83,6 @@ def test_held_sweeps_leave_no_tenth_of_the_cycle_unseen(count, quick):
 
 def test_a_burst_is_told_from_a_null_and_from_a_lobe():
     burst, null, lobe, watched = [0, 0, 11, 0, 0], [30, 30, 0, 30, 30], [9, 21, 30, 21, 9], [0] * 5
-    prescan = dict(enumerate(np.array([burst, null, lobe, watched]).T))
+    prescan = dict(enumerate(np.array([burst, null, lobe, watched], float).T))
     found = comes_and_goes(prescan, {2: np.array([0, 1, 31, 7])})
     assert list(found) == [True, False, False, True]
