@@ -16,7 +16,7 @@ _SAFE_VISA = re.compile(r"@py|@ivi|PRLGX-(TCPIP|ASRL)\d*::[^@]*::INTFC")
 # Any other text may be a file's name, since a plug-in can add keys of its own.
 _PROSE = re.compile(
     r"title|engineer|name|climate\.agreement"
-    r"|eut\.(name|manufacturer|model|serial|description|condition)"
+    r"|eut\.(name|manufacturer|model|serial|description|condition|mode|arrangement)"
     r"|(lab|customer)\.(name|address|contact|accreditation|uncertainty\.[^.]+)"
     r"|report\.(number|place|reviewer|approver|sampling|external_results|replaces|deviations"
     r"|opinions|photos\.#\.caption)"

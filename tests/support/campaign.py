@@ -44,7 +44,8 @@ def over_seeds(trial, count):
     first, done = int(os.environ.get("LABEMC_BENCHMARK_FIRST_SEED", 0)), []
     # Those of one scenario together, so that few workers need its unbroken run.
     seeds = sorted(range(first, first + count), key=Scenario.for_seed)
-    with ProcessPoolExecutor(os.cpu_count()) as pool:
+    # More workers than cores, because timeouts and connecting pass in real time.
+    with ProcessPoolExecutor(2 * os.cpu_count()) as pool:
         for outcome in pool.map(partial(_in_own_folder, trial), seeds, chunksize=8):
             done.append(outcome)
             if outcome.problem:

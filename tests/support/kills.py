@@ -134,7 +134,7 @@ def one_kill(lab, seed):
     commands = len(unbroken(scenario).addressees)
     saving = chance.random() < _WHILE_SAVING
     at = commands - 1 if saving else chance.randrange(commands)
-    delay_s = chance.uniform(0, 0.15 if saving else 0.003)
+    delay_s = chance.uniform(0, 0.06 if saving else 0.003)
     slept = _PROCESSES.RawArray("d", [time.time(), 0.0])
     with simulate(Bench(scenario.write(lab).bench), _SharedClock(slept, 0)) as simulated:
         simulated.world.history = []

@@ -61,7 +61,7 @@ function typed(node, value, set, at) {
   const usual = spelt(node.default);
   const placeholder = usual ? t(`${usual} (default)`, `${usual}（默认）`) : example ? t(`e.g. ${example}`, `例如 ${example}`) : "";
   const quoted = node.kind === "any" && typeof value === "string" && read(value) !== value;
-  const prose = node.kind === "text" && (String(value).includes("\n") || ["description", "address", "deviations", "opinions", "condition"].includes(at.key));
+  const prose = node.kind === "text" && (String(value).includes("\n") || ["description", "address", "deviations", "opinions", "condition", "arrangement"].includes(at.key));
   const input = el(prose ? "textarea" : "input", {
     value: quoted ? `"${value}"` : spelt(value), placeholder, "aria-label": at.label, rows: prose && 1,
     autocomplete: "off", spellcheck: "false", oninput: () => set(read(input.value)),

@@ -4,6 +4,7 @@ const KEYS = {
   title: ["Title", "标题"], engineer: ["Test engineer", "试验人员"], name: ["Name", "名称"],
   eut: ["Equipment under test", "受试设备（EUT）"], manufacturer: ["Manufacturer", "制造商"],
   model: ["Model", "型号"], serial: ["Serial number", "序列号"], description: ["Description", "描述"],
+  mode: ["Operating mode and load", "工作状态和负荷"], arrangement: ["Arrangement and cables", "试验布置和电缆"],
   size: ["Size", "外形尺寸"], climate: ["Climate", "气候条件"], temperature: ["Temperature", "温度"],
   humidity: ["Relative humidity", "相对湿度"], pressure: ["Air pressure", "大气压力"],
   agreement: ["Agreed exception", "其他气候条件的协议"], tests: ["Tests", "试验项目"],
