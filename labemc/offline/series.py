@@ -95,7 +95,10 @@ def judge_series(units: Sequence[Result], limit: Limit, rule: Rule, tolerance: f
         "frequencies": [row.data() for row in rows[:20]],
     }
     allowance = max(t.evaluation.figures.get("allowance_db", 0) for own in tests for t in own)
-    if allowance and any(-allowance < row.excess_db <= _EQUAL_DB for row in rows):
+    deciding = [row.excess_db for row in rows]
+    if rule == "binomial":  # every unit counts, also beside one that is allowed to be over
+        deciding = [excess for emission in emissions for excess in emission.excesses]
+    if allowance and any(-allowance < excess <= _EQUAL_DB for excess in deciding):
         evaluation.doubt(
             "spacing",
             f"Points over half a bandwidth apart can read {allowance:.1f} dB low, "
