@@ -81,12 +81,13 @@ class Judgement:
     def _ambient(self, frequency_hz: float, detector: str) -> float:
         if not self.ambients:
             return -math.inf  # the lab vouches for its site
-        levels = [
-            other.highest_near(frequency_hz)
-            for other in self.ambients
-            if other.is_sweep and bounds(other.detector, detector)
-        ]
-        return min((level for level in levels if not math.isnan(level)), default=math.nan)
+        # Of several lines, any may be this one. Of several detectors, each gives an upper bound.
+        highest: dict[str, float] = {}
+        for other in self.ambients:
+            usable = other.is_sweep and bounds(other.detector, detector)
+            if usable and not math.isnan(level := other.highest_near(frequency_hz)):
+                highest[other.detector] = max(level, highest.get(other.detector, level))
+        return min(highest.values(), default=math.nan)
 
     def _peaks(self, trace: CorrectedTrace, levels: Array, limit: Array, most: int) -> list[Peak]:
         """Those over the limit. In a list, no reading speaks for its neighbour."""

@@ -1,0 +1,208 @@
+"""Other tools' traces. From 0.5 to 5 MHz the limits are 56 and 46 dBµV; above, 60 and 50."""
+
+from math import nan
+
+import numpy as np
+import pytest
+
+from labemc.evaluation.peaks import MOST_PEAKS
+from labemc.offline.ranges import without
+from support.imported import finals, imported, trace
+from support.offline import FIELD, FIELD_HZ
+from support.records import found, result, said
+
+OVER, AMBIENT = "fail over-limit", "inconclusive ambient"
+NO_FINAL, INVALID = "inconclusive no-final", "inconclusive invalid"
+ABSENT = f"inconclusive absent, {NO_FINAL}"
+QUIET_AV = trace("av")
+# One bandwidth apart, so that a carrier between two points reads 6.02 dB low.
+COARSE_HZ = np.arange(1.005e6, 2e6, 9e3)
+# 200 Hz holds up to 150 kHz, and 9 kHz above.
+LAMPS, LAMPS_HZ = "cispr15/mains/all", np.arange(149e3, 160e3, 100.0)
+
+
+def evaluated(*traces, **method):
+    return result(imported(*traces, **method)).tests[0].evaluation
+
+
+def ambient(detector, level, **columns):
+    return trace(detector, {1.5: level}, ambient=True, file="off.csv", **columns)
+
+
+@pytest.mark.parametrize("kind", [trace, finals])
+@pytest.mark.parametrize(
+    ("hertz", "level", "expected"),
+    [(5e6, 56, "pass"), (5e6, 56.001, OVER), (5.004e6, 60, "pass"), (5.004e6, 60.001, OVER)],
+)
+def test_the_lower_limit_holds_at_a_transition_and_a_level_on_it_passes(
+    kind, hertz, level, expected
+):
+    span = np.arange(4.9e6, 5.1e6, 4e3)
+    keys = {"hertz": span} if kind is trace else {}
+    evaluation = evaluated(trace("av", hertz=span), trace("peak", hertz=span), kind("qp", {hertz / 1e6: level}, **keys))
+    assert found(evaluation) == expected
+
+
+def test_rounding_makes_no_excess():
+    level = 56 + 1e-9
+    assert found(evaluated(QUIET_AV, trace("qp", {1.5: level}, rbw_hz=1e5))) == "pass"
+    both = finals("qp", {1.2: 57, 1.5: level}, rbw_hz=1e5)
+    assert evaluated(QUIET_AV, trace("qp"), both).figures["remeasure_hz"] == [1.2e6]
+
+
+@pytest.mark.parametrize(
+    ("ambients", "expected"),
+    [
+        ([], OVER),
+        ([ambient("qp", 50)], OVER),
+        ([ambient("qp", 50.1)], AMBIENT),
+        # The nearer detector gives the tighter bound, and a lower one gives none.
+        ([ambient("peak", 55), ambient("qp", 40)], OVER),
+        ([ambient("peak", 55), ambient("av", 20)], AMBIENT),
+        ([ambient("qp", 20, is_list=True)], AMBIENT),
+        ([ambient("qp", 20, hertz=np.arange(1e6, 1.4e6, 4e3))], AMBIENT),
+        # A quiet line says nothing of the ambient on another.
+        ([ambient("qp", 20, name="L1"), ambient("qp", 55, name="N")], AMBIENT),
+    ],
+)
+def test_the_ambient(ambients, expected):
+    evaluation = evaluated(QUIET_AV, trace("qp", {1.5: 56.1}), *ambients)
+    assert found(evaluation) == expected
+    assert said(evaluation.notes, "No ambient was given") == (not ambients)
+
+
+def test_the_margin_of_the_ambient_is_by_each_limits_own_detector():
+    gap = ambient("av", 39) | {"readings": trace("av", {1.2: nan, 1.5: 39})["readings"]}
+    evaluation = evaluated(trace("peak"), ambient("qp", 45), gap)
+    assert evaluation.figures["ambient_margin_db"] == 7
+    assert not said(evaluated(trace("peak")).notes, "No ambient")
+
+
+@pytest.mark.parametrize(
+    ("lists", "expected"),
+    [
+        ([finals("qp", {1.5: 56})], "pass"),
+        ([finals("qp", {1.5: 56.1})], OVER),
+        ([finals("qp", {1.5: nan})], f"{INVALID}, {NO_FINAL}"),
+        # A final counts within half a bandwidth.
+        ([finals("qp", {1.4955: 50})], "pass"),
+        ([finals("qp", {1.5046: 50})], NO_FINAL),
+        # The peak was 10 dB lower meanwhile, of which 0.3 dB may be scatter.
+        ([finals("qp", {1.5: 46.3}), finals("peak", {1.5: 50})], "pass"),
+        ([finals("qp", {1.5: 46.4}), finals("peak", {1.5: 50})], ABSENT),
+        ([finals("qp", {1.5: 55}), finals("peak", {1.499: 20, 1.5: 60})], "pass"),
+        ([trace("qp", {1.5: 50}, np.arange(1.501e6, 2e6, 4e3))], NO_FINAL),
+    ],
+)
+def test_what_settles_a_peak_of_60(lists, expected):
+    assert found(evaluated(QUIET_AV, trace("peak", {1.5: 60}), *lists)) == expected
+
+
+def test_the_allowance_for_spacing_is_no_sign_of_an_absent_emission():
+    sweeps = trace("peak", {1.5: 60}, COARSE_HZ), trace("av", hertz=np.linspace(*COARSE_HZ[[0, -1]], 300))
+    evaluation = evaluated(*sweeps, finals("qp", {1.5: 55}), finals("peak", {1.5: 60}))
+    assert (found(evaluation), evaluation.figures["allowance_db"]) == ("pass", 6.02)
+
+
+def test_finals_do_not_settle_a_peak_list_that_was_cut_short():
+    hertz = np.arange(0.6e6, 4.9e6, 4e3)
+
+    def with_peaks(count):
+        places = (hertz[1::2][:count] / 1e6).tolist()
+        sweeps = trace("peak", dict.fromkeys(places, 58), hertz), trace("av", hertz=hertz)
+        return found(evaluated(*sweeps, finals("qp", dict.fromkeys(places[:MOST_PEAKS], 50))))
+
+    assert (with_peaks(3), with_peaks(MOST_PEAKS + 1)) == ("pass", NO_FINAL)
+
+
+def test_thinning_keeps_an_excess_beside_a_higher_level_under_a_higher_limit():
+    hertz = np.arange(4.99e6 + 500, 5.01e6, 100.0)
+    evaluation = evaluated(trace("av", hertz=hertz), trace("qp", {5: 56.5, 5.0001: 59}, hertz))
+    assert (found(evaluation), evaluation.figures["worst"]["frequency_hz"]) == (OVER, 5e6)
+
+
+@pytest.mark.parametrize(("level", "expected"), [(46, "pass"), (47, f"{NO_FINAL}, inconclusive unpaired")])
+def test_lines_need_pairing_only_where_a_peak_is_over(level, expected):
+    lines = [trace("peak", {1.5: level}, name=line) for line in ("L1", "N")]
+    assert found(evaluated(*lines, QUIET_AV)) == expected
+
+
+@pytest.mark.parametrize(
+    ("other", "expected"),
+    [
+        (trace("sample", {1.5: 56}), "pass"),
+        (trace("sample", {1.5: 56.1}), "inconclusive detector"),
+        (trace("peak", {1.5: 56.1}, processed="smoothed"), "inconclusive detector"),
+        (trace("qp", {1.5: nan}), INVALID),
+        (trace("qp", {1.5: -np.inf}), INVALID),
+        (trace("qp", rbw_hz=8.9e3), "inconclusive bandwidth"),
+        (trace("qp", hertz=np.arange(1e6, 2e6, 9.2e3)), "inconclusive spacing"),
+        # Thermal noise in 9 kHz is -27.46 dBµV.
+        (trace("qp", floor=-27.4), "pass"),
+        (trace("qp", floor=-27.5), INVALID),
+        (trace("qp", floor=-100, unit="dBm", offset_db=107), "pass"),
+        (trace("qp", floor=-140, unit="dBm", offset_db=107), INVALID),
+    ],
+)
+def test_a_flawed_trace_beside_a_sound_one(other, expected):
+    assert found(evaluated(trace("peak"), other)) == expected
+
+
+def test_a_damaged_file_does_not_pass():
+    assert found(evaluated(trace("peak"), damage=["Cut short."])) == "inconclusive damaged-file"
+
+
+def test_too_wide_a_bandwidth_shows_compliance_but_no_excess():
+    evaluation = evaluated(QUIET_AV, trace("qp", {1.5: 70}, rbw_hz=1e5))
+    assert found(evaluation) == f"inconclusive bandwidth, {NO_FINAL}"
+    assert not said(evaluation.notes, "least margin")
+    assert said(evaluation.deviations, "1–2 MHz needs 9 kHz. A wider")
+    assert not said(evaluated(trace("peak")).deviations, "A wider")
+
+
+def test_thermal_noise_is_that_of_the_narrowest_bandwidth():
+    evaluation = evaluated(trace("peak", hertz=LAMPS_HZ, floor=-40, rbw_hz=nan), limit=LAMPS)
+    assert found(evaluation) == "pass"
+
+
+def test_an_unconfirmed_limit_is_named_even_for_finals_alone():
+    assert evaluated(finals("qp", {1: 90, 2: 90}), limit="cispr14-1/mains/appliances").unconfirmed
+
+
+def test_the_most_urgent_frequency_is_named_first():
+    (reason,) = evaluated(trace("peak"), finals("peak", {1.2: 57, 6: 60.5, 7: 51})).reasons
+    assert reason.endswith("at 1.2 MHz; 6 MHz; 7 MHz.")
+
+
+def test_traces_are_named_as_far_as_needed_to_tell_them_apart():
+    def place(*others):
+        reasons = evaluated(QUIET_AV, trace("qp", {1.5: 60}, name="N"), *others).reasons
+        return reasons[0].removeprefix("Over the limit at 1.5 MHz").partition(":")[0]
+
+    assert place() == ""
+    assert place(trace("qp", name="L1"), ambient("qp", 20)) == " (N)"
+    assert place(trace("qp", name="L1", file="other.csv")) == " (scan.csv, N)"
+
+
+def test_the_set_up_is_reported():
+    field = trace("qp", hertz=FIELD_HZ, rbw_hz=120e3, unit="dBuV/m")
+    assert said(evaluated(field, limit=FIELD).notes, "the limit's, 10 m")
+    closer = evaluated(field, limit=FIELD, distance_m=3, limit_offset_db=10.46)
+    assert said(closer.deviations, "Measured at 3 m; the limit moves by +10.5 dB")
+    term = {"name": "lisn", "frequencies_hz": [0, 1e9], "decibels": [1, 1]}
+    for unit, terms, bare in (("dBm", [], True), ("dBm", [term], False), ("dBuV", [], False)):
+        notes = evaluated(QUIET_AV, trace("qp", unit=unit), terms=terms).notes
+        assert said(notes, "No correction") == bare
+
+
+@pytest.mark.parametrize(
+    ("band", "reserved"), [([6.765e6, 6.795e6], 1), ([13.553e6, 13.567e6], 0)]
+)
+def test_only_some_bands_of_table_1_are_unrestricted(band, reserved):
+    deviations = evaluated(trace("peak"), exempt_hz=[band]).deviations
+    assert sum("note 3" in text for text in deviations) == reserved
+
+
+def test_ranges():
+    assert without([(1, 5), (5, 9)], [(2, 3)]) == [(1, 2), (3, 9)]
+    assert without([(1, 9), (2, 3)], [(0, 1), (4, 9)]) == [(1, 4)]
