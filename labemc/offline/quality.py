@@ -8,8 +8,9 @@ import numpy as np
 from ..evaluation.emission import DETECTOR_NAMES, bounds, note_ambient_margin
 from ..evaluation.peaks import Criterion
 from ..evaluation.verdicts import Evaluation
+from ..limits.confidence import join_ranges
 from ..units import format_frequency, format_unit
-from .ranges import joined, spelt, without
+from .ranges import spelt, without
 from .traces import CorrectedTrace
 
 # Thermal noise in 1 Hz at 50 ohms.
@@ -21,8 +22,8 @@ def judge_coverage(
 ) -> None:
     limit = criterion.limit
     sweeps = [trace for trace in traces if trace.is_sweep]
-    covered = joined([part.ends for trace in sweeps for part in trace.parts])
-    whole = joined([span[:2] for span in limit.spans()])
+    covered = join_ranges([part.ends for trace in sweeps for part in trace.parts])
+    whole = join_ranges([span[:2] for span in limit.spans()])
     missing = without(whole, covered)
     evaluation.scope = (
         f"{limit.standard}, {limit.title} ({limit.id}), {spelt(covered) or 'no range'}."

@@ -1,24 +1,16 @@
 """Ranges of frequency, as sets."""
 
 from ..evaluation.emission import listed
+from ..limits.confidence import join_ranges
 from ..units import format_range
 
 Ranges = list[tuple[float, float]]
 
 
-def joined(ranges: Ranges) -> Ranges:
-    result: Ranges = []
-    for low, high in sorted(ranges):
-        if result and low <= result[-1][1]:
-            low, high = result[-1][0], max(high, result.pop()[1])
-        result.append((low, high))
-    return result
-
-
 def without(ranges: Ranges, taken: Ranges) -> Ranges:
     left: Ranges = []
-    for low, high in joined(ranges):
-        for first, last in joined(taken):
+    for low, high in join_ranges(ranges):
+        for first, last in join_ranges(taken):
             if low < min(first, high):
                 left.append((low, min(first, high)))
             low = max(low, last)
