@@ -8,6 +8,7 @@ import gc
 import multiprocessing
 import os
 import signal
+import sys
 import time
 import tomllib
 from fnmatch import fnmatch
@@ -23,7 +24,7 @@ KILLED, SURVIVED, UNREACHED = "killed", "survived", "unreached"
 SETTINGS = tomllib.loads((ROOT / "tests/verdicts/mutants.toml").read_text(encoding="utf-8"))
 _FOLDERS = ("labemc/evaluation", "labemc/offline", "procedures")
 # A mutant that takes this many times as long as the original is taken to hang.
-_SLOWER, _LEAST_S = 5, 2.0
+_SLOWER, _LEAST_S, _LONGEST_WAIT_S = 5, 2.0, 300
 
 
 def verdict_mutants(patterns=("*",)):
@@ -82,6 +83,8 @@ class _Trial:
         gc.freeze()
         for mutant in [] if session.testsfailed else self._mutants:
             self.outcomes[mutant] = self._try(mutant)
+            if sys.stderr.isatty():
+                print(f"{len(self.outcomes)} of {len(self._mutants)}", end="\r", file=sys.stderr)
         return True
 
     @pytest.hookimpl(wrapper=True)
@@ -140,7 +143,7 @@ class _Trial:
         index = context.RawValue("i", -1)
         child = context.Process(target=self._run, args=(items, mutant, index))
         child.start()
-        child.join(60 + 20 * self._most_s)
+        child.join(_LONGEST_WAIT_S)
         child.kill()
         child.join()
         if index.value < 0:

@@ -134,7 +134,8 @@ def test_secondary_components_exactly_on_their_bounds(quantile, odd, expected):
 
 def test_a_waveguide_needs_every_point_and_takes_the_mean_plus_1_15_deviations():
     assert found(plane([30, 30, None], cell=CELL)) == NOT_COVERED
-    assert plane([28, 30, 32], cell=CELL).figures["highest_forward_dbm"] == pytest.approx(32.3)
+    figures = plane([28, 30, 32], cell=CELL).figures
+    assert figures == {"frequencies": {"uniform": 1}, "highest_forward_dbm": pytest.approx(32.3)}
 
 
 def amplifier(drop=5.1, harmonics=(-20, -20), done=2, checks=2, **method):

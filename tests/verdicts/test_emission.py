@@ -43,7 +43,8 @@ def emission(
 ):
     """`more` are further sweeps."""
     method = dict(method or {})
-    factor = {"name": "factor", "frequencies_hz": [1e6, 1e9], "decibels": [FACTOR] * 2}
+    factor = {"name": "factor", "frequencies_hz": [1e6, 101e6, 1e9]}
+    factor["decibels"] = method.pop("factors", [FACTOR] * 3)
     group = {"name": "g", "path": "a", "place": "", "terms": [factor], "ambient_poses": []}
     group |= {"bands": method.pop("bands", [band()]), "poses": [["", None, None]]}
     usual = {
@@ -109,6 +110,18 @@ def test_an_excess_is_the_euts_only_if_the_ambient_is_low(ambient, readings, exp
     assert found(emission(31, ambient=ambient, readings=readings)) == expected
 
 
+def test_the_noise_of_the_ambient_is_raised_from_its_least_attenuation():
+    more, readings = [sweep("ambient", 0, attenuation_db=20)], [reading(31, attenuation_db=20)]
+    assert found(emission(31, ambient=12.6, more=more, readings=readings)) == AMBIENT
+
+
+def test_levels_without_a_correction_are_invalid_and_the_rest_still_give_margins():
+    evaluation = emission(peak=20, ambient=15, method={"factors": [FACTOR, FACTOR, nan]})
+    assert found(evaluation) == "inconclusive invalid"
+    assert evaluation.figures["worst"]["margin_db"] == 10
+    assert evaluation.figures["ambient_margin_db"] == 15
+
+
 @pytest.mark.parametrize(
     ("more", "holds", "expected"),
     [
@@ -146,6 +159,16 @@ def test_an_excess_beside_a_declared_carrier(side, away_hz, carrier, declared, e
     assert said(evaluation.notes, f"highest peak is {carrier:.1f} dBµV/m") == declared
 
 
+def test_what_is_not_judged_is_still_listed():
+    ism = band(102e6, 103e6, judged=False)
+    carrier = sweep("prescan", 90, of=ism)
+    carrier["readings_dbuv"][0] = nan
+    review = [{"action": "drop", "frequency_hz": 100.9e6}]
+    notes = emission(20, more=[carrier], method={"bands": [band(), ism]}, review=review).notes
+    assert said(notes, "90.0 dBµV/m, at 102.5 MHz")
+    assert said(notes, "dropped from the peak list: 100.9 MHz")
+
+
 def test_the_margins_that_are_reported():
     evaluation = emission(peak=30, ambient=24)
     assert evaluation.figures["worst"]["margin_db"] == 0
@@ -177,8 +200,9 @@ def in_situ(total, under=6.0206, varies=0.5, behaviour="steady", detector="qp"):
     row = AT_PEAK | {"behaviour": behaviour} | {key: v - FACTOR for key, v in levels.items()}
     method = {"annex_c": {"exponent": 1.1, "steady_db": 0.5, "most_ratio": 2}}
     finals = [reading(total, detector)]
+    rows = [row, row | {"peak_hz": 0, "behaviour": "drifting"}]
     return emission(
-        total, 40, total - under, (), method, "in-situ-emission", broadcasts=[row], finals=finals
+        total, 40, total - under, (), method, "in-situ-emission", broadcasts=rows, finals=finals
     )
 
 

@@ -44,7 +44,7 @@ def at(point, **columns):
     return {"pass_number": 1, "point": point, **columns}
 
 
-def immunity(changes=None, method=None, earlier=(), procedure="radiated-immunity", **tables):
+def immunity_entry(changes=None, method=None, procedure="radiated-immunity", **tables):
     """`changes` holds the columns to change, by point."""
     usual = {
         "points": [
@@ -55,8 +55,11 @@ def immunity(changes=None, method=None, earlier=(), procedure="radiated-immunity
         "watching": [{"pass_number": 1, "watched": True}],
         **{name: [] for name in ("withdrawn", "events", "grades", "samples", "calibration")},
     }
-    own = entry(procedure, METHOD | (method or {}), **usual | tables)
-    return result(*earlier, own).tests[-1].evaluation
+    return entry(procedure, METHOD | (method or {}), **usual | tables)
+
+
+def immunity(*changes, earlier=(), **keys):
+    return result(*earlier, immunity_entry(*changes, **keys)).tests[-1].evaluation
 
 
 @pytest.mark.parametrize(
@@ -166,6 +169,26 @@ def test_an_unfit_calibration_earlier_in_the_plan(procedure, key, factor, expect
     method = {"range_hz": [1e8, 2e8], "points": 1, "line": {"path": "a", "plate spacing": 1}}
     calibration = entry("stripline-calibration", method, factors=[{"factor_per_m": factor}])
     assert found(immunity(method=key, earlier=[calibration], procedure=procedure)) == expected
+
+
+def test_what_is_unconfirmed_in_a_calibration_is_so_in_the_test():
+    earlier = immunity_entry(method={"unconfirmed": ["A rule."]})
+    assert immunity(method={"calibration_tests": [1]}, earlier=[earlier]).unconfirmed == ["A rule."]
+
+
+def test_a_replay_needs_no_monitor_probe():
+    rows = [at(n, **POINT, dwell_s=5.0) for n in range(11)]
+    for row in rows:
+        del row["monitor_v_per_m"]
+    assert found(immunity(points=rows)) == "pass"
+
+
+def test_a_long_list_of_places_is_cut_after_six():
+    for points, cut in (([0, 2, 4, 6, 8, 10], False), ([0, 2, 4, 6, 8, 10, 11], True)):
+        passes = [METHOD["passes"][0] | {"spots_hz": [150e6, 160e6]}]
+        rows = [at(n, **POINT, dwell_s=5.0) for n in range(12) if n not in points]
+        reasons = immunity(method={"passes": passes, "monitors": []}, points=rows).reasons
+        assert said(reasons, "more") == cut
 
 
 def test_what_the_report_is_told():

@@ -45,7 +45,8 @@ def losses(rows, procedure="shielding-effectiveness", hertz=(1e6,), **method):
         "doubts": [],
         "hunt": False,
     }
-    return judged(procedure, usual | method, transfers=rows, hunts=[], written=[])
+    written = [{"file": name} for name in ("a.csv", "b.csv", "c.csv")]
+    return judged(procedure, usual | method, transfers=rows, hunts=[], written=written)
 
 
 @pytest.mark.parametrize("procedure", ["shielding-effectiveness", "filter-insertion-loss"])
@@ -158,6 +159,7 @@ def test_the_figures_of_a_loss():
     assert worst(door(55), door(58, point="seam"), door(50, 50, point="vent"))["level"] == 55
     assert [worst(door(loss, 20))["at_least"] for loss in (74, 74.1)] == [False, True]
     assert worst(door(90, 20))["level"] == 80
+    assert said(losses([*references(), door(62, 37)]).reasons, "a range of 63.0 dB")
     evaluation = losses([*references(-0.5), *references(0.25, hertz=2e6), door(70)])
     assert (evaluation.figures["drift_db"], said(evaluation.notes, "is 10.0 dB")) == (0.5, True)
 
@@ -173,7 +175,8 @@ def test_the_figures_of_a_loss():
     ],
 )
 def test_path_loss(loss, floor, expected):
-    assert found(losses([*references(), door(loss, floor)], "path-loss", requirement=[])) == expected
+    evaluation = losses([*references(), door(loss, floor)], "path-loss", requirement=[])
+    assert (found(evaluation), evaluation.figures["table"]) == (expected, "c.csv")
 
 
 def site(kind, rows, method, **tables):
@@ -211,6 +214,7 @@ def test_noise_on_either_reading_narrows_the_tolerance():
     assert found(nsa(3.08, direct_floor=80)) == "pass"
     assert found(nsa(3.09, direct_floor=80)) == found(nsa(3.09, floor=46.91)) == UNDECIDED
     assert found(nsa(0, floor=70)) == NOT_COVERED
+    assert nsa(0).scope.endswith("1 MHz, within ±4 dB.")
     assert nsa(3).figures["worst"] == {
         "point": "door",
         "frequency_hz": 1e6,
@@ -260,6 +264,8 @@ def quiet_zone(limit, ripple=1.0, mean=-20.0, slope=0.0, floor=SILENT, drift=0.0
         # Noise at -64 dB, 20 dB under the limit, is an error of 0.83 dB; at -66 dB, of 0.66 dB.
         (-44, {"floor": 36}, UNDECIDED),
         (-44, {"floor": 34}, "pass"),
+        # Against a reflection over the limit, noise counts for less: 1.12 dB, and not 1.28 dB.
+        (-46, {"floor": 38}, OUTSIDE),
         (-30, {"ripple": 0.019}, NOT_COVERED),
         (-30, {"mean": -25.9}, "pass"),
         (-30, {"mean": -26.1}, NOT_COVERED),
