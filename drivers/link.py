@@ -27,6 +27,7 @@ _STUCK_AFTER_S = 0.2
 _MOST_STALE_LINES = 200
 _LARGEST_BLOCK = 400_000_000
 _OVERLOAD = 9.9e37
+_NUMBER = re.compile(r"[+-]?(?:[0-9]++(?:\.[0-9]*+)?|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
 _TERMINATOR_NAMES = {"\n": "LF", "\r": "CR", "\r\n": "CR LF"}
 
 
@@ -48,10 +49,14 @@ class Dialect:
 
 def parse_number(reply: str) -> float:
     """SCPI's codes for overload and for no value come back as NaN."""
-    if not re.fullmatch(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?", reply):
+    if not _NUMBER.fullmatch(reply):
         raise ValueError(reply)
     value = float(reply)
     return math.nan if abs(value) >= _OVERLOAD * 0.999 else value
+
+
+def _nothing(port: Reader) -> None:
+    """Some instruments answer a setting only to refuse it. The next query then reads that."""
 
 
 class Link:
@@ -71,11 +76,11 @@ class Link:
         )
         self._port: AnyPort | None = None
         self._identity: str | None = None
-        self._in_step = False
+        self._in_step = self._all_was_read = False
         self._closed = False
         self.lock = threading.RLock()
-        # How many exchanges had to be sent again.
-        self.repeats = 0
+        # How many exchanges succeeded, and how many of those had to be sent again.
+        self.exchanges = self.repeats = 0
         # Identity queries whose replies may yet come, and the latest that did come.
         self._identities_owed = 0
         self._last_identity = ""
@@ -107,7 +112,7 @@ class Link:
 
     def write(self, *commands: str) -> None:
         """Sends without proof of arrival. What matters goes through `query(..., after=...)`."""
-        self._exchange(commands, lambda port: None)
+        self._exchange(commands, _nothing)
 
     def query(self, command: str, *, after: Sequence[str] = ()) -> str:
         return self.query_as(str, command, after=after)
@@ -119,11 +124,13 @@ class Link:
         *,
         after: Sequence[str] = (),
         extra_s: float = 0.0,
+        before_repeat: Callable[[], None] | None = None,
     ) -> Reply:
         """Sends `after` and then the query. If the reply fails, all of it is sent again.
 
         `parse` raises ValueError for a reply of the wrong form. `extra_s` is how long the
         instrument is expected to be busy; the short timeout is back in force afterwards.
+        `before_repeat` raises if it is no longer safe to send the commands.
         """
 
         def receive(port: Reader) -> Reply:
@@ -135,7 +142,7 @@ class Link:
             except ValueError:
                 raise OSError(f"the reply {reply[:80]!r} makes no sense") from None
 
-        return self._exchange([*after, command], receive)
+        return self._exchange([*after, command], receive, before_repeat)
 
     def query_block(self, command: str, *, after: Sequence[str] = ()) -> bytes:
         """The payload of an IEEE 488.2 definite-length block."""
@@ -167,13 +174,21 @@ class Link:
             with closing(self._new_port()) as second:
                 second.write(message)
 
-    def _exchange(self, commands: Sequence[str], receive: Callable[[Reader], Reply]) -> Reply:
+    def _exchange(
+        self,
+        commands: Sequence[str],
+        receive: Callable[[Reader], Reply],
+        before_repeat: Callable[[], None] | None = None,
+    ) -> Reply:
         messages = [self._frame(command) for command in commands]
         shown = "; ".join(commands)
         first_error: OSError | None = None
 
         def send() -> str | None:
             if not (self._in_step and self._port):
+                self._synchronise()
+            elif self._all_was_read and self._has_surplus(self._port):
+                self._log(f"{self.name} sent more than it was asked for. Reconnected")
                 self._synchronise()
             # Stays false after any exception, Ctrl-C included.
             self._in_step = False
@@ -183,6 +198,8 @@ class Link:
 
         with self.lock:
             for _ in range(_ATTEMPTS):
+                if first_error and before_repeat:
+                    before_repeat()
                 try:
                     self._late_identity = self._taped("send", list(commands), send)
                     reply = receive(
@@ -197,12 +214,23 @@ class Link:
                         raise self._failure(shown, error) from error
                     continue
                 self._in_step = True
+                self._all_was_read = receive is not _nothing
+                self.exchanges += 1
                 if first_error:
                     self.repeats += 1
                     self._log(f"{self._failure(shown, first_error)}. Reconnected and repeated it")
                 return reply
         assert first_error is not None
         raise self._failure(shown, first_error) from first_error
+
+    @staticmethod
+    def _has_surplus(port: AnyPort) -> bool:
+        """On a stream, a reply that came twice would make every later one lag by a query."""
+        return (
+            not isinstance(port, prologix.GpibPort)
+            and port.is_stream
+            and bool(port.read_waiting(0).strip())
+        )
 
     def _refuse_late_identity(self, reply: str) -> None:
         """After a failed attempt to get in step, its identity may be taken for the next one's."""

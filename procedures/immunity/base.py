@@ -8,17 +8,13 @@ from typing import Any
 from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
-from labemc.evaluation.clauses import Clause
-from labemc.evaluation.verdicts import Evaluation
-from labemc.reports.content import Block
-from labemc.results.curves import Curve
-from labemc.results.result import TestResult
 from labemc.results.schema import Row
 from labemc.roles.sources import Modulation
 from labemc.units import format_frequency, format_range
 
 from ..calibration.replay import Replay
 from ..calibration.table import CALIBRATION_TABLES
+from ..decision_rules import BY_GRADE
 from . import auditing, judging, presenting
 from .gauges import Gauge, Lag, Sample, Sampler
 from .ledger import OPERATOR, graded_events, standing_points
@@ -42,6 +38,7 @@ class ImmunityTest(LevelledTest):
 
     settings: ExposureSettings
     main_table = "points"
+    decision_rule = BY_GRADE
     stress = FIELD
     replay: Replay | None = None
 
@@ -64,7 +61,7 @@ class ImmunityTest(LevelledTest):
         usual_s = least_dwell_s if self.standard.decades_per_second else _USUAL_DWELL_S
         self.timing = Timing(settings.dwell or usual_s, max(settings.spot_dwell, least_dwell_s))
         self.monitors = make_monitors(settings.monitors, preparation)
-        self.instruments += [m.instrument for m in self.monitors if m.instrument]
+        self.add_instruments(m.instrument for m in self.monitors if m.instrument)
         self.needs_watcher = any(entry.type == OPERATOR for entry in settings.monitors)
         self.passes: list[Pass] = []
         self.deviations = self._range_deviations()
@@ -171,18 +168,29 @@ class ImmunityTest(LevelledTest):
                 return
         if self.replay and not self.replay.load(context):
             return
+        # Read once, as no pass changes what another has left to do.
+        done = standing_points(context.rows).keys()
+        owed = owed_searches(context.rows) if self.settings.threshold_search else set()
+        before_s = 0.0
         try:
             for current in self.passes:
-                self._run_pass(context, current)
+                points = [(current.number, point) for point in range(len(current.frequencies_hz))]
+                todo = [key[1] for key in points if key not in done or key in owed]
+                own = {key[1] for key in points if key in owed}
+                self._run_pass(context, current, todo, own, before_s)
+                before_s += self._time_s(current, len(points))
         except EutLost:
             context.say("The EUT no longer works, so this test ends here.", "warning")
 
-    def _run_pass(self, context: Context, current: Pass) -> None:
-        done = standing_points(context.rows)
-        searching = self.settings.threshold_search
-        owed = owed_searches(context.rows, current.number) if searching else set()
-        points = range(len(current.frequencies_hz))
-        todo = [p for p in points if (current.number, p) not in done or p in owed]
+    def _run_pass(
+        self, context: Context, current: Pass, todo: list[int], owed: set[int], before_s: float
+    ) -> None:
+        """`owed` are the points that lack a threshold; `before_s` is what earlier passes take."""
+
+        def report(point: int) -> None:
+            label = f"{format_frequency(current.frequencies_hz[point])}, {current.label}"
+            context.progress((before_s + self._time_s(current, point)) / self.duration_s, label)
+
         watch = Watch(context, current, self.monitors, self.settings, self.standard, self.stress)
         if todo:
             self.prepare_room(
@@ -201,10 +209,11 @@ class ImmunityTest(LevelledTest):
                 bool(self.replay),
                 lambda sample: self.point_columns(context, current, sample),
             )
-            search = ThresholdSearch(context, current, sampler, watch) if searching else None
+            searching = self.settings.threshold_search
+            search = ThresholdSearch(context, current, sampler, watch, owed) if searching else None
             leveller = self.leveller(sampler, current)
             scan = Scan(context, current, sampler, leveller, watch, self.timing, habits, search)
-            scan.run(todo, lambda point: self._report(context, current, point))
+            scan.run(todo, report)
             context.rf_off()
         watch.finish()
 
@@ -219,13 +228,6 @@ class ImmunityTest(LevelledTest):
         scanned = min(points, len(of.scan_hz))
         spots_s = (points - scanned) * self.timing.spot_dwell_s
         return scanned * self.timing.dwell_s + spots_s + points * self.overhead_s(of)
-
-    def _report(self, context: Context, current: Pass, point: int) -> None:
-        earlier = self.passes[: current.number - 1]
-        done_s = sum(self._time_s(p, len(p.frequencies_hz)) for p in earlier)
-        done_s += self._time_s(current, point)
-        label = f"{format_frequency(current.frequencies_hz[point])}, {current.label}"
-        context.progress(done_s / self.duration_s, label)
 
     def _chosen_field(self, preparation: Preparation) -> float:
         key, unit, levels = self.stress.key, self.stress.unit, self.standard.levels
@@ -274,18 +276,7 @@ class ImmunityTest(LevelledTest):
             deviations.append(f"The scan moves in steps of {settings.step:g} %.")
         return deviations
 
-    @staticmethod
-    def evaluate(test: TestResult) -> Evaluation:
-        return judging.evaluate(test)
-
-    @staticmethod
-    def present(test: TestResult) -> list[Block]:
-        return presenting.present(test)
-
-    @staticmethod
-    def audit(test: TestResult) -> list[Clause]:
-        return auditing.audit(test)
-
-    @staticmethod
-    def curves(test: TestResult) -> list[Curve]:
-        return presenting.curves(test)
+    evaluate = staticmethod(judging.evaluate)
+    present = staticmethod(presenting.present)
+    audit = staticmethod(auditing.audit)
+    curves = staticmethod(presenting.curves)
