@@ -98,7 +98,8 @@ class Judgement:
                 Peak(f, f, f, trace.detector, level, level - line, decisive=True, masked=False)
                 for f, level, line in points
             ]
-        bandwidth = max((part.required_hz for part in trace.parts), default=1.0)
+        # The narrowest, so that no final speaks for more than it would in its own band.
+        bandwidth = min((part.required_hz for part in trace.parts), default=1.0)
         # Finals must settle every single point. Without any, a thinned trace has the same peaks.
         exact = any(other.is_list for other in self._usable)
         kept = slice(None) if exact else trace.thinned(levels - limit)
