@@ -21,6 +21,9 @@ Uncertainty = dict[str, Any]
 _DIVISORS = {"rectangular": math.sqrt(3), "triangular": math.sqrt(6), "u-shaped": math.sqrt(2)}
 _COVERAGE_FACTOR = 2
 _LARGEST_U_CISPR_DB = 10
+_LARGEST_COMBINED_DB = 100
+
+_Reading = Annotated[float, Field(ge=-1000, le=1000)]
 
 
 def _half_width(value: Any) -> float:
@@ -44,7 +47,7 @@ class Input(Section):
     k: Annotated[float, Field(gt=0)] | None = None
     mismatch: Mismatch | None = None
     # Repeated readings in dB, of which the result is one.
-    readings: Annotated[list[float], Field(min_length=2)] | None = None
+    readings: Annotated[list[_Reading], Field(min_length=2)] | None = None
     sensitivity: float = 1.0
 
     @model_validator(mode="after")
@@ -110,6 +113,10 @@ def load_uncertainty(name: str, parent: Document | None = None) -> Uncertainty:
     u_cispr, confirmed = _u_cispr(budget, document)
     inputs = [entry.row() for entry in budget.inputs]
     combined = math.hypot(*(row["standard_db"] for row in inputs))
+    if not combined <= _LARGEST_COMBINED_DB:
+        raise document.error(
+            ["inputs"], f"they come to more than {_LARGEST_COMBINED_DB} dB. Check their values"
+        )
     # To 0.1 dB, as U_cispr is stated.
     expanded = round(_COVERAGE_FACTOR * combined, 1)
     return {

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import PurePosixPath
@@ -35,13 +36,13 @@ def read_limit_table(content: bytes, name: str, choices: str, options: ReadOptio
     doubts = [w[0].lower() + w[1:] for w in file.warnings if "It is taken as" in w]
     unit_doubt = [doubt for doubt in doubts if doubt.startswith("the unit")]
     levels: dict[tuple[float, float, int], dict[str, tuple[float, float]]] = {}
+    # Rows may repeat a band with another level.
+    copies: Counter[tuple[float, float, str]] = Counter()
     for trace in traces:
+        detector = trace.detector or "peak"
         for low, high, ends in _segments(trace):
-            # Rows may repeat a band with another level.
-            copy = 0
-            while (trace.detector or "peak") in levels.setdefault((low, high, copy), {}):
-                copy += 1
-            levels[low, high, copy][trace.detector or "peak"] = ends
+            levels.setdefault((low, high, copies[low, high, detector]), {})[detector] = ends
+            copies[low, high, detector] += 1
     if not levels:
         raise InputError(f"{name}: a limit needs levels at two frequencies or more")
     doubt = "; ".join(unit_doubt + ([] if traces[0].detector else [_NO_DETECTOR]))
