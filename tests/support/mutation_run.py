@@ -59,6 +59,7 @@ def try_mutants(chosen, tests, most_s):
     """Each mutant's outcome. It survives once tests that take `most_s` have passed."""
     trial = _Trial(chosen, most_s)
     options = ["-n0", "-p", "no:cacheprovider", "-o", "tmp_path_retention_policy=failed", "-qq"]
+    options += ["--ignore", str(ROOT / "tests/verdicts/test_mutants.py")]
     if pytest.main([*options, *(str(ROOT / test) for test in tests)], [trial]):
         raise SystemExit("The tests must pass before any mutant is tried.")
     return trial.outcomes

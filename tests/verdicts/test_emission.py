@@ -39,7 +39,13 @@ def reading(level, detector="qp", purpose="final", **columns):
 
 
 def emission(
-    final=None, peak=40.0, ambient=0.0, more=(), method=None, procedure="radiated-emission", **tables
+    final=None,
+    peak=40.0,
+    ambient=0.0,
+    more=(),
+    method=None,
+    procedure="radiated-emission",
+    **tables,
 ):
     """`more` are further sweeps."""
     method = dict(method or {})

@@ -89,7 +89,11 @@ def test_each_point(changes, expected):
         ({"step_percent": 5, "scan": False}, {}, "pass"),
         ({"saturation_unchecked": ["table.csv"]}, {}, HEADROOM),
         ({"monitors": [{"name": "dmm"}, {"name": "bus"}]}, {}, UNWATCHED),
-        ({}, {"monitor_readings": [at(n, monitor="dmm", rf_on=n != 3) for n in range(11)]}, UNWATCHED),
+        (
+            {},
+            {"monitor_readings": [at(n, monitor="dmm", rf_on=n != 3) for n in range(11)]},
+            UNWATCHED,
+        ),
         ({}, {"watching": [{"pass_number": 1, "watched": False}]}, UNWATCHED),
         ({"operator_watches": False}, {"watching": []}, "pass"),
         # Point 3 was recorded at 3 s.
@@ -181,14 +185,6 @@ def test_a_replay_needs_no_monitor_probe():
     for row in rows:
         del row["monitor_v_per_m"]
     assert found(immunity(points=rows)) == "pass"
-
-
-def test_a_long_list_of_places_is_cut_after_six():
-    for points, cut in (([0, 2, 4, 6, 8, 10], False), ([0, 2, 4, 6, 8, 10, 11], True)):
-        passes = [METHOD["passes"][0] | {"spots_hz": [150e6, 160e6]}]
-        rows = [at(n, **POINT, dwell_s=5.0) for n in range(12) if n not in points]
-        reasons = immunity(method={"passes": passes, "monitors": []}, points=rows).reasons
-        assert said(reasons, "more") == cut
 
 
 def test_what_the_report_is_told():

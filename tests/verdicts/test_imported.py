@@ -39,7 +39,9 @@ def test_the_lower_limit_holds_at_a_transition_and_a_level_on_it_passes(
 ):
     span = np.arange(4.9e6, 5.1e6, 4e3)
     keys = {"hertz": span} if kind is trace else {}
-    evaluation = evaluated(trace("av", hertz=span), trace("peak", hertz=span), kind("qp", {hertz / 1e6: level}, **keys))
+    evaluation = evaluated(
+        trace("av", hertz=span), trace("peak", hertz=span), kind("qp", {hertz / 1e6: level}, **keys)
+    )
     assert found(evaluation) == expected
 
 
@@ -99,7 +101,10 @@ def test_what_settles_a_peak_of_60(lists, expected):
 
 
 def test_the_allowance_for_spacing_is_no_sign_of_an_absent_emission():
-    sweeps = trace("peak", {1.5: 60}, COARSE_HZ), trace("av", hertz=np.linspace(*COARSE_HZ[[0, -1]], 300))
+    sweeps = (
+        trace("peak", {1.5: 60}, COARSE_HZ),
+        trace("av", hertz=np.linspace(*COARSE_HZ[[0, -1]], 300)),
+    )
     evaluation = evaluated(*sweeps, finals("qp", {1.5: 55}), finals("peak", {1.5: 60}))
     assert (found(evaluation), evaluation.figures["allowance_db"]) == ("pass", 6.02)
 
@@ -115,13 +120,30 @@ def test_finals_do_not_settle_a_peak_list_that_was_cut_short():
     assert (with_peaks(3), with_peaks(MOST_PEAKS + 1)) == ("pass", NO_FINAL)
 
 
+def test_a_final_settles_every_point_of_its_hump_in_a_dense_sweep():
+    hertz = np.arange(1.49e6, 1.51e6, 100.0)
+    hump = trace("peak", hertz=hertz, floor=60 - np.abs(hertz - 1.5e6) / 1e3)
+    assert found(evaluated(hump, trace("av", hertz=hertz), finals("qp", {1.5: 50}))) == "pass"
+
+
+@pytest.mark.parametrize("top_hz", [149e3, 160e3])
+def test_a_final_reaches_no_further_because_the_sweep_goes_on_into_a_wider_bandwidth(top_hz):
+    """The limit is 110 dBµV. A final at 20 kHz, in 200 Hz, says nothing of 30 kHz."""
+    hertz = np.arange(20e3, top_hz, 100.0)
+    levels = np.where(hertz <= 30e3, 120 - hertz / 1e4, 10)
+    hump = trace("peak", hertz=hertz, floor=levels, rbw_hz=nan)
+    assert found(evaluated(hump, finals("qp", {0.02: 100}), limit=LAMPS)) == NO_FINAL
+
+
 def test_thinning_keeps_an_excess_beside_a_higher_level_under_a_higher_limit():
     hertz = np.arange(4.99e6 + 500, 5.01e6, 100.0)
     evaluation = evaluated(trace("av", hertz=hertz), trace("qp", {5: 56.5, 5.0001: 59}, hertz))
     assert (found(evaluation), evaluation.figures["worst"]["frequency_hz"]) == (OVER, 5e6)
 
 
-@pytest.mark.parametrize(("level", "expected"), [(46, "pass"), (47, f"{NO_FINAL}, inconclusive unpaired")])
+@pytest.mark.parametrize(
+    ("level", "expected"), [(46, "pass"), (47, f"{NO_FINAL}, inconclusive unpaired")]
+)
 def test_lines_need_pairing_only_where_a_peak_is_over(level, expected):
     lines = [trace("peak", {1.5: level}, name=line) for line in ("L1", "N")]
     assert found(evaluated(*lines, QUIET_AV)) == expected
@@ -171,7 +193,23 @@ def test_an_unconfirmed_limit_is_named_even_for_finals_alone():
 
 def test_the_most_urgent_frequency_is_named_first():
     (reason,) = evaluated(trace("peak"), finals("peak", {1.2: 57, 6: 60.5, 7: 51})).reasons
-    assert reason.endswith("at 1.2 MHz; 6 MHz; 7 MHz.")
+    assert reason.endswith("quasi-peak and average at 1.2 MHz; 6 MHz; 7 MHz.")
+    (reason,) = evaluated(trace("peak"), finals("peak", {0.9: 51, 1.2: 57})).reasons
+    assert reason.endswith("at 1.2 MHz; 900 kHz.")
+
+
+def test_what_no_trace_covers_does_not_pass():
+    assert found(evaluated(QUIET_AV)) == "inconclusive detector"
+    evaluation = evaluated(finals("qp", {1.2: 20, 1.5: 20}), trace("sample"))
+    assert found(evaluation) == "inconclusive not-covered"
+    assert said(evaluation.reasons, "single frequencies")
+    coarse = trace("peak", hertz=np.r_[100e3:150e3:1e3, 150e3:2e6:20e3], rbw_hz=nan)
+    assert said(evaluated(coarse, limit=LAMPS).reasons, "up to 20 kHz apart")
+
+
+def test_the_least_margin_of_a_pass_is_against_the_limit_at_its_own_frequency():
+    sweep = trace("peak", {4.9: 44, 5.08: 47}, np.arange(4.9e6, 5.1e6, 4e3))
+    assert evaluated(sweep).figures["worst"]["margin_db"] == 2
 
 
 def test_traces_are_named_as_far_as_needed_to_tell_them_apart():
@@ -181,6 +219,7 @@ def test_traces_are_named_as_far_as_needed_to_tell_them_apart():
 
     assert place() == ""
     assert place(trace("qp", name="L1"), ambient("qp", 20)) == " (N)"
+    assert place(trace("qp", name="L1")) == " (N)"
     assert place(trace("qp", name="L1", file="other.csv")) == " (scan.csv, N)"
 
 
@@ -195,9 +234,7 @@ def test_the_set_up_is_reported():
         assert said(notes, "No correction") == bare
 
 
-@pytest.mark.parametrize(
-    ("band", "reserved"), [([6.765e6, 6.795e6], 1), ([13.553e6, 13.567e6], 0)]
-)
+@pytest.mark.parametrize(("band", "reserved"), [([6.765e6, 6.795e6], 1), ([13.553e6, 13.567e6], 0)])
 def test_only_some_bands_of_table_1_are_unrestricted(band, reserved):
     deviations = evaluated(trace("peak"), exempt_hz=[band]).deviations
     assert sum("note 3" in text for text in deviations) == reserved

@@ -10,9 +10,10 @@ from labemc.evaluation.emission import Final, decide, listed
 from labemc.evaluation.peaks import Criterion
 from labemc.evaluation.uncertainty import load_uncertainty, note_uncertainty, require_range
 from labemc.evaluation.verdicts import Evaluation
-from labemc.limits import find_exposure_limit, find_limit, in_situ_distance_m
+from labemc.limits import all_limits, find_exposure_limit, find_limit, in_situ_distance_m
 from labemc.limits.confidence import MarkedRange, doubts, overall_mark
 from labemc.limits.curves import curves
+from labemc.limits.selection import select
 from support.offline import FIELD, MAINS, write_budget
 from support.records import said
 
@@ -106,3 +107,16 @@ def test_an_unconfirmed_u_cispr_is_marked(edition, confirmed):
     evaluation = Evaluation()
     note_uncertainty(load_uncertainty(f"lisn-150k-30M-{edition}"), evaluation)
     assert said(evaluation.unconfirmed, "U_cispr") != confirmed
+
+
+def test_a_misspelt_standard_or_measurement_gets_a_suggestion(tmp_path):
+    with pytest.raises(ValueError, match="Did you mean"):
+        select(all_limits(), {"standard": "cispr32-2016"}, None, False)
+    with pytest.raises(InputError, match="Did you mean 'lisn-150k-30M'"):
+        budget(tmp_path, 'u_cispr = "3.4 dB"', 'measurement = "lisn-150k-30"')
+
+
+@pytest.mark.parametrize("new", ["k = 5e-324", "k = 2\nsensitivity = 1e308"])
+def test_a_budget_of_absurd_size_is_refused(tmp_path, new):
+    with pytest.raises(InputError, match=r"inputs.*come to more than"):
+        budget(tmp_path, "k = 2", new)

@@ -36,6 +36,7 @@ def test_a_bound_on_the_limit_passes(mean, expected):
     evaluation = series([unit(mean + step) for step in (-1, 0, 1)])
     assert found(evaluation) == expected
     worst = evaluation.figures["worst"]
+    assert (worst["level"], worst["margin_db"]) == pytest.approx((mean + 2.04, 53.96 - mean))
     assert (worst["mean"], worst["levels"][1]) == (mean, mean)
     assert not said(evaluation.notes, "stands in")
 
@@ -76,6 +77,27 @@ def test_an_excess_stands_where_the_units_agree_or_a_wider_look_confirms_it():
         assert found(series(units)) == f"{OVER}, {UNALIGNED}"
 
 
+@pytest.mark.parametrize(("over", "expected"), [(2, "pass"), (3, UNALIGNED)])
+def test_more_than_a_fifth_of_the_units_over_at_their_own_frequencies(over, expected):
+    """One unit of ten at 56.1 among floors of 30 gives a bound of only 42.8."""
+    places = [1.1, 1.45, 1.9][:over]
+    units = [unit(56.1, mhz=mhz, floor=30) for mhz in places] + [unit(30, floor=30)] * (10 - over)
+    assert found(series(units)) == expected
+
+
+def test_units_10_db_apart_are_one_emission():
+    """The first has its own peak 3 % away, and a wider look would take that instead."""
+    for lowest, expected in ((45, OVER), (44.9, UNALIGNED)):
+        units = [unit(lowest, more={1.55: 55}), *[unit(55, more={1.55: 55})] * 2]
+        assert found(series(units)) == expected
+
+
+def test_a_table_of_finals_beside_a_sweep_outside_the_limit_still_serves():
+    beyond = trace("qp", hertz=np.arange(40e6, 41e6, 4e3))
+    units = [imported(finals("qp", {1.5: 40 + n, 2.5: 30}), beyond) for n in range(3)]
+    assert found(series(units)) == "pass"
+
+
 def test_the_worst_excess_is_named_first():
     (reason,) = series([unit(57, more={1.8: 60})] * 3).reasons
     assert reason.index("1.8 MHz") < reason.index("1.5 MHz")
@@ -102,6 +124,15 @@ def test_each_unit_counts_once():
     assert found(series(noisy)) == "pass"
     with pytest.raises(InputError, match="is a copy"):
         series([noisy[0], *noisy])
+
+
+def test_two_typed_tables_may_share_30_values_by_chance():
+    def table(count):
+        return imported(finals("qp", {1 + n / 10: 20 + n / 10 for n in range(count)}))
+
+    assert found(series([table(30)] * 3)) == "pass"
+    with pytest.raises(InputError, match="is a copy"):
+        series([table(31)] * 3)
 
 
 def test_one_test_in_situ_rules_a_unit_out():

@@ -65,6 +65,31 @@ def test_exposure(keys, expected):
     assert found(survey(**keys)) == expected
 
 
+@pytest.mark.parametrize(
+    ("totals", "resumed_s", "expected"),
+    [
+        ([1, 2, 1, 2], None, "pass"),
+        ([1, 2, 1, 0.5], None, "pass"),
+        ([1, 2, 1, 1], None, "inconclusive probe-unproven"),
+        ([1, 2, 1, 0.49], None, "inconclusive probe-unproven"),
+        ([1, 2, 1, 1, 2], None, "pass"),
+        # A change across a break proves nothing, and nor does life in a later sitting.
+        ([1, 2, 1, 2], 2, "pass"),
+        ([1, 2, 1, 2], 3, "inconclusive probe-unproven"),
+        ([1, 1, 1, 2], 2, "inconclusive probe-unproven"),
+    ],
+)
+def test_the_probe_must_show_life_at_or_after_each_spot(totals, resumed_s, expected):
+    """A reading each second, and a spot after the second and the fourth."""
+    fields = {"rms_v_per_m": 1, "highest_v_per_m": 1, "mode": "on", "position": "door"}
+    spots = [fields | {"height_m": z, "time_s": time} for z, time in ((0.5, 1.5), (1.8, 3.5))]
+    method = EXPOSURE | {"spots": [["on", "door", z, False] for z in (0.5, 1.8)]}
+    readings = [{"total_v_per_m": total} for total in totals]
+    sittings = [{"time_s": time} for time in (0, resumed_s) if time is not None]
+    own = entry("exposure-survey", method, spots=spots, probe_readings=readings)
+    assert found(result(own, sittings=sittings).tests[0].evaluation) == expected
+
+
 def test_exposure_warns_of_instruments_only_over_1_v_per_m():
     assert [said(survey(rms).notes, "12.4") for rms in (1, 1.01)] == [False, True]
     assert survey(5).figures["highest_v_per_m"] == 5
