@@ -7,7 +7,10 @@ import numpy as np
 from labemc.limits import find_limit
 
 from .offline import MAINS, MAINS_HZ, spectrum
-from .records import entry
+from .records import entry, result
+
+# It needs 200 Hz up to 150 kHz, and 9 kHz above.
+LAMPS = "cispr15/mains/all"
 
 
 def trace(detector, carriers=None, hertz=MAINS_HZ, floor=10.0, **columns):
@@ -29,3 +32,7 @@ def imported(*traces, limit=MAINS, **method):
     usual = {"limit_offset_db": 0, "distance_m": None, "in_situ": False, "uncertainty": None}
     usual |= {key: [] for key in ("terms", "exempt_hz", "warnings", "damage")}
     return entry("imported", usual | {"limit": find_limit(limit).to_data()} | method, traces=traces)
+
+
+def evaluated(*traces, **method):
+    return result(imported(*traces, **method)).tests[0].evaluation

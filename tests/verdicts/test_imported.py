@@ -7,9 +7,9 @@ import pytest
 
 from labemc.evaluation.peaks import MOST_PEAKS
 from labemc.offline.ranges import without
-from support.imported import finals, imported, trace
+from support.imported import LAMPS, evaluated, finals, trace
 from support.offline import FIELD, FIELD_HZ
-from support.records import found, result, said
+from support.records import found, said
 
 OVER, AMBIENT = "fail over-limit", "inconclusive ambient"
 NO_FINAL, INVALID = "inconclusive no-final", "inconclusive invalid"
@@ -17,12 +17,7 @@ ABSENT = f"inconclusive absent, {NO_FINAL}"
 QUIET_AV = trace("av")
 # One bandwidth apart, so that a carrier between two points reads 6.02 dB low.
 COARSE_HZ = np.arange(1.005e6, 2e6, 9e3)
-# 200 Hz holds up to 150 kHz, and 9 kHz above.
-LAMPS, LAMPS_HZ = "cispr15/mains/all", np.arange(149e3, 160e3, 100.0)
-
-
-def evaluated(*traces, **method):
-    return result(imported(*traces, **method)).tests[0].evaluation
+LAMPS_HZ = np.arange(149e3, 160e3, 100.0)
 
 
 def ambient(detector, level, **columns):
@@ -194,7 +189,7 @@ def test_an_unconfirmed_limit_is_named_even_for_finals_alone():
 def test_the_most_urgent_frequency_is_named_first():
     (reason,) = evaluated(trace("peak"), finals("peak", {1.2: 57, 6: 60.5, 7: 51})).reasons
     assert reason.endswith("quasi-peak and average at 1.2 MHz; 6 MHz; 7 MHz.")
-    (reason,) = evaluated(trace("peak"), finals("peak", {0.9: 51, 1.2: 57})).reasons
+    (reason,) = evaluated(trace("peak"), finals("peak", {0.9: 57, 1.2: 60})).reasons
     assert reason.endswith("at 1.2 MHz; 900 kHz.")
 
 
@@ -210,6 +205,7 @@ def test_what_no_trace_covers_does_not_pass():
 def test_the_least_margin_of_a_pass_is_against_the_limit_at_its_own_frequency():
     sweep = trace("peak", {4.9: 44, 5.08: 47}, np.arange(4.9e6, 5.1e6, 4e3))
     assert evaluated(sweep).figures["worst"]["margin_db"] == 2
+    assert evaluated(trace("qp", {1.5: 55}), QUIET_AV).figures["worst"]["margin_db"] == 1
 
 
 def test_traces_are_named_as_far_as_needed_to_tell_them_apart():

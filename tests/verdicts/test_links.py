@@ -88,7 +88,7 @@ def test_a_loss_against_60_db(procedure, loss, floor, drift, expected):
         (80, 100, 60.92, True),
         (80, 100, 60.91, False),
         (80.01, 100, 70, False),
-        # A pad that is 0.5 dB weaker than stated raises it by as much. A stronger one earns nothing.
+        # A pad that is 0.5 dB weaker than stated raises it by as much. A stronger earns nothing.
         (SILENT, 99.5, 60.5, True),
         (SILENT, 99.5, 60.49, False),
         (80, 100.5, 60.91, False),

@@ -90,6 +90,11 @@ def test_the_probe_must_show_life_at_or_after_each_spot(totals, resumed_s, expec
     assert found(result(own, sittings=sittings).tests[0].evaluation) == expected
 
 
+@pytest.mark.parametrize("totals", [(2, 2, nan), (0.2, 0.49)])
+def test_a_probe_that_never_showed_life_is_told_from_one_that_failed(totals):
+    assert said(survey(totals=totals).reasons, "never rose")
+
+
 def test_exposure_warns_of_instruments_only_over_1_v_per_m():
     assert [said(survey(rms).notes, "12.4") for rms in (1, 1.01)] == [False, True]
     assert survey(5).figures["highest_v_per_m"] == 5
