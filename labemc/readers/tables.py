@@ -16,6 +16,7 @@ from .settings import Settings, is_on
 from .sheet import Sheet
 from .titles import find_titles
 
+MAX_COLUMNS = 2000
 LOG_INTERPOLATION = "The table is interpolated against log frequency, as the file asks"
 
 
@@ -29,7 +30,7 @@ def read_table(sheet: Sheet, report: Report) -> tuple[str, list[Series]]:
     for block in blocks:
         settings = makers.own_settings(form, block, top, settings.updated(block.heading))
         numbered = _drop_column_numbers(sheet, block, report)
-        columns = _columns(sheet, block, report)
+        columns = _columns(sheet, block, MAX_COLUMNS - len(found), report)
         series = columns.series(settings)
         _apply_settings(series, settings, sheet.name, report)
         series = makers.interpret(form, series, columns, settings, block)
@@ -60,9 +61,11 @@ def _drop_column_numbers(sheet: Sheet, block: Block, report: Report) -> bool:
     return True
 
 
-def _columns(sheet: Sheet, block: Block, report: Report) -> Columns:
+def _columns(sheet: Sheet, block: Block, most: int, report: Report) -> Columns:
     width = usual_width(sheet, block.lines)
     titles = [] if block.announced else find_titles(block.heading, sheet.separator, width)
+    if max(width, len(titles)) > most:
+        raise InputError(f"{sheet.name} has more than the limit of {MAX_COLUMNS} columns")
     # Under commas, a cell too many is most likely half of a number.
     strict = sheet.separator == "," and len(titles) > 1
     grid = Grid(sheet, block.lines, len(titles) if strict else max(width, len(titles)))
@@ -113,20 +116,23 @@ def _apply_settings(found: list[Series], settings: Settings, name: str, report: 
             series.processed = series.processed or "averaged in decibels"
         series.corrected |= transducer is not None
         series.transmission |= bool(re.search(r"(?<![a-z])s(21|12)\b", series.name, re.I))
-        _apply_bandwidths(series, settings, report)
+    _apply_bandwidths(found, settings, report)
 
 
-def _apply_bandwidths(series: Series, settings: Settings, report: Report) -> None:
+def _apply_bandwidths(found: list[Series], settings: Settings, report: Report) -> None:
     widths = [width for width in settings.hertz("rbw") if width > 0]
     if len(set(widths)) == 1:
         # Without a unit, 9 and 120 are as likely kHz, unless an instrument wrote them.
         if widths[0] >= 200 or settings.states_unit("rbw") or settings.band():
-            series.rbw_hz = series.rbw_hz or widths[0]
+            for series in found:
+                series.rbw_hz = series.rbw_hz or widths[0]
     elif widths:
         # The first band may be the whole scan's, before those of its ranges.
         starts, stops = (settings.hertz(key)[-len(widths) :] for key in ("start", "stop"))
         if len(starts) == len(stops) == len(widths):
-            series.bandwidths = tuple(zip(starts, stops, widths, strict=True))
+            ranges = tuple(zip(starts, stops, widths, strict=True))
+            for series in found:
+                series.bandwidths = ranges
         listed = ", ".join(format_frequency(width) for width in np.unique(widths).tolist())
         report.warn(f"The scan has several bandwidths ({listed}), so it has no one RBW")
 
