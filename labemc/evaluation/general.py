@@ -21,10 +21,11 @@ CHANGE = "change"
 
 
 def evaluate_test(test: "TestResult") -> Evaluation:
+    losses = [entry["text"] for entry in test.run.rows("log") if entry["kind"] == DAMAGE]
     try:
         evaluation = test.judge.evaluate(test)
     except (LookupError, ValueError, TypeError):
-        if not test.run.altered:
+        if not (test.run.altered or losses):
             raise
         evaluation = Evaluation()
     if test.run.altered:
@@ -33,9 +34,8 @@ def evaluate_test(test: "TestResult") -> Evaluation:
         evaluation.stop("unfinished", "The test was not finished.")
     _check_calibration_dates(test, evaluation)
     _check_changes(test, evaluation)
-    for entry in test.run.rows("log"):
-        if entry["kind"] == DAMAGE:
-            evaluation.doubt("damaged", f"{entry['text']}, so observations may be missing.")
+    for text in losses:
+        evaluation.doubt("damaged", f"{text}, so observations may be missing.")
     return evaluation
 
 

@@ -109,13 +109,16 @@ def test_an_altered_result_does_not_pass():
     assert statuses(altered)["The digest"] == "not met"
 
 
-def test_tables_that_do_not_fit_are_an_error_unless_the_file_was_altered():
+def test_tables_that_do_not_fit_are_an_error_unless_the_file_was_altered_or_damaged():
     broken = entry("system-check", {})
     with pytest.raises(KeyError):
         _ = result(broken).verdict
     altered = result(broken)
     altered.record.stored_digest = "0"
     assert altered.verdict == audit(altered).verdict == "inconclusive"
+    assert (
+        result(broken, log=[{"kind": "damage", "text": "A line is lost"}]).verdict == "inconclusive"
+    )
 
 
 @pytest.mark.parametrize(
