@@ -28,6 +28,12 @@ def test_a_bandwidth_that_only_touches_a_limit_makes_no_span():
     assert replace(find_limit(MAINS), bandwidths=widths).spans() == [(15e4, 3e7, 9e3)]
 
 
+def test_a_detector_and_a_bandwidth_may_each_hold_in_part_of_a_limit():
+    lamps = find_limit("cispr15/mains/all")
+    assert lamps.detectors == ("qp", "av")
+    assert lamps.spans() == [(9e3, 150e3, 200), (150e3, 30e6, 9e3)]
+
+
 def test_a_doubtful_band_counts_where_it_touches_the_range():
     bands = [MarkedRange(10, 20, "one source", "A doubt"), MarkedRange(20, 30, "two sources", "")]
     ranges = [(1, 9), (1, 10), (20, 30), (21, 30)]

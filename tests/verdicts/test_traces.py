@@ -132,6 +132,11 @@ def test_a_nearer_detector_decides_only_where_it_was_swept(others, expected):
     assert found(evaluated(trace("peak", {1.5: 70}), *others)) == expected
 
 
+def test_a_quasi_peak_sweep_that_ends_short_says_nothing_of_the_average_beyond():
+    short = trace("qp", hertz=steps(1e6, 4e3, 101))
+    assert found(evaluated(trace("peak", {1.5: 50}), short)) == NO_FINAL
+
+
 def test_a_sweep_that_steps_over_the_whole_limit():
     leap = trace("peak", hertz=np.r_[steps(1e3, 100, 101), 31e6])
     assert said(evaluated(leap).reasons, "up to 29.85 MHz apart")
