@@ -81,12 +81,13 @@ class Judgement:
     def _ambient(self, frequency_hz: float, detector: str) -> float:
         if not self.ambients:
             return -math.inf  # the lab vouches for its site
-        levels = [
-            other.highest_near(frequency_hz)
-            for other in self.ambients
-            if other.is_sweep and bounds(other.detector, detector)
-        ]
-        return min((level for level in levels if not math.isnan(level)), default=math.nan)
+        # Of several lines, any may be this one. Of several detectors, each gives an upper bound.
+        highest: dict[str, float] = {}
+        for other in self.ambients:
+            usable = other.is_sweep and bounds(other.detector, detector)
+            if usable and not math.isnan(level := other.highest_near(frequency_hz)):
+                highest[other.detector] = max(level, highest.get(other.detector, level))
+        return min(highest.values(), default=math.nan)
 
     def _peaks(self, trace: CorrectedTrace, levels: Array, limit: Array, most: int) -> list[Peak]:
         """Those over the limit. In a list, no reading speaks for its neighbour."""
@@ -97,7 +98,8 @@ class Judgement:
                 Peak(f, f, f, trace.detector, level, level - line, decisive=True, masked=False)
                 for f, level, line in points
             ]
-        bandwidth = max((part.required_hz for part in trace.parts), default=1.0)
+        # The narrowest, so that no final speaks for more than it would in its own band.
+        bandwidth = min((part.required_hz for part in trace.parts), default=1.0)
         # Finals must settle every single point. Without any, a thinned trace has the same peaks.
         exact = any(other.is_list for other in self._usable)
         kept = slice(None) if exact else trace.thinned(levels - limit)
