@@ -75,6 +75,7 @@ class Driver:
         for key, text in connection.commands.items():
             self._override(key, text)
         require_rf_on_only_when_asked(self._templates)
+        self._plain = {key: text for key, text in self._templates.items() if "{" not in text}
         query = self._templates.get("identity", self.dialect.identity_query)
         self.link = Link(connection, replace(self.dialect, identity_query=query), log)
 
@@ -89,6 +90,9 @@ class Driver:
 
     def command(self, key: str, **values: float | str) -> str:
         """Numbers go out at full precision."""
+        if not values and key in self._plain:
+            text = self.used[key] = self._plain[key]
+            return text
         texts = {n: v if isinstance(v, str) else f"{v:.15g}" for n, v in values.items()}
         text = self.used[key] = self._templates[key].format(**texts)
         return text

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TypeVar
 
 from labemc.errors import InstrumentError
@@ -86,6 +87,7 @@ class Link:
         self.name = connection.name
         self._connection = connection
         self._dialect = dialect
+        self._ending = dialect.terminator.encode() * dialect.ends_commands
         self._log = log
         self._timeout_s = connection.timeout_s or dialect.timeout_s
         self._identity_pattern = re.compile(
@@ -115,11 +117,13 @@ class Link:
         """Connects, and returns the instrument's identity."""
         with self.lock:
             self._closed = False
+            query, tape = self._dialect.identity_query, self.tape
             try:
-                identity = self._taped("open", self._dialect.identity_query, self._synchronise)
+                greet = self._synchronise
+                identity = tape.take(self.name, "open", query, greet) if tape else greet()
             except OSError as error:
                 self._drop()
-                raise self._failure(self._dialect.identity_query, error) from error
+                raise self._failure([query], error) from error
             self._identity = self._identity or identity
             return self._identity
 
@@ -207,58 +211,57 @@ class Link:
         receive: Callable[[Reader], Reply],
         before_repeat: Callable[[], None] | None = None,
     ) -> Reply:
-        messages = [self._frame(command) for command in commands]
-        shown = "; ".join(commands)
+        messages = list(map(self._frame, commands))
         first_error: OSError | None = None
-
-        def send() -> str | None:
-            if not (self._in_step and self._port):
-                self._synchronise()
-            elif self._all_was_read and _unread(self._port, 0).strip():
-                # A reply that came twice would make every later one lag by a query.
-                self._log(f"{self.name} sent more than it was asked for. Reconnected")
-                self._synchronise()
-            # Stays false after any exception, Ctrl-C included.
-            self._in_step = False
-            for message in messages:
-                self._open_port().write(message)
-            return self._last_identity if self._identities_owed else None
-
         with self.lock:
             for _ in range(_ATTEMPTS):
                 if first_error and before_repeat:
                     before_repeat()
                 try:
-                    self._late_identity = self._taped("send", list(commands), send)
-                    reply = receive(
-                        TapedPort(self.tape, self.name, self._open_port)
-                        if self.tape
-                        else self._open_port()
-                    )
+                    if tape := self.tape:
+                        send = partial(self._send, messages)
+                        self._late_identity = tape.take(self.name, "send", list(commands), send)
+                        reply = receive(TapedPort(tape, self.name, self._open_port))
+                    else:
+                        self._late_identity = self._send(messages)
+                        reply = receive(self._open_port())
                 except OSError as error:
                     self._in_step = False
                     first_error = first_error or error
                     if isinstance(error, TimeoutError) and self._connection.watches_eut:
-                        raise self._failure(shown, error) from error
+                        raise self._failure(commands, error) from error
                     continue
                 self._in_step = True
                 self._all_was_read = receive is not _nothing
                 self.exchanges += 1
                 if first_error:
                     self.repeats += 1
-                    self._log(f"{self._failure(shown, first_error)}. Reconnected and repeated it")
+                    failure = self._failure(commands, first_error)
+                    self._log(f"{failure}. Reconnected and repeated it")
                 return reply
         assert first_error is not None
-        raise self._failure(shown, first_error) from first_error
+        raise self._failure(commands, first_error) from first_error
+
+    def _send(self, messages: list[bytes]) -> str | None:
+        """Returns the identity that may yet come in place of the reply, if one is owed."""
+        if not (self._in_step and self._port):
+            self._synchronise()
+        elif self._all_was_read and _unread(self._port, 0).strip():
+            # A reply that came twice would make every later one lag by a query.
+            self._log(f"{self.name} sent more than it was asked for. Reconnected")
+            self._synchronise()
+        # Stays false after any exception, Ctrl-C included.
+        self._in_step = False
+        port = self._open_port()
+        for message in messages:
+            port.write(message)
+        return self._last_identity if self._identities_owed else None
 
     def _refuse_late_identity(self, reply: str) -> None:
         """After a failed attempt to get in step, its identity may be taken for the next one's."""
         if reply == self._late_identity:
             raise OSError("a late identity came in place of the reply")
         self._identities_owed = 0
-
-    def _taped(self, verb: str, what: object, action: Callable[[], Reply]) -> Reply:
-        return self.tape.take(self.name, verb, what, action) if self.tape else action()
 
     def _open_port(self) -> AnyPort:
         if (port := self._port) is None:
@@ -340,14 +343,14 @@ class Link:
     def _frame(self, command: str) -> bytes:
         if not (command.isascii() and command.isprintable()):
             raise InstrumentError(f"{self.name}: {command!r} is not one line of plain ASCII")
-        return (command + self._dialect.terminator * self._dialect.ends_commands).encode()
+        return command.encode() + self._ending
 
     def _drop(self) -> None:
         port, self._port, self._in_step = self._port, None, False
         if port is not None:
             port.close()
 
-    def _failure(self, command: str, error: OSError) -> InstrumentError:
+    def _failure(self, commands: Sequence[str], error: OSError) -> InstrumentError:
         if isinstance(error, TimeoutError):
             end = self._dialect.terminator
             terminator = _TERMINATOR_NAMES.get(end, f"'{end}'")
@@ -357,4 +360,4 @@ class Link:
         else:
             cause = error.strerror or str(error)
         kind = Silence if isinstance(error, TimeoutError) else InstrumentError
-        return kind(f"{self.name} ({self._connection.address}), '{command}': {cause}")
+        return kind(f"{self.name} ({self._connection.address}), '{'; '.join(commands)}': {cause}")

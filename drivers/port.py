@@ -184,9 +184,9 @@ class Port:
 
     def read_waiting(self, wait_s: float) -> bytes:
         """Some of what a stream holds, or nothing. Unlike `read_line`, it loses no half line."""
+        if self._raw:
+            return self._raw.read_waiting(wait_s)
         with suppress(TimeoutError), _plain_errors():
-            if self._raw:
-                return self._raw.read_waiting(wait_s)
             if not isinstance(self._resource, pyvisa.resources.SerialInstrument):
                 return self.read_exactly(1, wait_s)
             deadline = time.monotonic() + wait_s

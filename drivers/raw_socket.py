@@ -4,9 +4,9 @@ pyvisa-py's own calls take several times as long as the exchange itself, read a 
 time, and wait for ever for room to write.
 """
 
-import select
 import socket
 import time
+from select import select
 
 # Waits are this long at most, because Ctrl-C does not interrupt one on Windows.
 _SLICE_S = 0.1
@@ -19,18 +19,18 @@ class RawSocket:
 
     def __init__(self, strict: socket.socket, terminator: str) -> None:
         self._socket = strict
+        self._watched = [strict]
         self._end = terminator[-1:].encode() or b"\n"
         self._pending = bytearray()
-        strict.settimeout(_SLICE_S)
+        strict.setblocking(False)
 
     def write(self, message: bytes, timeout_s: float) -> None:
-        deadline = time.monotonic() + timeout_s
         while message:
             try:
                 message = message[self._socket.send(message) :]
-            except TimeoutError:
-                if time.monotonic() >= deadline:
-                    raise
+            except BlockingIOError:
+                if not self._is_ready([], self._watched, timeout_s):
+                    raise TimeoutError from None
 
     def read_line(self, timeout_s: float) -> bytes:
         """The timeout holds for the first byte, and then once more for all the rest."""
@@ -59,7 +59,9 @@ class RawSocket:
         return b"".join(parts)
 
     def read_waiting(self, wait_s: float) -> bytes:
-        return self._take(_CHUNK) or self._receive(_CHUNK, wait_s)
+        if self._pending:
+            return self._take(_CHUNK)
+        return self._socket.recv(_CHUNK) if self._is_ready(self._watched, [], wait_s) else b""
 
     def _take(self, count: int) -> bytes:
         data = bytes(self._pending[:count])
@@ -67,15 +69,19 @@ class RawSocket:
         return data
 
     def _receive(self, most: int, timeout_s: float) -> bytes:
-        while timeout_s >= _SLICE_S:
-            try:
-                return self._socket.recv(most)
-            except TimeoutError:
-                timeout_s -= _SLICE_S
-        try:
-            ready = select.select([self._socket], [], [], timeout_s)[0]
-        except ValueError:
-            raise ConnectionError("the link is closed") from None
-        if not ready:
+        if not self._is_ready(self._watched, [], timeout_s):
             raise TimeoutError
         return self._socket.recv(most)
+
+    @staticmethod
+    def _is_ready(
+        readers: list[socket.socket], writers: list[socket.socket], wait_s: float
+    ) -> bool:
+        try:
+            while wait_s > _SLICE_S:
+                if any(select(readers, writers, [], _SLICE_S)):
+                    return True
+                wait_s -= _SLICE_S
+            return any(select(readers, writers, [], wait_s))
+        except ValueError:
+            raise ConnectionError("the link is closed") from None

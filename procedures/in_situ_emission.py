@@ -16,7 +16,7 @@ from labemc.evaluation.verdicts import Evaluation
 from labemc.reports.content import Block, Table
 from labemc.results.result import TestResult
 from labemc.results.schema import TEXT, Columns, Row
-from labemc.units import format_frequency, from_db, to_db
+from labemc.units import exact_db, format_frequency, from_db, to_db
 
 from .emission import judging, presenting
 from .emission.antenna import AntennaTest
@@ -69,7 +69,7 @@ def without_broadcast(row: Row, rules: dict[str, float]) -> tuple[float, str]:
     total, broadcast = from_db(row["highest_dbuv"]), from_db(row["broadcast_dbuv"])
     if row["behaviour"] != STEADY:
         return math.nan, f"the emission is {row['behaviour']}"
-    if not row["highest_dbuv"] - row["lowest_dbuv"] <= rules["steady_db"]:
+    if not exact_db(row["highest_dbuv"] - row["lowest_dbuv"]) <= rules["steady_db"]:
         return math.nan, f"the reading varies by more than {rules['steady_db']:g} dB"
     own = without_broadcast_uv(total, broadcast, rules["exponent"])
     if not broadcast <= rules["most_ratio"] * own:

@@ -17,7 +17,7 @@ from labemc.evaluation.verdicts import Evaluation
 from labemc.reports.content import Block, Panel, Plot, Series, Style
 from labemc.results.result import TestResult
 from labemc.results.schema import TEXT, Columns, Row
-from labemc.units import format_frequency, format_range
+from labemc.units import exact_db, format_frequency, format_range
 
 from .calibration.rows import trace
 from .emission import auditing, judging, presenting
@@ -265,7 +265,7 @@ class MicrowaveEmission(AntennaTest):
         variations = site_variations(rows)
         if len(rows) < test.method["site_readings"]:
             evaluation.doubt("site-check", "The site check is not complete (10.3.1).")
-        if bad := {key: value for key, value in variations.items() if value > tolerance}:
+        if bad := {key: value for key, value in variations.items() if exact_db(value) > tolerance}:
             places = listed(
                 f"{format_frequency(f)} ({pol}), {v:.1f} dB" for (pol, f), v in bad.items()
             )

@@ -1,6 +1,14 @@
 """Quantities with units: reading them, converting them and writing them for people."""
 
-from .decibels import DBUV_ABOVE_DBM, FREE_SPACE_DB, dbm_to_volts, dbm_to_watts, from_db, to_db
+from .decibels import (
+    DBUV_ABOVE_DBM,
+    FREE_SPACE_DB,
+    dbm_to_volts,
+    dbm_to_watts,
+    exact_db,
+    from_db,
+    to_db,
+)
 from .display import (
     format_duration,
     format_frequency,
@@ -17,6 +25,7 @@ __all__ = [
     "base_unit",
     "dbm_to_volts",
     "dbm_to_watts",
+    "exact_db",
     "find_unit",
     "format_duration",
     "format_frequency",

@@ -25,3 +25,8 @@ def dbm_to_watts(dbm: float) -> float:
 def dbm_to_volts(dbm: float) -> float:
     """The r.m.s. voltage across 50 ohms: U = sqrt(P R)."""
     return math.sqrt(dbm_to_watts(dbm) * _SYSTEM_OHMS)
+
+
+def exact_db(difference: float) -> float:
+    """For comparing with a bound: in floats, 13.1 less 10.0 is a little under 3.1."""
+    return round(difference, 6)

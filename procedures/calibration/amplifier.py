@@ -8,7 +8,7 @@ from labemc.evaluation.verdicts import Evaluation
 from labemc.reports.content import Block, Facts, Panel, Plot, Series
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
-from labemc.units import dbm_to_watts, format_frequency, format_range
+from labemc.units import dbm_to_watts, exact_db, format_frequency, format_range
 
 from ..immunity.auditing import by_sample
 from .compression import ORDERS
@@ -60,7 +60,9 @@ def _judge_harmonics(test: TestResult, evaluation: Evaluation) -> None:
             "Harmonics are those of the forward power. An antenna with more gain at a harmonic "
             "makes it stronger in the field."
         )
-        if high := [row for row in rows if any(row[c] > -below_db for c in HARMONICS.values())]:
+        if high := [
+            row for row in rows if any(exact_db(row[c]) > -below_db for c in HARMONICS.values())
+        ]:
             text = f"A harmonic is less than {below_db:g} dB down at {ranges_of(high, rows)}."
             evaluation.fail("harmonics", text)
 

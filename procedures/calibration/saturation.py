@@ -9,7 +9,7 @@ from labemc.evaluation.verdicts import Evaluation
 from labemc.reports.content import Panel
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
-from labemc.units import format_frequency
+from labemc.units import exact_db, format_frequency
 
 from ..immunity.gauges import Lag, Sample, Sampler
 from ..immunity.settings import USUAL_BACK_OFF_DB
@@ -26,7 +26,7 @@ _MOST_TRIES = 12
 
 def is_accepted(drop_db: float, rule: Saturation) -> bool:
     """A linear amplifier lies on the upper bound, so that is held to the bound's own digit."""
-    return drop_db >= rule.least and round(drop_db, 1) <= rule.most
+    return exact_db(drop_db) >= rule.least and round(drop_db, 1) <= rule.most
 
 
 class SaturationCheck:
@@ -95,7 +95,7 @@ def judge_saturation(
         evaluation.doubt(
             "headroom", f"The power for {wanted} was not reached at {ranges_of(short, rows)}."
         )
-    if saturated := [row for row in rows if row["drop_db"] < rule.least]:
+    if saturated := [row for row in rows if exact_db(row["drop_db"]) < rule.least]:
         evaluation.fail(
             "headroom",
             f"The amplifier is saturated at the power for {wanted}: it falls by only "

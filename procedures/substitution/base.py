@@ -15,7 +15,7 @@ from labemc.evaluation.emission import listed
 from labemc.evaluation.verdicts import Evaluation
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
-from labemc.units import format_frequency
+from labemc.units import exact_db, format_frequency
 
 from ..decision_rules import SIMPLE_ACCEPTANCE
 from .link import (
@@ -230,7 +230,7 @@ class References:
         over = [
             f"{format_frequency(r['frequency_hz'])} ({d:+.1f} dB)"
             for d, r in drifts
-            if abs(d) > allowed_db
+            if exact_db(abs(d)) > allowed_db
         ]
         if over:
             evaluation.doubt(

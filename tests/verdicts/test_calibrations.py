@@ -155,6 +155,7 @@ def amplifier(drop=5.1, harmonics=(-20, -20), done=2, checks=2, **method):
     ("keys", "expected"),
     [
         ({"drop": 3.1}, "pass"),
+        ({"drop": 13.1 - 10.0}, "pass"),
         ({"drop": 3.09}, "fail headroom"),
         ({"drop": 7.1}, "pass"),
         ({"drop": 7.2}, "fail headroom"),
