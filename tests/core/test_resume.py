@@ -16,14 +16,14 @@ TRIP = [fault("amp", "trip", 104)]
 
 def whole_journal(lab, monkeypatch):
     """The journal of a finished run, line by line."""
-    kept, save = [], store.to_hdf5
+    kept, save = [], store.hdf5_chunks
 
     def keep(*arguments):
         kept.append(journal_path(lab.out).read_bytes())
         return save(*arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(store, "to_hdf5", keep)
+        patch.setattr(store, "hdf5_chunks", keep)
         outcome = lab.run()
     lab.out.unlink()
     return outcome, kept[-1].splitlines(keepends=True)

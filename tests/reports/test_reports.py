@@ -75,7 +75,7 @@ def changed(result, identity, *, simulated=True, **eut):
     record.stored_digest = None
     record.header["id"] = identity
     record.header["eut"] |= eut
-    record.table((0, "sittings"))["simulated"][0] = simulated
+    record.header["simulate"] = record.table((0, "sittings"))["simulated"][0] = simulated
     return Result(Path(f"{identity}.h5"), record)
 
 
