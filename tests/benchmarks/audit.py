@@ -14,7 +14,7 @@ from support.offline import labemc
 from support.processes import LABEMC
 
 FILES = int(os.environ.get("LABEMC_BENCHMARK_AUDIT", 1000))
-DEMOS = ("radiated-immunity", "conducted-emission", "radiated-emission", "shielding-effectiveness")
+DEMOS = ("radiated-immunity", "conducted-emission", "path-loss", "shielding-effectiveness")
 
 
 def audited(folder, *options):
