@@ -6,7 +6,7 @@ import statistics
 from support.campaign import over_seeds
 from support.kills import one_kill
 
-RUNS = int(os.environ.get("LABEMC_BENCHMARK_KILLS", 560))
+RUNS = int(os.environ.get("LABEMC_BENCHMARK_KILLS", 580))
 
 
 def main():
