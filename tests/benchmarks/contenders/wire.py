@@ -80,5 +80,5 @@ def serve(pipe):
     pipe.send([server.getsockname()[1] for server in servers])
     while pipe.recv():
         counted = sorted(line for line in heard if line != b"OUTP?")
-        pipe.send((len(counted), zlib.crc32(b"\n".join(counted))))
         heard.clear()
+        pipe.send((len(counted), zlib.crc32(b"\n".join(counted))))
