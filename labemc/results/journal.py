@@ -43,8 +43,11 @@ def _unpack(entry: dict[str, Any]) -> Any:
     return np.frombuffer(base64.b64decode(entry[_PACKED]), "<f4") if packed else entry
 
 
+_encode = json.JSONEncoder(separators=(",", ":"), default=_pack).encode
+
+
 def _line(entry: object) -> bytes:
-    body = json.dumps(entry, separators=(",", ":"), default=_pack).encode()
+    body = _encode(entry).encode()
     return b"%08x %s\n" % (zlib.crc32(body), body)
 
 

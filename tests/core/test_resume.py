@@ -46,6 +46,7 @@ def test_a_kill_after_any_record_resumes_to_the_same_verdict(lab, monkeypatch):
         assert list(result.tests[0].table("points").point) == [0, 1, 2]
         assert result.verdict == "pass"
         assert not journal_path(lab.out).exists()
+        lab.out.unlink()
 
 
 def test_a_damaged_journal_cannot_lose_an_event_and_pass(lab, monkeypatch):
