@@ -15,6 +15,7 @@ from .files import CISPR_BANDWIDTHS, HIGHEST_DB
 from .schema import LINEAR_UNITS
 
 _DISTANCE = re.compile(r"(?<![\w.])([0-9]{1,4}(?:\.[0-9]+)?) ?m\b")
+_MOST_COPIES = 20
 _NO_DETECTOR = (
     "the table names no detector, so it is taken as a peak limit, the strictest reading. "
     'Name one in the title, or after the file, as in "limit.csv#qp"'
@@ -40,7 +41,9 @@ def read_limit_table(content: bytes, name: str, choices: str, options: ReadOptio
     copies: Counter[tuple[float, float, str]] = Counter()
     for trace in traces:
         detector = trace.detector or "peak"
-        for low, high, ends in _segments(trace):
+        for low, high, ends in dict.fromkeys(_segments(trace)):
+            if copies[low, high, detector] == _MOST_COPIES:
+                raise InputError(f"{name}: over {_MOST_COPIES} rows give a level for the same band")
             levels.setdefault((low, high, copies[low, high, detector]), {})[detector] = ends
             copies[low, high, detector] += 1
     if not levels:

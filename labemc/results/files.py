@@ -41,7 +41,9 @@ def write_atomically(path: Path, chunks: Iterable[bytes]) -> None:
     require_possible_name(path)
     partial = path.with_name(path.name + ".partial")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        # A share that comes and goes looks like a file in the way. Opening tells the real cause.
+        with suppress(FileExistsError):
+            path.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as file:
             file.writelines(chunks)
             file.flush()

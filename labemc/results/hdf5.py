@@ -168,6 +168,8 @@ def _read_table(file: h5py.File, find: _Finder, record: Record, key: TableKey) -
     group, table = file[_group_name(key)], {}
     for name, kind in record.columns(key).items():
         column = find(group, name)
+        if kind != TEXT and (column.dtype.kind not in "fiub" or column.dtype.itemsize > 8):
+            raise ValueError(f"'{column.name}' does not hold plain numbers")
         if kind.endswith(ARRAY):
             ends = np.cumsum(find(group, f"{name}_length")[()])
             table[name] = np.split(column[()], ends)[:-1]
