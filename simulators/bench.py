@@ -9,6 +9,7 @@ from labemc.errors import InputError, describe_os_error, suggest
 
 from .device import Device
 from .hislip import HislipServer
+from .physics.wiring import WIRING_FAULTS
 from .physics.world import World
 from .prologix import Adapter
 from .transports import Listener, PseudoTerminal, SerialServer, SocketServer
@@ -50,10 +51,16 @@ class SimulatedBench:
         self._adapters: dict[str, Adapter] = {}
         self.servers: list[Listener | PseudoTerminal | Adapter] = []
         for fault in settings["faults"]:
-            name = fault["instrument"]
-            if name not in self.devices:
-                raise InputError(f"a fault names '{name}'. {suggest(name, self.devices)}")
-            self.devices[name].schedule(fault)
+            name, kind = fault["path"] or fault["instrument"], fault["kind"]
+            known = self.world.paths if fault["path"] else self.devices
+            if name not in known:
+                raise InputError(f"a fault names '{name}'. {suggest(name, known)}")
+            if not fault["path"]:
+                self.devices[name].schedule(fault)
+            elif kind not in WIRING_FAULTS:
+                raise InputError(
+                    f"'{name}' cannot have the fault '{kind}'. {suggest(kind, WIRING_FAULTS)}"
+                )
 
     def __enter__(self) -> Self:
         for name in self.devices:

@@ -37,6 +37,7 @@ class Device:
         self.world = world
         self.clock = world.clock
         self.random = stream(world.seed, "instrument", name)
+        self.rough = world.roughness(name)
         self.faults: set[str] = set()
         # Set to a list to have every line kept.
         self.received: list[str] | None = None
@@ -85,6 +86,7 @@ class Device:
             if self.received is not None:
                 self.received.append(text)
             self._count_down()
+            self.world.count_command()
             if "power-cycle" in self.faults:
                 self.faults.discard("power-cycle")
                 return Reply(hang_up=True)

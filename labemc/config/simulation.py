@@ -16,6 +16,7 @@ from .fields import (
     Percentage,
     Section,
     Voltage,
+    between,
     quantity,
 )
 from .fields import Power as PowerLevel
@@ -100,15 +101,57 @@ class Echo(Section):
 
 
 class Fault(Section):
-    instrument: str
+    """Of an instrument, or of a path's wiring."""
+
+    instrument: str | None = None
+    path: str | None = None
     kind: str
     frequency: Frequency | None = None
     after: Count = 1
     delay: Duration = 3.0
+    # A wiring fault then spares the calibration.
+    with_eut: bool = False
+
+    @model_validator(mode="after")
+    def _has_one_place(self) -> Self:
+        if bool(self.instrument) == bool(self.path):
+            raise ValueError("give either 'instrument' or 'path'")
+        return self
+
+
+_Lag = Annotated[float, quantity("time"), between(0, 10, "s")]
+_Small = Annotated[Decibels, between(0, 3, "dB")]
+_Loss = Annotated[Decibels, between(0, 100, "dB")]
+
+
+class Imperfections(Section):
+    """Each one that is stated holds for every part of its kind, in place of a drawn one."""
+
+    probe_offset: Annotated[float, quantity("field"), between(0, 100, "V/m")] | None = None
+    offset_adds: Literal["linearly", "by squares"] | None = None
+    probe_delay: _Lag | None = None
+    probe_time_constant: _Lag | None = None
+    probe_averaging: _Lag | None = None
+    probe_noise: _Small | None = None
+    meter_floor: PowerLevel | None = None
+    meter_time_constant: _Lag | None = None
+    meter_noise: _Small | None = None
+    amplifier_noise: PowerLevel | None = None
+    warm_up_drift: Annotated[Decibels, between(-10, 10, "dB")] | None = None
+    harmonic: Annotated[Decibels, between(-100, 10, "dB")] | None = None
+    generator_step: _Small | None = None
+    reads_back_step: bool | None = None
+    attenuator_error: _Small | None = None
+    pad: _Loss | None = None
+    cable_loss: _Loss | None = None
+    directivity: _Loss | None = None
 
 
 class Simulation(Section):
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
+    # Draws every imperfection from the seed.
+    rough: bool = False
+    imperfections: Imperfections = Imperfections()
     amplifier_power: PowerLevel = 54.0
     susceptible: list[SusceptibleBand] = []
     nulls: list[Null] = []

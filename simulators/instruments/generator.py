@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
+from ..physics.roughness import attenuator_error_db, stepped_dbm
 from ..physics.world import GeneratorState, World
 from ..scpi import HERTZ, SECONDS, Call, ScpiDevice, ScpiError
 
@@ -77,8 +78,12 @@ class Generator(ScpiDevice):
             self.state.pulsed = self.switched["pulse"] and self.lets_modulation_out()
 
     def settle(self) -> None:
+        level_dbm = stepped_dbm(self.level_dbm, self.rough)
+        if self.rough.reads_back_step:
+            self.level_dbm = level_dbm
+        level_dbm += attenuator_error_db(self.world.seed, self.name, level_dbm, self.rough)
         with self.world.changing():
-            self.state.connector_dbm = min(self.level_dbm, self.cap_dbm())
+            self.state.connector_dbm = min(level_dbm, self.cap_dbm())
         self.busy_until = max(self.busy_until, self.clock.now()) + SETTLING_S
 
     def reset(self) -> None:

@@ -33,7 +33,7 @@ class Mxg(Generator):
         super().__init__(name, world, entry)
         self.limited = False
         self.on(f"{LEVEL}[:AMPLitude]", self._set_level)
-        self.on(f"{LEVEL}[:AMPLitude]?", lambda call: f"{self.state.connector_dbm:+.8E}")
+        self.on(f"{LEVEL}[:AMPLitude]?", lambda call: f"{min(self.level_dbm, self.cap_dbm()):+.8E}")
         self.on("[SOURce#]:POWer:USER:MAX", self.set_limit)
         self.on("[SOURce#]:POWer:USER:MAX?", lambda call: f"{self.limit_dbm:+.8E}")
         self.on("[SOURce#]:POWer:USER:ENABle", self._enable_limit)

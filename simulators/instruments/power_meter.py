@@ -1,17 +1,19 @@
 """What simulated power meters share: diode sensors that are triggered and then fetched."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ..physics.chain import dbm, watts
+from ..physics.response import Response
 from ..physics.world import World
 from ..scpi import HERTZ, Call, ScpiDevice, ScpiError
 
 OVERLOAD_DBM = 23.0
 _READING_S = {"NORM": 0.050, "DOUB": 0.025, "FAST": 0.0025}
 _AUTO_AVERAGES = 4
-_FLOOR_W = watts(-65)
+_RELATIVE_NOISE = 0.002
 
 
 @dataclass
@@ -34,7 +36,11 @@ class PowerMeter(ScpiDevice):
     def __init__(self, name: str, world: World, entry: Mapping[str, Any]) -> None:
         super().__init__(name, world, entry)
         self.preset(continuous=True)
-        self._last_dbm = dict.fromkeys(self.channels, dbm(_FLOOR_W))
+        self._last_dbm = dict.fromkeys(self.channels, self.rough.meter_floor)
+        self._response = None
+        if constant_s := self.rough.meter_time_constant:
+            response = self._response = Response(self.channel_count, 0.0, constant_s, 0.0)
+            world.followers.append(lambda time_s: response.note(time_s, self._sensed()))
         self.on("[SENSe#]:FREQuency[:CW|FIXed]", self._set_frequency)
         self.on("[SENSe#]:FREQuency[:CW|FIXed]?", lambda c: f"{self.channel(c).frequency_hz:+.8E}")
         self.on("[SENSe#]:AVERage[:STATe]", self._set_averaging)
@@ -106,12 +112,22 @@ class PowerMeter(ScpiDevice):
     def _measure(self, call: Call) -> None:
         channel = self.channel(call)
         if "stuck" not in self.faults:
-            power = 0.0 if "dead" in self.faults else self.world.power_at(self.name, call.suffix)
-            power *= 1 + self.random.normal(0, 0.002)
-            self._last_dbm[call.suffix] = dbm(power + _FLOOR_W * self.random.uniform(0.5, 1.5))
+            if "dead" in self.faults:
+                power = 0.0
+            elif self._response:
+                power = self._response.at(self.clock.now())[call.suffix - 1]
+            else:
+                power = self.world.power_at(self.name, call.suffix)
+            spread = math.hypot(_RELATIVE_NOISE, math.pow(10, self.rough.meter_noise / 10) - 1)
+            power *= 1 + self.random.normal(0, spread)
+            floor = watts(self.rough.meter_floor) * self.random.uniform(0.5, 1.5)
+            self._last_dbm[call.suffix] = dbm(power + floor)
         channel.result_dbm = self._last_dbm[call.suffix]
         readings = _AUTO_AVERAGES if channel.averaging else 1
         channel.ready_at = self.clock.now() + readings * _READING_S[channel.rate]
+
+    def _sensed(self) -> list[float]:
+        return [self.world.power_at(self.name, number) for number in self.channels]
 
     def _fetch(self, call: Call) -> str:
         channel = self.channel(call)

@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,7 +15,11 @@ from .couplers import emf, loop_ohms
 from .eut import Eut
 from .links import Links
 from .reception import Reception
+from .roughness import Roughness, roughness_of
 from .sites import Room, Stripline, Vector, plane_gain, waveguide_field
+from .wiring import CARRIER_DROP, Line
+
+_WARM_UP_S = 120.0
 
 
 @dataclass
@@ -99,6 +103,36 @@ class World:
             for name, path in paths.items()
             if path["stripline"]
         }
+        self.lines = {
+            name: Line(self.seed, name, self.roughness(name), coupled=self._coupled(name))
+            for name in paths
+        }
+        self._rough_amplifiers = {
+            name: self.roughness(path["amplifier"] or name)
+            for name, path in paths.items()
+            # A link's receiver is selective, and its method takes the chain as it finds it.
+            if not path["link"]
+        }
+        # Slow sensors, each told the time of every change.
+        self.followers: list[Callable[[float], None]] = []
+        self._coming_faults = [dict(fault) for fault in settings["faults"] if fault["path"]]
+
+    def roughness(self, part: str) -> Roughness:
+        return roughness_of(part, self._settings)
+
+    def count_command(self) -> None:
+        """A wiring fault begins at its `after`th command to any instrument, once it is due."""
+        for fault in self._coming_faults:
+            away = self._is_away(fault["path"])
+            due = self.frequency_hz() >= (fault["frequency"] or 0)
+            if fault["after"] > 0 and due and not (fault["with_eut"] and away):
+                fault["after"] -= 1
+                if fault["after"] == 0:
+                    self.break_wiring(fault["path"], fault["kind"])
+
+    def break_wiring(self, path: str, kind: str) -> None:
+        with self.changing():
+            self.lines[path].faults.add(kind)
 
     @contextmanager
     def changing(self) -> Iterator[None]:
@@ -108,11 +142,10 @@ class World:
             truth = self.truth()
             self.changed_at = truth.time_s
             polarisation = self.set_up.get(f"polarisation {truth.path}", "circular")
-            away = self._port == "adapter" if self._coupled(truth.path) else self._is_empty
             self.eut.expose(
                 truth.time_s,
                 truth.frequency_hz,
-                0.0 if away else truth.field_v_per_m,
+                0.0 if self._is_away(truth.path) else truth.field_v_per_m,
                 self._port if self._coupled(truth.path) else self.set_up.get("face", ""),
                 polarisation,
                 conducted=self._coupled(truth.path),
@@ -120,6 +153,8 @@ class World:
             )
             if self.history is not None:
                 self.history.append(truth)
+            for follow in self.followers:
+                follow(truth.time_s)
 
     def arrange(self, changes: Mapping[str, Any]) -> None:
         with self.changing():
@@ -139,7 +174,7 @@ class World:
         with self._lock:
             now = self.clock.now()
             for name in self._live_paths():
-                generator = self.generators[self.paths[name]["generator"]]
+                generator = self._signal(name)
                 forward = chain.dbm(self._forward(name))
                 coupled = self._coupled(name)
                 return Truth(
@@ -168,6 +203,11 @@ class World:
                     return self._field(name, probe if len(probes) > 1 else None)
             return 0.0, 0.0, self.reception.leak()
 
+    def broadband_share(self) -> float:
+        """The power that a broadband sensor meets, over the carrier's."""
+        with self._lock:
+            return next((self._over_carrier(name) for name in self._live_paths()), 1.0)
+
     def field_in_plane(self, name: str, point: int, across_m: float, up_m: float) -> Vector:
         """In the empty room, at a numbered point that lies so far from the plane's centre."""
         frequency = self._frequency(name)
@@ -186,6 +226,12 @@ class World:
     def _is_empty(self) -> bool:
         return self.set_up.get("site") == "empty"
 
+    def _is_away(self, path: str | None) -> bool:
+        """Whether the EUT has made room for a calibration."""
+        if self._coupled(path):
+            return self._port == "adapter"
+        return str(self.set_up.get("site")).startswith("empty")
+
     def harmonics_at(self, receiver: str) -> list[tuple[float, float]] | None:
         """Hertz and watts of the carrier and its harmonics, if the receiver is on a coupler."""
         name = self.set_up.get(f"input of {receiver}", "")
@@ -194,17 +240,21 @@ class World:
             return None
         hertz, carrier = self._frequency(name), self.transmitted(name)
         shares = self._amplifiers[name].harmonic_shares(carrier)
+        shares[2] += self._own_harmonic(name)
         through = carrier * math.pow(10, -tap["loss_db"] / 10)
         return [(hertz * order, through * share) for order, share in shares.items()]
 
     def power_at(self, meter: str, channel: int) -> float:
         """Watts at a power sensor."""
         with self._lock:
-            for name in self._live_paths():
+            for name in self._live_paths() or self._routed_paths():
                 for kind, (tap_meter, tap_channel, loss_db) in self.paths[name]["taps"].items():
                     if (tap_meter, tap_channel) == (meter, channel):
-                        mean = self.generators[self.paths[name]["generator"]].mean_over_carrier
-                        return self._tapped(name, kind) * mean * math.pow(10, -loss_db / 10)
+                        share = self._over_carrier(name) * self._signal(name).on
+                        if (carrier := self._forward(name)) and name in self._rough_amplifiers:
+                            noise_dbm = self._rough_amplifiers[name].amplifier_noise
+                            share += chain.watts(noise_dbm) / carrier
+                        return self._tapped(name, kind) * share * math.pow(10, -loss_db / 10)
             return 0.0
 
     def transmitted(self, name: str) -> float:
@@ -217,11 +267,15 @@ class World:
             return self.eut.error(self.clock.now())
 
     def _live_paths(self) -> list[str]:
-        """The paths that carry RF. If nobody said how cables lie, the frequency decides."""
+        """The paths that carry RF."""
+        return self._routed_paths(needs_rf=True)
+
+    def _routed_paths(self, *, needs_rf: bool = False) -> list[str]:
+        """If nobody said how cables lie, the frequency decides."""
         routed = [
             name
             for name, path in self.paths.items()
-            if self.generators[path["generator"]].on
+            if (self.generators[path["generator"]].on or not needs_rf)
             and not path["substitute"]
             and (not path["link"] or self.set_up.get("wiring") == name)
             and all(self.switch_is_at[s](position) for s, position in path["switches"].items())
@@ -240,6 +294,19 @@ class World:
     def _frequency(self, name: str) -> float:
         return self.generators[self.paths[name]["generator"]].frequency_hz
 
+    def _signal(self, name: str) -> GeneratorState:
+        """What leaves the generator, which is not always what it was told."""
+        state = self.generators[self.paths[name]["generator"]]
+        dead = "dead-modulator" in self.lines[name].faults
+        return replace(state, am=False, pulsed=False) if dead else state
+
+    def _own_harmonic(self, name: str) -> float:
+        rough = self._rough_amplifiers.get(name)
+        return math.pow(10, rough.harmonic / 10) if rough else 0.0
+
+    def _over_carrier(self, name: str) -> float:
+        return self._signal(name).mean_over_carrier * (1 + self._own_harmonic(name))
+
     def _forward(self, name: str) -> float:
         path = self.paths[name]
         if not self.amplifying.get(path["amplifier"], True):
@@ -248,6 +315,11 @@ class World:
         drive = chain.through_cable(chain.watts(generator.connector_dbm), generator.frequency_hz, 2)
         if path["link"] and not path["amplifier"]:
             return drive
+        if "carrier-drop" in self.lines[name].faults and generator.modulation:
+            drive *= CARRIER_DROP
+        if rough := self._rough_amplifiers.get(name):
+            warmth = 1 - math.exp((self.began_s - self.clock.now()) / _WARM_UP_S)
+            drive *= math.pow(10, rough.warm_up_drift * warmth / 10)
         return self._amplifiers[name].output(drive, generator.frequency_hz)
 
     def _reflection(self, name: str) -> float:
@@ -258,7 +330,7 @@ class World:
 
     def _delivered(self, name: str) -> float:
         arriving = chain.through_cable(self._forward(name), self._frequency(name), 6)
-        return arriving * (1 - self._reflection(name))
+        return arriving * self.lines[name].through * (1 - self._reflection(name))
 
     def _tapped(self, name: str, kind: str) -> float:
         if kind == "voltmeter":
@@ -272,8 +344,9 @@ class World:
             return self._current(name) ** 2 / 50
         if kind == "forward":
             return self._forward(name)
-        there_and_back = chain.through_cable(self._forward(name), self._frequency(name), 12)
-        return there_and_back * self._reflection(name)
+        hertz = self._frequency(name)
+        there_and_back = chain.through_cable(self._forward(name), hertz, 12)
+        return there_and_back * self.lines[name].returned(self._reflection(name), hertz)
 
     @property
     def _port(self) -> str:

@@ -3,13 +3,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from labemc.clock import VirtualClock
+from labemc.config.simulation import Simulation
 from labemc.simulators.instruments.keysight_n1914a import N1914a
 from labemc.simulators.instruments.rs_smb100a import Smb100a
 from labemc.simulators.physics.world import World
 
 
 def talker(kind):
-    world = World({}, {"seed": 0, "susceptible": [], "emissions": []}, VirtualClock())
+    world = World({}, Simulation().model_dump(), VirtualClock())
     device = kind("unit", world, {})
 
     def talk(line):
