@@ -28,6 +28,7 @@ def _entry(path: Path) -> Entry:
         "verdict": found.verdict,
         "simulated": result.simulated,
         "unconfirmed": any(test.evaluation.unconfirmed for test in tests),
+        "not_shown": result.not_shown,
         "eut": result.eut["name"],
         "reasons": reasons + [reason for test in tests for reason in test.evaluation.reasons],
         "not_met": [asdict(clause) for clause in clauses if clause.status == "not met"],
@@ -38,6 +39,7 @@ def _entry(path: Path) -> Entry:
 def _line(entry: Entry) -> str:
     marks = " (SIMULATED)" * entry.get("simulated", False)
     marks += " (rests on unconfirmed figures)" * entry.get("unconfirmed", False)
+    marks += " (not everything is shown)" * bool(entry.get("not_shown"))
     unmet = ", ".join(dict.fromkeys(clause["subject"] for clause in entry.get("not_met", ())))
     remark = next(iter(entry["reasons"]), unmet and f"Not met: {unmet}")
     return f"{entry['verdict']:13}{entry['file']}{marks}  {remark}".rstrip()

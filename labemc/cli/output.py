@@ -61,6 +61,7 @@ def describe(result: "Result") -> dict[str, Any]:
         "file": str(result.path) if result.path.name else None,
         "eut": result.eut["name"],
         "reasons": result.evaluation.reasons,
+        "not_shown": result.not_shown,
         "tests": [
             {
                 "number": test.number,
@@ -95,6 +96,8 @@ def print_verdict(result: "Result", verdict: str) -> None:
     mark = " (SIMULATED)" if result.simulated else ""
     if any(test.evaluation.unconfirmed for test in result.tests):
         mark += " (rests on unconfirmed figures)"
+    if result.not_shown:
+        mark += " (not everything is shown)"
     say(f"{verdict.upper()}{mark}: {result.eut['name']}", _STYLES[verdict])
 
 
@@ -103,6 +106,7 @@ def print_evaluation(title: str, evaluation: "Evaluation") -> None:
     say(f"  {evaluation.scope}")
     for label, lines in (
         ("Reason", evaluation.reasons),
+        ("Not shown", evaluation.not_shown),
         ("Unconfirmed", evaluation.unconfirmed),
         ("Deviation", evaluation.deviations),
         ("Note", evaluation.notes),

@@ -149,6 +149,8 @@ def _verify_one(file: Path, as_json: bool) -> NoReturn:
         print_json(data)
         raise typer.Exit(found.verdict.exit_code)
     print_verdict(result, found.verdict)
+    for statement in result.not_shown:
+        say(f"  Not shown: {statement}")
     titles = [
         f"Test {test.number}, {test.name}: {found.test_verdict(test)}" for test in result.tests
     ]

@@ -28,6 +28,8 @@ def evaluate_test(test: "TestResult") -> Evaluation:
         if not (test.run.altered or losses):
             raise
         evaluation = Evaluation()
+    foreseen = test.method.get("not_shown", [])
+    evaluation.not_shown = list(dict.fromkeys([*foreseen, *evaluation.not_shown]))
     if test.run.altered:
         evaluation.doubt("altered", "The file has been altered since labemc saved it.")
     if not test.finished:

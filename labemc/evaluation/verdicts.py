@@ -44,6 +44,8 @@ class Evaluation:
     unconfirmed: list[str] = field(default_factory=list)
     # The procedure's own figures, for --json.
     figures: dict[str, Any] = field(default_factory=dict)
+    # What nothing in the record shows, such as the amplifier's harmonics. It changes no verdict.
+    not_shown: list[str] = field(default_factory=list)
 
     @property
     def verdict(self) -> Verdict:

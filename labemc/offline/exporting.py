@@ -44,7 +44,7 @@ def _summary(result: Result) -> Sheet:
             [where, "verdict", str(test.verdict)],
             [where, "scope", evaluation.scope],
         ]
-        for kind in ("reasons", "unconfirmed", "deviations", "notes"):
+        for kind in ("reasons", "not_shown", "unconfirmed", "deviations", "notes"):
             rows += [[where, kind, text] for text in getattr(evaluation, kind)]
     return Sheet("summary", ["of", "item", "value"], rows)
 

@@ -84,3 +84,4 @@ class Ended:
     saved: bool = False
     simulated: bool = False
     unconfirmed: Sequence[str] = ()
+    not_shown: Sequence[str] = ()

@@ -159,6 +159,7 @@ def _run(result: Result, name: str, language: Language) -> Data:
                 "verdict": test.verdict,
                 "scope": translate(test.evaluation.scope, language),
                 "reasons": said(test.evaluation.reasons),
+                "not_shown": said(test.evaluation.not_shown),
                 "unconfirmed": said(test.evaluation.unconfirmed),
                 "deviations": said(test.evaluation.deviations),
                 "notes": said(test.evaluation.notes),

@@ -243,6 +243,7 @@ class Session:
         ending = {
             "verdict": ended.verdict,
             "reasons": [words(self._folder.shorten(text)) for text in ended.reasons],
+            "not_shown": [words(text) for text in ended.not_shown],
             "unconfirmed": [words(text) for text in ended.unconfirmed],
             "saved": ended.saved,
         }

@@ -77,8 +77,9 @@ def _ending(result: Result) -> Ended:
     doubts = dict.fromkeys(text for test in result.tests for text in test.evaluation.unconfirmed)
     off = bool(result.ending and result.ending["rf_off_confirmed"])
     own = dict.fromkeys(text for test in result.tests for text in test.evaluation.reasons[:1])
+    reasons = [*found.reasons, *own]
     return Ended(
-        str(found.verdict), [*found.reasons, *own], off, True, result.simulated, list(doubts)
+        str(found.verdict), reasons, off, True, result.simulated, list(doubts), result.not_shown
     )
 
 

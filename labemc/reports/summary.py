@@ -11,6 +11,7 @@ from .wording import Joined, stated
 
 # As many as fit on the page.
 _MOST_LINES = 8
+_MOST_NOT_SHOWN = 3
 _ALTERED = "The file has been altered since labemc saved it."
 _MUST_AGREE = (
     ("eut", ("name", "manufacturer", "model", "serial"), "are not all for the same EUT"),
@@ -87,6 +88,10 @@ def summary(results: Results) -> list[Part]:
 def _banner(results: Results) -> Banner:
     verdict, lines = verdict_of(results), list[str]()
     evaluations = [test.evaluation for _, test in numbered_tests(results)]
+    gaps = list(dict.fromkeys(text for result in results for text in result.not_shown))
+    lines += [Joined(": ", "Not shown", text) for text in gaps[:_MOST_NOT_SHOWN]]
+    if gaps[_MOST_NOT_SHOWN:]:
+        lines.append("More that is not shown is listed with each test.")
     if any(evaluation.unconfirmed for evaluation in evaluations):
         lines.append(
             "This verdict rests on unconfirmed figures, listed with each test. "
@@ -106,6 +111,8 @@ def _banner(results: Results) -> Banner:
 
 def _marks(test: TestResult) -> list[str]:
     marks = ["rests on unconfirmed figures"] if test.evaluation.unconfirmed else []
+    if test.evaluation.not_shown:
+        marks.append("not everything is shown")
     if test.evaluation.deviations or optional(given([test.run], "report", "deviations")):
         marks.append("with deviations")
     return marks

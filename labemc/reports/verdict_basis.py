@@ -35,6 +35,7 @@ def parts_of(test: TestResult, *, name_the_file: bool) -> list[Part]:
     deviations = [*evaluation.deviations, optional(given([test.run], "report", "deviations"))]
     lists = [
         ("Reasons", evaluation.reasons),
+        ("Not shown", evaluation.not_shown),
         ("Unconfirmed", evaluation.unconfirmed),
         ("Deviations from the standard", list(filter(None, deviations)) or ["None."]),
         ("Notes", [note for note in evaluation.notes if note != rule]),

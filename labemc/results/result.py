@@ -162,6 +162,11 @@ class Result:
             return evaluate_run(self)
 
     @property
+    def not_shown(self) -> list[str]:
+        """What the bench could not show in any of the tests, each statement once."""
+        return list(dict.fromkeys(text for t in self.tests for text in t.evaluation.not_shown))
+
+    @property
     def verdict(self) -> Verdict:
         return self.evaluation.verdict
 

@@ -27,6 +27,13 @@ class LevelledTest(PathTest):
         self.range_hz = settings.range or self.standard.range
         self.conditions: list[Condition] = []
         self._conditions_recorded = False
+        self._not_shown: list[str] = []
+
+    def cannot_show(self, statement: str, remedy: str) -> None:
+        """The result says this beside its verdict, and `labemc check` adds the remedy."""
+        if statement not in self._not_shown:
+            self._not_shown.append(statement)
+            self.warnings.append(f"{statement} {remedy}")
 
     def method(self) -> dict[str, Any]:
         return {
@@ -37,6 +44,7 @@ class LevelledTest(PathTest):
             **super().method(),
             "conditions": [condition.model_dump() for condition in self.conditions],
             "notes": self.notes,
+            "not_shown": self._not_shown,
         }
 
     def plan_site(self, site: str, preparation: Preparation) -> None:

@@ -28,11 +28,12 @@ SENTENCE_AT = {
     "Evaluation": 0,
     "Paragraph": 0,
     "notice": 1,
+    "cannot_show": 0,
     "met_unless": 1,
     "consistent_unless": 1,
     "by_findings": 2,
 }
-LISTS = ("notes", "deviations", "unconfirmed", "warnings")
+LISTS = ("notes", "deviations", "unconfirmed", "warnings", "not_shown")
 PROSE_KEYS = ("title", "label", "notes", "doubt", "reason", "source")
 
 

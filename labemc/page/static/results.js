@@ -139,6 +139,7 @@ export async function mount(element, shell) {
       el("header", { class: "row" }, el("h2", {}, `${section + 1}. ${test.name}`), simulatedMark(view.runs[0].simulated), badge(test.verdict)),
       test.scope && el("p", { class: "muted" }, test.scope),
       listed("", test.reasons, test.verdict === "fail" ? "error" : "warning"),
+      listed(t("Not shown", "未能证明"), test.not_shown, "warning"),
       listed(t("Not confirmed by a source", "未经原文证实"), test.unconfirmed, "warning"),
       listed(t("Deviations", "偏离"), test.deviations, ""), listed(t("Notes", "说明"), test.notes, ""), blocks.map(([, drawn]) => drawn));
   }

@@ -141,6 +141,7 @@ function ending({ ending: end, run }, shell, dismiss) {
       el("button", { id: "new-run", onclick: dismiss }, t("New run", "新建试验"))),
     el("div", { class: "scroll" },
       end.reasons.map((text) => el("p", {}, text)),
+      end.not_shown.map((text) => el("p", {}, t("Not shown: ", "未能证明："), text)),
       end.unconfirmed.map((text) => el("p", { class: "muted" }, t("Unconfirmed: ", "未经核实："), text)))];
 }
 
