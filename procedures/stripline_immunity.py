@@ -118,6 +118,9 @@ class StriplineImmunity(ImmunityTest):
             return f"it covers {format_range(low, high)}, but the test needs {needed}"
         return ""
 
+    def calibration_files(self) -> list[str]:
+        return [self.settings.calibration] if self.settings.calibration else []
+
     def method(self) -> dict[str, Any]:
         return super().method() | {"calibration_test": self._calibration_test}
 

@@ -55,6 +55,7 @@ class Replay:
                 f"{other}{standard.title} replays a calibration: name the result of a {maker}, as "
                 'calibration = "calibration.h5", or put that test earlier in this plan',
             )
+        self.result_files = [keys.file for keys in named or [] if not keys.is_table]
         self._chosen: dict[tuple[str, str], Offer] = {}
         self._passes: dict[tuple[str, str], Pass] = {}
         self._rows: list[Row] = []

@@ -17,6 +17,7 @@ from ..calibration.table import CALIBRATION_TABLES
 from ..decision_rules import BY_GRADE
 from . import auditing, judging, presenting
 from .gauges import Gauge, Lag, Sample, Sampler
+from .harmonics import plan_harmonic_checks
 from .ledger import OPERATOR, graded_events, standing_points
 from .levelled import LEVELLING_S, LevelledTest
 from .levelling import Leveller
@@ -64,6 +65,7 @@ class ImmunityTest(LevelledTest):
         self.add_instruments(m.instrument for m in self.monitors if m.instrument)
         self.needs_watcher = any(entry.type == OPERATOR for entry in settings.monitors)
         self.passes: list[Pass] = []
+        self._harmonic_checks: list[dict[str, Any]] = []
         self.deviations = self._range_deviations()
         self.modulation = self._chosen_modulation(preparation)
         if not self.monitors:
@@ -100,6 +102,10 @@ class ImmunityTest(LevelledTest):
         """The usual time from one dwell to the next."""
         return self.replay.overhead_s if self.replay else LEVELLING_S
 
+    def calibration_files(self) -> list[str]:
+        """The results that the plan names as calibrations. They may hold a harmonic check."""
+        return self.replay.result_files if self.replay else []
+
     def steps_between(self, low_hz: float, high_hz: float) -> list[float]:
         return frequency_steps(low_hz, high_hz, self.settings.step)
 
@@ -119,6 +125,9 @@ class ImmunityTest(LevelledTest):
         if self.replay:
             self.tables = {**self.tables, **CALIBRATION_TABLES}
             self.replay.adopt(passes)
+        self._harmonic_checks = plan_harmonic_checks(
+            self, preparation, passes, self.settings.harmonic_check, self.calibration_files()
+        )
         self.duration_s = sum(self._time_s(p, len(p.frequencies_hz)) for p in passes)
 
     def method(self) -> dict[str, Any]:
@@ -145,6 +154,7 @@ class ImmunityTest(LevelledTest):
             "operator_watches": any(entry.type == OPERATOR for entry in settings.monitors),
             "levelled_on": self.levelled_on(),
             "deviations": self.deviations,
+            "harmonic_checks": self._harmonic_checks,
             "passes": [asdict(current) for current in self.passes],
         }
 

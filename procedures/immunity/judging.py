@@ -14,6 +14,7 @@ from labemc.units import format_range, from_db, to_db
 from ..calibration.power import NO_HEADROOM
 from ..calibration.sources import unfitness
 from ..conditions import judge_conditions
+from .harmonics import judge_harmonics
 from .ledger import GradedEvent, PointKey, graded_events, point_key, standing_points
 from .passes import Pass, stored_passes
 from .stress import level_of, stress_of
@@ -83,6 +84,7 @@ def evaluate(test: TestResult) -> Evaluation:
     _judge_watching(test, passes, points, evaluation)
     if "calibration" in test.table_names:
         _judge_replay(test, passes, points, evaluation)
+    judge_harmonics(test, passes, points.values(), evaluation)
     judge_conditions(test, evaluation)
     _note_overshoot(test, evaluation)
     evaluation.figures = {

@@ -12,6 +12,7 @@ from labemc.config.fields import (
     Frequency,
     FrequencyRange,
     Length,
+    Name,
     Percentage,
     between,
     key_error,
@@ -26,6 +27,10 @@ USUAL_BACK_OFF_DB = 8.0
 
 def _level_name(value: Any) -> str:
     return str(value).lower()
+
+
+def _one_or_more(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
 
 
 class LevelledSettings(Settings):
@@ -51,6 +56,8 @@ class ExposureSettings(LevelledSettings):
     spot_dwell: Duration = 10.0
     recovery_time: Duration = 5.0
     monitors: Annotated[list[MonitorSettings], Distinct] = [MonitorSettings(type="operator")]
+    # Results that hold an amplifier check.
+    harmonic_check: Annotated[list[Name], BeforeValidator(_one_or_more)] = []
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
