@@ -4,9 +4,7 @@ import math
 from collections import defaultdict
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import BeforeValidator
-
-from labemc.config.fields import Distinct, FieldStrength, Length
+from labemc.config.fields import Distinct, FieldStrength
 from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
@@ -24,6 +22,7 @@ from .calibration.base import (
 from .calibration.power import ForwardGauge, PowerLeveller
 from .calibration.rows import label
 from .calibration.saturation import entries_for
+from .calibration.sources import Area
 from .calibration.table import CALIBRATION_TABLES
 from .immunity.antennas import Polarisation, polarisation_steps, polarisations_of, share_range
 from .immunity.gauges import ProbeGauge, Sample, Sampler
@@ -54,17 +53,11 @@ _MOST_POINTS = 400
 _Powers = defaultdict[tuple[str, str, int], dict[float, float]]
 
 
-def _two_sides(value: Any) -> Any:
-    if not isinstance(value, list) or len(value) != 2:
-        raise ValueError('give the width and the height, such as ["1.5 m", "1.5 m"]')
-    return value
-
-
 class FieldUniformitySettings(CalibrationSettings):
     standard: str = "iec61000-4-3"
     field: FieldStrength = 18.0
     method: Literal["constant-field", "constant-power"] = "constant-power"
-    area: Annotated[tuple[Length, Length], BeforeValidator(_two_sides)] | None = None
+    area: Area | None = None
     polarisations: Annotated[list[Polarisation], Distinct] = ["vertical", "horizontal"]
     paths: Annotated[list[str], Distinct] | None = None
     main_axis: Literal["x", "y", "z"] = "z"

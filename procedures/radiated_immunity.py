@@ -1,7 +1,7 @@
 """Radiated immunity: levelled on probes (GB/T 13926.3), or replayed (IEC 61000-4-3 and -4-20)."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 from labemc.config.fields import Distinct, Name
 from labemc.engine.context import Context
@@ -24,11 +24,19 @@ from .immunity.base import ImmunityTest
 from .immunity.gauges import Gauge, ProbeGauge, Sample
 from .immunity.passes import Pass
 from .immunity.paths import ANTENNA, WAVEGUIDE
+from .immunity.placing import plan_placing, too_few_orientations
 from .immunity.settings import ImmunitySettings
 from .immunity.tables import EXPOSURE_TABLES, LEVELLING_TABLES, PROBE_TABLES
 
 _FACES = ["front", "right", "back", "left"]
 _ORIENTATIONS = ["X", "Y", "Z"]
+# A waveguide's field has one direction, so rolling the EUT gives the other polarisation.
+_EIGHT = {
+    f"{face} {roll}°": f"Turn the EUT's face '{face}' to the waveguide's feed, rolled by {roll}° "
+    "about the waveguide's axis."
+    for roll in (0, 90)
+    for face in _FACES
+}
 _MONITOR_COLUMN = {"monitor_v_per_m": "V/m"}
 
 
@@ -39,6 +47,8 @@ class RadiatedImmunitySettings(ImmunitySettings):
     recheck: bool | None = None
     calibration: Calibrations | None = None
     monitor_probe: bool = True
+    partial_illumination: bool = False
+    orientations: Literal[3, 8] | None = None
 
 
 class RadiatedImmunity(ImmunityTest):
@@ -65,6 +75,8 @@ class RadiatedImmunity(ImmunityTest):
             for current in passes if settings.monitor_probe else []:
                 self.use_path(current.path, current.frequencies_hz, with_probes=True)
             self.plan_site(self.standard.method, preparation)
+            size, partial = preparation.plan.eut.size, settings.partial_illumination
+            self._placing = plan_placing(self, size, self.replay.offers(), partial=partial)
         else:
             sites = {self.bench.paths[name].site for name in self._used}
             self.plan_site(
@@ -72,12 +84,26 @@ class RadiatedImmunity(ImmunityTest):
             )
         self._note_polarisations()
 
+    def method(self) -> dict[str, Any]:
+        method = super().method()
+        if self.replay:
+            method["placing"] = self._placing
+            method["unconfirmed"] += self.standard.doubts("orientations")
+        return method
+
     def _choose_method(self, preparation: Preparation) -> None:
         settings, closed_loop = self.settings, self.standard.method == "closed-loop"
         foreign = {"calibration", "monitor_probe"} if closed_loop else {"recheck"}
-        foreign |= {"polarisations"} if self._in_waveguide else set()
+        foreign |= {"polarisations"} if self._in_waveguide else {"orientations"}
+        foreign |= set() if self.standard.method == "room" else {"partial_illumination"}
         for key in sorted(foreign & settings.model_fields_set):
             raise preparation.error(key, f"a test to {self.standard.title} has no such key")
+        if {"orientations", "faces"} <= settings.model_fields_set:
+            raise preparation.error("orientations", "give either 'orientations' or 'faces'")
+        if settings.partial_illumination and "faces" not in settings.model_fields_set:
+            raise preparation.error(
+                "partial_illumination", 'name the parts, as faces = ["front top", "front bottom"]'
+            )
         if not closed_loop:
             self.replay = Replay(
                 self, preparation, settings.calibration, self.stress, self.field, self.modulation
@@ -93,12 +119,17 @@ class RadiatedImmunity(ImmunityTest):
         return {name: self.replay.reach(name) for name in names}
 
     def _faces(self) -> list[str]:
-        faces, usual = self.settings.faces, _ORIENTATIONS if self._in_waveguide else _FACES
-        if self.replay and "faces" not in self.settings.model_fields_set:
-            return usual
-        if self.replay and len(faces) < len(usual):
-            word = "orientation" if self._in_waveguide else "face"
-            self.deviations.append(f"Not every {word} is exposed, only: {', '.join(faces)}.")
+        faces, named = self.settings.faces, "faces" in self.settings.model_fields_set
+        if rule := self.standard.waveguide:
+            if not named:
+                faces = list(_EIGHT) if self.settings.orientations == 8 else _ORIENTATIONS
+            if lacking := too_few_orientations(len(faces), rule.orientations):
+                self.deviations += lacking
+                self.warnings.append(f"{lacking[0]} Set orientations = 8 for all of them.")
+        elif self.replay and not named:
+            return _FACES
+        elif self.replay and len(faces) < len(_FACES):
+            self.deviations.append(f"Not every face is exposed, only: {', '.join(faces)}.")
         return faces
 
     def _order_passes(
@@ -144,7 +175,8 @@ class RadiatedImmunity(ImmunityTest):
         beside = ", with the probe beside it" if self._monitor_probes(current) else ""
         steps[0] = Step("site", "plane", f"Put the EUT in the calibrated area{beside}.")
         if self._in_waveguide:
-            steps[1] = face._replace(instruction=f"Turn the EUT to the orientation '{face.value}'.")
+            turn = f"Turn the EUT to the orientation '{face.value}'."
+            steps[1] = face._replace(instruction=_EIGHT.get(current.face, turn))
         if (distance := self.replay.distance(current)) and not self.settings.distances:
             instruction = f"Stand the antenna {distance:g} m from that area, as it was calibrated."
             steps.append(Step("antenna_to_eut", distance, instruction))

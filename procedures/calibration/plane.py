@@ -106,6 +106,14 @@ def evaluate(test: TestResult) -> Evaluation:
         "frequencies": dict(Counter(row["status"] for row in found)),
         "highest_forward_dbm": max(powers, default=None),
     }
+    if allowed := [row for row in found if row["status"] == ALLOWED]:
+        name = "the waveguide's wider criteria"
+        if rule := method["uniformity"]:
+            name = f"the {rule['allowance']['window']:g} dB allowance"
+        evaluation.figures["allowances"] = [
+            {key: row[key] for key in ("path", "polarisation", "frequency_hz")} | {"name": name}
+            for row in allowed
+        ]
     return evaluation
 
 

@@ -17,6 +17,7 @@ from ..immunity.gauges import Gauge, Sampler
 from ..immunity.levelled import LevelledTest
 from ..immunity.passes import Pass
 from ..immunity.stress import Stress
+from .inherited import MADE_ELSEWHERE
 from .power import WINDOW_DB, ForwardGauge, PowerLeveller
 from .rows import ranges_of
 from .sources import CalibrationKeys, Offer, find_offers
@@ -95,6 +96,10 @@ class Replay:
             ):
                 if applies and (warning := f"{offer.origin} {text}.") not in test.warnings:
                     test.warnings.append(warning)
+            if offer.is_table:
+                test.cannot_show(MADE_ELSEWHERE, "A calibration made with labemc shows all three.")
+                # The figures that a calibration of our own would rest on.
+                offer.unconfirmed = test.standard.doubts("methods", "tolerance", "saturation")
             note = f"The path '{current.path}' has no reverse meter, so a loose cable goes unseen."
             if not (path.reverse or path.probes):
                 test.warn_and_note(note)
@@ -183,6 +188,10 @@ class Replay:
         wiring = self._chosen[current.path, current.polarisation].wiring
         return wiring["distance"] if wiring else None
 
+    def offers(self) -> list[Offer]:
+        """The calibrations that serve the test's passes."""
+        return list(self._chosen.values())
+
     def origins(self) -> str:
         return "; ".join(dict.fromkeys(offer.origin for offer in self._chosen.values()))
 
@@ -204,6 +213,12 @@ class Replay:
             "peak_level": self._peak_level,
             "least_dwell_s": self._test.standard.least_dwell,
             "calibration_tests": sorted({o.test_number for o in offers if o.test_number}),
+            "allowances": [
+                use
+                for set_up, offer in self._chosen.items()
+                for use in offer.allowances
+                if (use["path"], use["polarisation"]) == set_up
+            ],
             "saturation_unchecked": sorted({o.origin for o in offers if not o.saturation_checked}),
             "unconfirmed": sorted({text for offer in offers for text in offer.unconfirmed}),
         }

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator
 from labemc import units
 from labemc.config.bench import in_toml_words
 from labemc.config.bench_model import Date, TableSource
-from labemc.config.fields import Count, Distinct, Name
+from labemc.config.fields import Count, Distinct, Length, Name
 from labemc.engine.procedure import Preparation
 from labemc.errors import InputError
 from labemc.evaluation.verdicts import Evaluation
@@ -22,11 +22,21 @@ from labemc.results.schema import Row
 
 from ..earlier import Earlier, earlier_tests, identities
 from ..immunity.stress import EMF, FIELD
+from .inherited import allowances_used
 
 USUAL_VALID_DAYS = 365
 _MAKERS = ("field-uniformity", "conducted-level-setting")
 _MOST_DBM = 80.0
 _POWER_UNITS = ("dBm", "dBW", "W", "mW")
+
+
+def _two_sides(value: Any) -> Any:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError('give the width and the height, such as ["1.5 m", "1.5 m"]')
+    return value
+
+
+Area = Annotated[tuple[Length, Length], BeforeValidator(_two_sides)]
 
 
 class CalibrationKeys(TableSource):
@@ -39,6 +49,7 @@ class CalibrationKeys(TableSource):
     date: Date | None = None
     valid_days: Count = USUAL_VALID_DAYS
     saturation_checked: bool = False
+    area: Area | None = None
 
     @property
     def is_table(self) -> bool:
@@ -75,6 +86,14 @@ class Offer:
     saturation_checked: bool = True
     unconfirmed: list[str] = field(default_factory=list)
     identities: dict[str, str] = field(default_factory=dict)
+    area_m: tuple[float, ...] | None = None
+    distances_m: dict[str, float] = field(default_factory=dict)
+    # The frequencies at which the field is uniform only by an allowance.
+    allowances: list[Row] = field(default_factory=list)
+
+    @property
+    def is_table(self) -> bool:
+        return self.wiring is None
 
     def fit_rows(self, so_far: Result) -> list[Row] | None:
         """None if the earlier test of this plan that made it has turned out unfit."""
@@ -116,8 +135,11 @@ def find_offers(
 
 def _offers(test: Earlier) -> list[Offer]:
     origin = f"{test.origin} ({test.method['standard']})"
+    area = tuple(test.method.get("area_m", ())) or None
+    lengths = {c["name"]: c["planned"] for c in test.method["conditions"] if c["kind"] == "length"}
+    stated = {name: metres for name, metres in lengths.items() if metres is not None}
     offers = [
-        Offer(name, origin, **keys, test_number=test.number)
+        Offer(name, origin, **keys, test_number=test.number, area_m=area, distances_m=stated)
         for name, keys in test.method["calibrates"].items()
     ]
     return [_measured(offer, test.stored) for offer in offers] if test.stored else offers
@@ -136,6 +158,7 @@ def _measured(offer: Offer, test: TestResult) -> Offer:
         unfit=unfitness(test.evaluation),
         simulated=test.run.simulated,
         unconfirmed=test.evaluation.unconfirmed,
+        allowances=allowances_used(test.evaluation),
         identities={name: known[name] for name in used if name in known},
     )
 
@@ -197,6 +220,7 @@ def _from_table(
         rows,
         valid_until=_last_day(keys.date, keys.valid_days),
         saturation_checked=keys.saturation_checked,
+        area_m=keys.area,
     )
 
 

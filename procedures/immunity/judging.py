@@ -11,13 +11,15 @@ from labemc.results.result import TestResult
 from labemc.results.schema import Row
 from labemc.units import format_range, from_db, to_db
 
+from ..calibration.inherited import judge_inherited
 from ..calibration.power import NO_HEADROOM
 from ..calibration.sources import unfitness
 from ..conditions import judge_conditions
 from .harmonics import judge_harmonics
 from .ledger import GradedEvent, PointKey, graded_events, point_key, standing_points
 from .passes import Pass, stored_passes
-from .stress import level_of, stress_of
+from .placing import judge_placing
+from .stress import FIELD, level_of, stress_of
 
 OVERSHOOT_DB = 3.0
 _NO_FIELD_DB = 15.0
@@ -84,6 +86,9 @@ def evaluate(test: TestResult) -> Evaluation:
     _judge_watching(test, passes, points, evaluation)
     if "calibration" in test.table_names:
         _judge_replay(test, passes, points, evaluation)
+        judge_inherited(test, passes, evaluation)
+        if stress is FIELD:
+            judge_placing(method, evaluation)
     judge_harmonics(test, passes, points.values(), evaluation)
     judge_conditions(test, evaluation)
     _note_overshoot(test, evaluation)

@@ -28,6 +28,7 @@ from .judging import falls_short, stretches
 from .ledger import GradedEvent, graded_events, point_key, standing_points
 from .levelling import WINDOW_DB
 from .passes import Pass, stored_passes
+from .placing import placing_facts
 from .stress import level_of, stress_of
 from .threshold_report import threshold_panel, threshold_table
 
@@ -122,6 +123,7 @@ def _method(test: TestResult, points: list[Row]) -> Block:
             and f"{', '.join(map(format_frequency, spots))}; {method['spot_dwell_s']:g} s each",
         ),
         ("Paths", "; ".join(antennas)),
+        *placing_facts(method),
         ("Levelled on", method["levelled_on"]),
         ("EUT watched by", "; ".join(watchers)),
         ("Required grade", f"{required}: {method['grades'][required]}"),

@@ -89,6 +89,9 @@ class Waveguide(Section):
     secondary: tuple[float, float]
     quantile_factor: float
     allowance_share: Percentage
+    orientations: int
+    # The septum's height over the EUT's, at least.
+    height_ratio: float
 
 
 class LevelSetting(Section):

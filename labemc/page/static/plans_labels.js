@@ -37,6 +37,8 @@ const KEYS = {
   harmonics_below: ["Harmonics below the carrier", "谐波低于基波"], power: ["Power", "功率"],
   probe: ["Field probe", "场强探头"], probes: ["Check the probes", "检查场强探头"],
   saturation_checked: ["Saturation was checked", "已做饱和检查"], date: ["Date", "日期"],
+  harmonic_check: ["Harmonic check", "谐波核查"], partial_illumination: ["Partial illumination", "分区照射"],
+  clamp_method: ["Clamp method", "注入钳方法"],
 
   monitors: ["EUT monitors", "受试设备监视"], type: ["Type", "类型"], instrument: ["Instrument", "仪器"],
   nominal: ["Nominal value", "标称值"], tolerance: ["Tolerance", "允差"], window: ["Or a window", "或允许范围"],
