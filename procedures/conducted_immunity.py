@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -41,6 +41,8 @@ class ConductedImmunitySettings(ExposureSettings):
     # The path that couples into each of the EUT's ports.
     ports: Annotated[dict[Name, str], Field(min_length=1)]
     current_limit: Current | None = None
+    # "impedance-met": the auxiliary equipment has 150 ohms, so a clamp's current is not limited.
+    clamp_method: Literal["current-limited", "impedance-met"] = "current-limited"
     calibration: Calibrations | None = None
 
 
@@ -89,6 +91,7 @@ class ConductedImmunity(ImmunityTest):
             self, preparation, settings.calibration, EMF, self.field, self.modulation
         )
         self._current_taps: dict[str, AnyTap] = {}
+        self._unlimited_clamp = False
         passes = [
             self._plan_port(number, port, name, preparation)
             for number, (port, name) in enumerate(settings.ports.items(), start=1)
@@ -96,7 +99,10 @@ class ConductedImmunity(ImmunityTest):
         self.adopt(passes, preparation, with_probes=False)
         self.plan_site("conducted", preparation)
         if settings.current_limit and not self._current_taps:
-            raise preparation.error("current_limit", "no port's path has a current probe")
+            problem = "no port's path has a current probe"
+            if self._unlimited_clamp:
+                problem = "this clamp_method limits no current"
+            raise preparation.error("current_limit", problem)
         if self._limit_a < usual_a * 0.999:
             self.deviations.append(
                 f"The current is limited to {self._limit_a * 1e3:.3g} mA, not "
@@ -111,9 +117,18 @@ class ConductedImmunity(ImmunityTest):
             scans = share_range(ranges, self.range_hz, settings.step) if settings.scan else {}
             spots = share_spots(ranges, settings.spot_frequencies, [])
         coupling = self.bench.paths[name].coupling
-        if coupling and (coupling.kind == "clamp" or coupling.current):
+        assert coupling is not None
+        if coupling.kind == "clamp" and settings.clamp_method == "impedance-met":
+            self._unlimited_clamp = True
+            self.cannot_show(
+                f"Nothing shows that the auxiliary equipment on '{port}' has 150 Ω, as the plan "
+                "states. The clamp's current was not limited.",
+                "With a current probe, leave clamp_method out to limit it.",
+            )
+        elif coupling.kind == "clamp" or coupling.current:
+            purpose = 'limits the clamp\'s current unless clamp_method = "impedance-met"'
             self._current_taps[name] = self.use_meter(
-                name, coupling.current, "coupling.current", "limits the clamp's current"
+                name, coupling.current, "coupling.current", purpose
             )
         return Pass(number, name, port, "", scans.get(name, []), spots.get(name, []))
 
@@ -121,6 +136,8 @@ class ConductedImmunity(ImmunityTest):
         method, taps = super().method(), self._current_taps
         if taps and not self.settings.current_limit:
             method["unconfirmed"] += self.standard.doubts("current_limit")
+        if self._unlimited_clamp:
+            method["unconfirmed"] += self.standard.doubts("clamp_method")
         return method | {
             "current_limit_a": self._limit_a if taps else None,
             "current_factors": {name: asdict(self.bench.loss(tap)) for name, tap in taps.items()},

@@ -10,6 +10,7 @@ from labemc.engine.context import Context
 from labemc.engine.events import Readout
 from labemc.engine.operator import Key, Nudge
 from labemc.engine.procedure import Preparation, Settings
+from labemc.engine.steps import Step
 from labemc.evaluation.clauses import Clause
 from labemc.evaluation.verdicts import Evaluation
 from labemc.reports.content import Block, Paragraph, Table
@@ -107,7 +108,14 @@ class ManualMode(PathTest):
         return [f"{start}, for at most {format_duration(self.settings.duration)}"]
 
     def run(self, context: Context) -> None:
-        context.arrange([self.wiring_step(self._name)])
+        # With the test's number, so that each hold asks anew.
+        door = Step(
+            "door",
+            self.number,
+            "See that nobody is in the test area, and close the door.",
+            is_change=False,
+        )
+        context.arrange([self.wiring_step(self._name), door])
         hertz, level, began_s = self.settings.frequency, self._level, context.clock.now()
         source = context.source(self._name)
         lag = Lag(0.0) if self.settings.field is None else self.lag(self._name)

@@ -134,7 +134,7 @@ class Replay:
             return f"it is not fit for use. {offer.unfit}"
         if offer.valid_until < date.today():
             return f"it expired on {offer.valid_until}"
-        if (step := offer.widest_step(*span)) > test.standard.largest_step:
+        if step := offer.coarse_step(*span, test.standard.largest_step):
             return f"its steps of {step:g} % are too coarse"
         if span[0] < offer.range_hz[0] or span[1] > offer.range_hz[1]:
             return f"it covers {format_range(*offer.range_hz)}, not {format_range(*span)}"

@@ -27,6 +27,8 @@ from .inherited import allowances_used
 USUAL_VALID_DAYS = 365
 _MAKERS = ("field-uniformity", "conducted-level-setting")
 _MOST_DBM = 80.0
+# The coarsest rounding that is believed: 100, 102, 104 MHz are steps of 2 %, and not of 1 %.
+_ROUNDING_HZ, _ROUNDING_SHARE = 1e3, 0.002
 _POWER_UNITS = ("dBm", "dBW", "W", "mW")
 
 
@@ -102,13 +104,21 @@ class Offer:
         earlier = so_far.tests[self.test_number - 1]
         return None if unfitness(earlier.evaluation) else earlier.rows("calibration")
 
-    def widest_step(self, low_hz: float, high_hz: float) -> float:
-        if self.wiring is not None:
-            return self.step_percent
-        pairs = pairwise(row["frequency_hz"] for row in self.rows or [])
-        ratios = [b / a for a, b in pairs if a < high_hz and b > low_hz]
-        # Other tools round their frequencies.
-        return float(round(100 * (max(ratios, default=1) - 1), 1))
+    def coarse_step(self, low_hz: float, high_hz: float, most_percent: float) -> float | None:
+        """The widest step in this range that is over the limit, in percent."""
+        if not self.is_table:
+            return self.step_percent if self.step_percent > most_percent else None
+        frequencies = [row["frequency_hz"] for row in self.rows or []]
+        # Other tools round their frequencies, each by up to half of the table's last digit.
+        common_hz = math.gcd(*map(round, frequencies))
+        digit_hz = max(10**n for n in range(10) if common_hz % 10**n == 0)
+        steps = []
+        for a, b in pairwise(frequencies):
+            error_hz = min(digit_hz, max(_ROUNDING_HZ, a * _ROUNDING_SHARE)) / 2
+            least_percent = 100 * ((b - error_hz) / (a + error_hz) - 1)
+            if a < high_hz and b > low_hz and round(least_percent, 1) > most_percent:
+                steps.append(float(round(100 * (b / a - 1), 1)))
+        return max(steps, default=None)
 
 
 def unfitness(evaluation: Evaluation) -> str:
@@ -148,7 +158,9 @@ def _offers(test: Earlier) -> list[Offer]:
 def _measured(offer: Offer, test: TestResult) -> Offer:
     assert offer.wiring is not None
     rows, known = test.rows("calibration"), identities(test.run)
-    day = datetime.fromtimestamp(min((row["time_s"] for row in rows), default=0.0), UTC).date()
+    # One that was stopped early has no rows yet.
+    times = [row["time_s"] for row in rows or test.run.rows("sittings")]
+    day = datetime.fromtimestamp(min(times, default=0.0), UTC).date()
     used = [offer.wiring["forward meter"][0], offer.wiring["amplifier"]]
     return replace(
         offer,

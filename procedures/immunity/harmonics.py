@@ -243,7 +243,7 @@ def judge_harmonics(
         current = passes[row["pass_number"] - 1]
         point = by_place[current.path, current.frequencies_hz[row["point"]]]
         for column in ("forward_dbm", "drive_dbm"):
-            point[column] = max(row[column], point.get(column, row[column]))
+            point[column] = max(row[column], point[column]) if column in point else row[column]
     level = level_of(test.method)
     failures, gaps = _sort_points(
         checks, points, to_db(test.method.get("peak_level", level) / level)
