@@ -12,7 +12,7 @@ from pydantic import BeforeValidator
 from labemc import units
 from labemc.config.bench import in_toml_words
 from labemc.config.bench_model import Date, TableSource
-from labemc.config.fields import Count, Distinct, Name
+from labemc.config.fields import Count, Distinct, Length, Name
 from labemc.engine.procedure import Preparation
 from labemc.errors import InputError
 from labemc.evaluation.verdicts import Evaluation
@@ -22,11 +22,23 @@ from labemc.results.schema import Row
 
 from ..earlier import Earlier, earlier_tests, identities
 from ..immunity.stress import EMF, FIELD
+from .inherited import allowances_used
 
 USUAL_VALID_DAYS = 365
 _MAKERS = ("field-uniformity", "conducted-level-setting")
 _MOST_DBM = 80.0
+# The coarsest rounding that is believed: 100, 102, 104 MHz are steps of 2 %, and not of 1 %.
+_ROUNDING_HZ, _ROUNDING_SHARE = 1e3, 0.002
 _POWER_UNITS = ("dBm", "dBW", "W", "mW")
+
+
+def _two_sides(value: Any) -> Any:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError('give the width and the height, such as ["1.5 m", "1.5 m"]')
+    return value
+
+
+Area = Annotated[tuple[Length, Length], BeforeValidator(_two_sides)]
 
 
 class CalibrationKeys(TableSource):
@@ -39,6 +51,7 @@ class CalibrationKeys(TableSource):
     date: Date | None = None
     valid_days: Count = USUAL_VALID_DAYS
     saturation_checked: bool = False
+    area: Area | None = None
 
     @property
     def is_table(self) -> bool:
@@ -75,6 +88,14 @@ class Offer:
     saturation_checked: bool = True
     unconfirmed: list[str] = field(default_factory=list)
     identities: dict[str, str] = field(default_factory=dict)
+    area_m: tuple[float, ...] | None = None
+    distances_m: dict[str, float] = field(default_factory=dict)
+    # The frequencies at which the field is uniform only by an allowance.
+    allowances: list[Row] = field(default_factory=list)
+
+    @property
+    def is_table(self) -> bool:
+        return self.wiring is None
 
     def fit_rows(self, so_far: Result) -> list[Row] | None:
         """None if the earlier test of this plan that made it has turned out unfit."""
@@ -83,13 +104,21 @@ class Offer:
         earlier = so_far.tests[self.test_number - 1]
         return None if unfitness(earlier.evaluation) else earlier.rows("calibration")
 
-    def widest_step(self, low_hz: float, high_hz: float) -> float:
-        if self.wiring is not None:
-            return self.step_percent
-        pairs = pairwise(row["frequency_hz"] for row in self.rows or [])
-        ratios = [b / a for a, b in pairs if a < high_hz and b > low_hz]
-        # Other tools round their frequencies.
-        return float(round(100 * (max(ratios, default=1) - 1), 1))
+    def coarse_step(self, low_hz: float, high_hz: float, most_percent: float) -> float | None:
+        """The widest step in this range that is over the limit, in percent."""
+        if not self.is_table:
+            return self.step_percent if self.step_percent > most_percent else None
+        frequencies = [row["frequency_hz"] for row in self.rows or []]
+        # Other tools round their frequencies, each by up to half of the table's last digit.
+        common_hz = math.gcd(*map(round, frequencies))
+        digit_hz = max(10**n for n in range(10) if common_hz % 10**n == 0)
+        steps = []
+        for a, b in pairwise(frequencies):
+            error_hz = min(digit_hz, max(_ROUNDING_HZ, a * _ROUNDING_SHARE)) / 2
+            least_percent = 100 * ((b - error_hz) / (a + error_hz) - 1)
+            if a < high_hz and b > low_hz and round(least_percent, 1) > most_percent:
+                steps.append(float(round(100 * (b / a - 1), 1)))
+        return max(steps, default=None)
 
 
 def unfitness(evaluation: Evaluation) -> str:
@@ -116,8 +145,11 @@ def find_offers(
 
 def _offers(test: Earlier) -> list[Offer]:
     origin = f"{test.origin} ({test.method['standard']})"
+    area = tuple(test.method.get("area_m", ())) or None
+    lengths = {c["name"]: c["planned"] for c in test.method["conditions"] if c["kind"] == "length"}
+    stated = {name: metres for name, metres in lengths.items() if metres is not None}
     offers = [
-        Offer(name, origin, **keys, test_number=test.number)
+        Offer(name, origin, **keys, test_number=test.number, area_m=area, distances_m=stated)
         for name, keys in test.method["calibrates"].items()
     ]
     return [_measured(offer, test.stored) for offer in offers] if test.stored else offers
@@ -126,7 +158,9 @@ def _offers(test: Earlier) -> list[Offer]:
 def _measured(offer: Offer, test: TestResult) -> Offer:
     assert offer.wiring is not None
     rows, known = test.rows("calibration"), identities(test.run)
-    day = datetime.fromtimestamp(min((row["time_s"] for row in rows), default=0.0), UTC).date()
+    # One that was stopped early has no rows yet.
+    times = [row["time_s"] for row in rows or test.run.rows("sittings")]
+    day = datetime.fromtimestamp(min(times, default=0.0), UTC).date()
     used = [offer.wiring["forward meter"][0], offer.wiring["amplifier"]]
     return replace(
         offer,
@@ -136,6 +170,7 @@ def _measured(offer: Offer, test: TestResult) -> Offer:
         unfit=unfitness(test.evaluation),
         simulated=test.run.simulated,
         unconfirmed=test.evaluation.unconfirmed,
+        allowances=allowances_used(test.evaluation),
         identities={name: known[name] for name in used if name in known},
     )
 
@@ -197,6 +232,7 @@ def _from_table(
         rows,
         valid_until=_last_day(keys.date, keys.valid_days),
         saturation_checked=keys.saturation_checked,
+        area_m=keys.area,
     )
 
 
