@@ -88,15 +88,15 @@ def summary(results: Results) -> list[Part]:
 def _banner(results: Results) -> Banner:
     verdict, lines = verdict_of(results), list[str]()
     evaluations = [test.evaluation for _, test in numbered_tests(results)]
-    gaps = list(dict.fromkeys(text for result in results for text in result.not_shown))
-    lines += [Joined(": ", "Not shown", text) for text in gaps[:_MOST_NOT_SHOWN]]
-    if gaps[_MOST_NOT_SHOWN:]:
-        lines.append("More that is not shown is listed with each test.")
     if any(evaluation.unconfirmed for evaluation in evaluations):
         lines.append(
             "This verdict rests on unconfirmed figures, listed with each test. "
             "Check them against your copy of the standard."
         )
+    gaps = list(dict.fromkeys(text for result in results for text in result.not_shown))
+    lines += [Joined(": ", "Not shown", text) for text in gaps[:_MOST_NOT_SHOWN]]
+    if gaps[_MOST_NOT_SHOWN:]:
+        lines.append("More that is not shown is listed with each test.")
     lines += [Joined(": ", "Warning", conflict) for conflict in conflicts(results)]
     for result in results:
         file = Verbatim(result.path.name if len(results) > 1 else "")
