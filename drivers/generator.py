@@ -11,6 +11,8 @@ from .link import parse_number
 
 _RESET_S = 5.0
 _LEVEL_TOLERANCE_DB = 0.051
+# Some generators round the level, to as much as a whole decibel.
+_COARSEST_STEP_DB = 1.0
 _MODULATION_TOLERANCE = 0.005
 # An offset or another unit would put more on the connector than the number sent.
 _SET_UP = ("unit", "no_offset", "fixed_frequency", "modulation_off")
@@ -102,7 +104,7 @@ class ScpiGenerator(ScpiDriver):
             raise InstrumentError(
                 f"{self.name}: {dbm:g} dBm is over its limit of {self._limit_dbm:g} dBm"
             )
-        actual = self.set_number("level", dbm, tolerance=_LEVEL_TOLERANCE_DB)
+        actual = self.set_number("level", dbm, tolerance=_COARSEST_STEP_DB - 0.01)
         self._settle()
         return actual
 

@@ -19,14 +19,14 @@ from .calibration import amplifier
 from .calibration.amplifier import HARMONICS
 from .calibration.base import SATURATION_S
 from .calibration.compression import ORDERS, Ramp, read_harmonics
-from .calibration.power import MetersOnly
 from .calibration.saturation import SaturationCheck
 from .calibration.sources import Calibrations, Offer, find_offers
 from .calibration.table import Calibration
 from .immunity.antennas import share_range
-from .immunity.gauges import Lag, Sampler
+from .immunity.gauges import Gauge
 from .immunity.levelled import LevelledTest
 from .immunity.paths import AMPLIFIER
+from .immunity.sampling import Sampler
 from .immunity.settings import LevelledSettings
 from .immunity.stress import FIELD
 from .immunity.tables import LEVELLING_TABLES
@@ -210,7 +210,7 @@ class AmplifierCheck(LevelledTest):
                 yield frequency
 
     def _compress(self, context: Context, *, with_harmonics: bool) -> None:
-        sampler = Sampler(context, context.source(self._name), MetersOnly(), 1, Lag(0.0))
+        sampler = Sampler(context, context.source(self._name), Gauge(), 1)
         ramp = Ramp(sampler)
         for frequency in self._todo(context, "compression", sampler):
             found = ramp.at(frequency)

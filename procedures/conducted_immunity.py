@@ -10,7 +10,6 @@ from pydantic import Field
 from labemc.config.bench_model import AnyTap
 from labemc.config.fields import Current, Name, Voltage
 from labemc.engine.context import Context
-from labemc.engine.power import Tap
 from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
 from labemc.errors import Stopped
@@ -22,16 +21,22 @@ from .calibration.replay import Replay
 from .calibration.sources import Calibrations
 from .immunity.antennas import share_range, share_spots
 from .immunity.base import ImmunityTest
-from .immunity.gauges import Gauge, Sample, read_voltage
+from .immunity.evidence import BY_CURRENT
+from .immunity.gauges import Channel, Gauge
+from .immunity.levelling import WIDEST_WINDOW_DB
 from .immunity.passes import Pass
 from .immunity.paths import COUPLING
+from .immunity.sampling import Sample
+from .immunity.sensors import VOLTMETER, Meter
 from .immunity.settings import ExposureSettings
 from .immunity.stress import EMF
 from .immunity.tables import EXPOSURE_TABLES, LEVELLING_TABLES, VOLTMETER_TABLES, in_volts
 
 # Typical, for the expected duration: four generator settings and three readings.
 _LIMITED_S = 0.12
-_NOISE_DB = 0.2
+_DEEPEST_DB = 0.8
+# Over the limit by more than the widest window allows, the run stops.
+_OVER_DB = WIDEST_WINDOW_DB - _DEEPEST_DB + 0.3
 _POINTS = {**EXPOSURE_TABLES["points"], "current_a": "A", "current_limited": BOOLEAN}
 
 
@@ -46,30 +51,33 @@ class ConductedImmunitySettings(ExposureSettings):
     calibration: Calibrations | None = None
 
 
-class _CurrentGauge(Gauge):
-    """The current, scaled so that its limit lies at the top of the levelling window."""
+class _LimitedGauge(ForwardGauge):
+    """Its second channel is the current, scaled so that its limit is the top of the window."""
 
-    def __init__(self, context: Context, tap: Tap, level: float, volts_per_ampere: float) -> None:
-        self.names, self.floors = [f"the current probe on {tap.name}"], [level / 10]
-        self._context = context
-        self._tap = tap
-        self._most_volts = level * from_db(WINDOW_DB + _NOISE_DB)
-        self._volts_per_ampere = volts_per_ampere
+    _window_db = WINDOW_DB
 
-    def read(self, frequency_hz: float, sample: int) -> list[float]:
-        # With the probe's factor for a loss, the volts are amperes.
-        amperes = read_voltage(self._context, self._tap, frequency_hz, sample)
-        if amperes * self._volts_per_ampere > self._most_volts:
+    def limit(self, meter: Meter, level: float, limit_a: float) -> None:
+        self._level, self._limit_a = level, limit_a
+        name = f"the current probe on {meter.instrument}"
+        self.channels.append(Channel(name, meter, level / 10, self.volts_per_ampere))
+
+    def volts_per_ampere(self, frequency_hz: float) -> float:
+        return self._level * from_db(self._window_db) / self._limit_a
+
+    def widen(self, window_db: float) -> None:
+        # Coarse steps may pass the limit a little, as a test must not be 1 dB too easy.
+        self._window_db = min(window_db, _DEEPEST_DB)
+
+    def combine(self, values: Sequence[float]) -> float:
+        return max(values)
+
+    def check(self, values: Sequence[float], frequency_hz: float, modulated: bool) -> None:
+        amperes = values[1] / self.volts_per_ampere(frequency_hz)
+        if not modulated and amperes > self._limit_a * from_db(_OVER_DB):
             raise Stopped(
                 f"the current at {format_frequency(frequency_hz)} is {amperes * 1e3:.3g} mA, over "
                 "its limit. Raise back_off, or lower the path's start_level"
             )
-        return [amperes * self._volts_per_ampere]
-
-
-class _LimitedGauge(ForwardGauge):
-    def combine(self, values: Sequence[float]) -> float:
-        return max(values)
 
 
 class ConductedImmunity(ImmunityTest):
@@ -86,7 +94,6 @@ class ConductedImmunity(ImmunityTest):
         assert self.standard.level_setting is not None
         usual_a = self.field / self.standard.level_setting.ohms
         self._limit_a = settings.current_limit or usual_a
-        self._volts_per_ampere = self.field * from_db(WINDOW_DB) / self._limit_a
         self.replay = Replay(
             self, preparation, settings.calibration, EMF, self.field, self.modulation
         )
@@ -130,6 +137,10 @@ class ConductedImmunity(ImmunityTest):
             self._current_taps[name] = self.use_meter(
                 name, coupling.current, "coupling.current", purpose
             )
+        if name in self._current_taps:
+            self.cannot_show(BY_CURRENT, "Set the level again if a cable or the clamp is changed.")
+        else:
+            self.state_unwatched(name, "A current probe on the EUT's side would show more.")
         return Pass(number, name, port, "", scans.get(name, []), spots.get(name, []))
 
     def method(self) -> dict[str, Any]:
@@ -140,6 +151,7 @@ class ConductedImmunity(ImmunityTest):
             method["unconfirmed"] += self.standard.doubts("clamp_method")
         return method | {
             "current_limit_a": self._limit_a if taps else None,
+            "current_window_db": _DEEPEST_DB,
             "current_factors": {name: asdict(self.bench.loss(tap)) for name, tap in taps.items()},
         }
 
@@ -150,15 +162,22 @@ class ConductedImmunity(ImmunityTest):
 
     def gauge(self, context: Context, current: Pass) -> Gauge:
         if (tap := self._current_taps.get(current.path)) is None:
-            return self.replay.gauge(current)
-        probe = _CurrentGauge(context, context.tap(tap), self.field, self._volts_per_ampere)
-        return self.replay.gauge(current, _LimitedGauge, probe)
+            return self.replay.gauge(context, current)
+        gauge = self.replay.gauge(context, current, _LimitedGauge)
+        assert isinstance(gauge, _LimitedGauge)
+        # With the probe's factor for a loss, the meter's volts are amperes.
+        gauge.limit(Meter(context, VOLTMETER, context.tap(tap)), self.field, self._limit_a)
+        return gauge
 
-    def point_columns(self, context: Context, current: Pass, sample: Sample) -> Row:
-        emf, *scaled = sample.values
+    def beside(self, context: Context, current: Pass, gauge: Gauge) -> Gauge | None:
+        return Gauge([Channel(c.name, c.sensor, 0.0) for c in gauge.channels[1:]])
+
+    def point_columns(self, opening: Sample, closing: Sample) -> Row:
+        read = [(s, raw) for s, raw in opening.raws.items() if s.role == VOLTMETER]
+        amperes = [sensor.value(sensor.net(raw), opening.frequency_hz) for sensor, raw in read]
         return {
-            "current_a": scaled[0] / self._volts_per_ampere if scaled else math.nan,
-            "current_limited": emf < self.field <= sample.field,
+            "current_a": max(amperes, default=math.nan),
+            "current_limited": opening.applied < self.field <= opening.field,
         }
 
     def overhead_s(self, current: Pass) -> float:

@@ -23,6 +23,8 @@ from .calibration.base import (
     CalibrationTest,
     SetUp,
     require_live_forward,
+    require_repeat,
+    standing_rows,
     stored_set_ups,
 )
 from .calibration.rows import ranges_of, trace
@@ -31,11 +33,13 @@ from .calibration.table import CALIBRATION_TABLES
 from .conditions import condition_clauses, conditions_table, judge_conditions
 from .immunity.antennas import share_range
 from .immunity.auditing import by_sample
-from .immunity.gauges import Lag, Sampler, VoltmeterGauge
-from .immunity.levelling import Leveller
+from .immunity.gauges import voltmeter_gauge
+from .immunity.levelling import WIDEST_WINDOW_DB, Leveller
 from .immunity.paths import COUPLING
+from .immunity.sampling import Sampler
 from .immunity.stress import EMF
-from .immunity.tables import LEVELLING_TABLES, VOLTMETER_TABLES, in_volts
+from .immunity.tables import LEVELLING_TABLES, REPEAT_TABLES, VOLTMETER_TABLES, in_volts
+from .immunity.zeros import Zeros
 
 # Typical, for the expected duration: three generator settings and two power readings.
 _LEVELLING_S = 0.08
@@ -64,7 +68,7 @@ class ConductedLevelSetting(CalibrationTest):
     title = "Conducted level setting"
     settings_model = LevelSettingSettings
     tables = in_volts(LEVELLING_TABLES | VOLTMETER_TABLES | {"levels": _SETTINGS})
-    tables |= CALIBRATION_TABLES
+    tables |= CALIBRATION_TABLES | REPEAT_TABLES
     methods = ("conducted",)
     stress = EMF
     settings: LevelSettingSettings
@@ -121,15 +125,20 @@ class ConductedLevelSetting(CalibrationTest):
             self._scan(context, set_up)
             rows = set_up.among(context.rows("levels"))
             powers = {row["frequency_hz"]: _needed_power(row, self.level) for row in rows}
-            self.conclude(context, set_up, powers)
+            self.conclude(context, set_up, powers, rows)
 
     def _scan(self, context: Context, set_up: SetUp) -> None:
         divider = Correction.constant(to_db(self._rule.divider))
-        gauge = VoltmeterGauge(context, context.tap(self._meters[set_up.path]), divider, self.level)
-        gauge.stress = EMF
-        sampler = Sampler(context, context.source(set_up.path), gauge, set_up.number, Lag(0.0))
-        leveller = Leveller(sampler, self.level, self.settings.back_off, set_up.frequencies_hz)
-        done = {row["frequency_hz"] for row in set_up.among(context.rows("levels"))}
+        gauge = voltmeter_gauge(context, self._meters[set_up.path], divider, self.level, EMF)
+        sampler = Sampler(context, context.source(set_up.path), gauge, set_up.number)
+        # The tolerance lies on both sides of the level, and the levelling window only over it.
+        lowest = self.level * from_db(self._rule.tolerance - WIDEST_WINDOW_DB)
+        leveller = Leveller(sampler, lowest, self.settings.back_off, set_up.frequencies_hz)
+
+        def standing() -> list[Row]:
+            return standing_rows(context, set_up.among(context.rows("levels")), set_up.number)
+
+        done = {row["frequency_hz"] for row in standing()}
         for point, frequency in enumerate(set_up.frequencies_hz):
             text = f"{format_frequency(frequency)}, {set_up.path}"
             self.advance(context, _LEVELLING_S, None if frequency in done else text)
@@ -138,6 +147,16 @@ class ConductedLevelSetting(CalibrationTest):
                 sample = leveller.level(frequency).sample
                 require_live_forward(sampler, sample)
                 sampler.source.confirm_on()
+                if frequency == set_up.frequencies_hz[-1] and (rows := standing()):
+                    first = rows[0] | {"transfer_db": -_needed_power(rows[0], 1.0)}
+                    require_repeat(
+                        context,
+                        set_up.number,
+                        sampler,
+                        leveller,
+                        first,
+                        lambda again: to_db(again.field) - again.power.forward,
+                    )
                 context.record(
                     "levels",
                     **set_up.where,
@@ -167,7 +186,7 @@ class ConductedLevelSetting(CalibrationTest):
                 "level-not-reached",
                 f"The level is not within {tolerance_db:g} dB at {ranges_of(off, rows)}.",
             )
-        judge_saturation(stored, method, evaluation, f"{method['peak_level']:g} V")
+        judge_saturation(stored, test, evaluation, f"{method['peak_level']:g} V")
         judge_conditions(test, evaluation)
         highest = max((row["forward_dbm"] for row in stored), default=None)
         evaluation.figures = {"highest_forward_dbm": highest}
@@ -178,14 +197,14 @@ class ConductedLevelSetting(CalibrationTest):
         method, evaluation = test.method, test.evaluation
         readings, samples = by_sample(test, "voltmeter_readings"), by_sample(test, "samples")
         levels = {(row["path"], row["frequency_hz"]): row for row in test.rows("levels")}
-        wrong, recorded = [], bool(test.rows("calibration"))
+        wrong, recorded, zeros = [], bool(test.rows("calibration")), Zeros(test)
         for row in test.rows("calibration"):
             frequency, number = (
                 row["frequency_hz"],
                 levels[row["path"], row["frequency_hz"]]["sample"],
             )
             loss_db = Correction(**method["meter_losses"][row["path"]]).at(frequency)
-            volts = dbm_to_volts(readings[number][0]["reading_dbm"] + loss_db)
+            volts = dbm_to_volts(zeros.voltmeter_dbm(readings[number][0]) + loss_db)
             raw = samples[number][0] | {"emf_v": volts * method["level_setting"]["divider"]}
             power = _needed_power(raw, method["emf_v"])
             if not math.isclose(power, row["forward_dbm"], abs_tol=1e-6):

@@ -2,14 +2,15 @@
 
 import math
 from collections import defaultdict
+from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple
 
 from labemc.config.fields import Distinct, FieldStrength
 from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
-from labemc.results.schema import BOOLEAN, INTEGER, TEXT, Columns
-from labemc.units import format_frequency, format_range
+from labemc.results.schema import BOOLEAN, INTEGER, TEXT, Columns, Row
+from labemc.units import format_frequency, format_range, to_db
 
 from .calibration import plane
 from .calibration.base import (
@@ -18,6 +19,8 @@ from .calibration.base import (
     CalibrationTest,
     SetUp,
     require_live_forward,
+    require_repeat,
+    standing_rows,
 )
 from .calibration.power import ForwardGauge, PowerLeveller
 from .calibration.rows import label
@@ -25,11 +28,13 @@ from .calibration.saturation import entries_for
 from .calibration.sources import Area
 from .calibration.table import CALIBRATION_TABLES
 from .immunity.antennas import Polarisation, polarisation_steps, polarisations_of, share_range
-from .immunity.gauges import ProbeGauge, Sample, Sampler
+from .immunity.gauges import ProbeGauge
 from .immunity.levelled import LEVELLING_S
 from .immunity.levelling import Leveller
 from .immunity.paths import ANTENNA, WAVEGUIDE
-from .immunity.tables import LEVELLING_TABLES, PROBE_TABLES
+from .immunity.sampling import Sample, Sampler
+from .immunity.sensors import Sensor
+from .immunity.tables import LEVELLING_TABLES, PROBE_TABLES, REPEAT_TABLES
 
 _UNIFORMITY: Columns = {
     "time_s": "s",
@@ -49,8 +54,14 @@ _SETTING_S, _PROBE_S = 0.02, 0.03
 # The standard's figures for a waveguide's points are not at hand, so it gets a room's grid.
 _WAVEGUIDE_GRID_M = 0.5
 _MOST_POINTS = 400
-# By path, polarisation and position: the forward power at each frequency that was measured.
-_Powers = defaultdict[tuple[str, str, int], dict[float, float]]
+# The strongest of a scan's first rows is the one that is read again at its end.
+_FIRST_ROWS = 3
+# By path, polarisation and position: the rows that were measured.
+_Measured = defaultdict[tuple[str, str, int], list[Row]]
+
+
+def _transfer_db(row: Row) -> float:
+    return float(to_db(row["field_v_per_m"]) - row["forward_dbm"])
 
 
 class FieldUniformitySettings(CalibrationSettings):
@@ -78,6 +89,7 @@ class FieldUniformity(CalibrationTest):
     title = "Field uniformity"
     settings_model = FieldUniformitySettings
     tables = LEVELLING_TABLES | PROBE_TABLES | {"uniformity": _UNIFORMITY} | CALIBRATION_TABLES
+    tables |= REPEAT_TABLES
     methods = ("room", "waveguide")
     settings: FieldUniformitySettings
 
@@ -182,18 +194,20 @@ class FieldUniformity(CalibrationTest):
 
     def run(self, context: Context) -> None:
         # Read once, so that no visit goes through the rows of those before it.
-        powers: _Powers = defaultdict(dict)
+        measured: _Measured = defaultdict(list)
         for row in context.rows("uniformity"):
-            own = powers[row["path"], row["polarisation"], row["position"]]
-            own[row["frequency_hz"]] = row["forward_dbm"]
-        for visit in self._visits:
-            self._scan(context, visit, powers)
+            measured[row["path"], row["polarisation"], row["position"]].append(row)
+        for number, visit in enumerate(self._visits, start=1):
+            self._scan(context, number, visit, measured)
             set_up = visit.set_up
             last = len(self._places) in visit.positions.values()
             if last and self.lacks_calibration(context, set_up):
                 self._prepare(context, set_up, [])
                 found = plane.outcomes(context.rows("uniformity"), set_up, self.method())
-                self.conclude(context, set_up, {r["frequency_hz"]: r["power_dbm"] for r in found})
+                powers = {row["frequency_hz"]: row["power_dbm"] for row in found}
+                self.conclude(
+                    context, set_up, powers, measured[set_up.path, set_up.polarisation, 1]
+                )
             elif last:
                 self.advance(context, len(set_up.frequencies_hz) * SATURATION_S)
 
@@ -214,10 +228,10 @@ class FieldUniformity(CalibrationTest):
             f"{height}.",
         )
 
-    def _scan(self, context: Context, visit: _Visit, powers: _Powers) -> None:
+    def _scan(self, context: Context, number: int, visit: _Visit, measured: _Measured) -> None:
         set_up, frequencies = visit.set_up, visit.set_up.frequencies_hz
-        at_first = powers[set_up.path, set_up.polarisation, 1]
-        done = set(powers[set_up.path, set_up.polarisation, max(visit.positions.values())])
+        own = measured[set_up.path, set_up.polarisation, max(visit.positions.values())]
+        done = {row["frequency_hz"] for row in standing_rows(context, own, number)}
         self.advance(context, len(done) * self._point_s(visit))
         if len(done) == len(frequencies):
             return
@@ -225,18 +239,7 @@ class FieldUniformity(CalibrationTest):
         # On the strongest probe, so that a null at one cannot overdrive the others.
         path = self.bench.paths[set_up.path].model_copy(update={"combine": "maximum"})
         probes = ProbeGauge(context, path, list(visit.positions))
-        source, lag = context.source(set_up.path), self.lag(set_up.path)
-        if self._holds_power(visit):
-            assert path.forward is not None
-            entries = entries_for(at_first, self.level)
-            gauge = ForwardGauge(path.forward.meter, entries, self.level, self.stress, probes)
-            sampler = Sampler(context, source, gauge, set_up.number, lag)
-            leveller: Leveller = PowerLeveller(
-                sampler, self.level, self.settings.back_off, frequencies
-            )
-        else:
-            sampler = Sampler(context, source, probes, set_up.number, lag)
-            leveller = Leveller(sampler, self.level, self.settings.back_off, frequencies)
+        sampler, leveller = self._leveller(context, visit, probes, measured)
         for point, frequency in enumerate(frequencies):
             if frequency in done:
                 continue
@@ -244,40 +247,60 @@ class FieldUniformity(CalibrationTest):
             self.advance(context, self._point_s(visit), where)
             sampler.point = point
             sample = leveller.level(frequency).sample
-            readings = dict(probes.readings)
+            rows = [self._row(visit, sample, channel.sensor) for channel in probes.channels]
             if not self._holds_power(visit):
                 require_live_forward(sampler, sample)
-            source.confirm_on()
-            for probe, position in visit.positions.items():
-                self._record(context, set_up, sample, (probe, position), readings[probe])
-            if visit.first == 1:
-                at_first[frequency] = sample.power.forward
+            sampler.source.confirm_on()
+            if frequency == frequencies[-1] and (so_far := standing_rows(context, own, number)):
+                first = max(so_far[:_FIRST_ROWS], key=lambda row: row["field_v_per_m"])
+                sensor = probes.channels[-1].sensor
+                require_repeat(
+                    context,
+                    number,
+                    sampler,
+                    leveller,
+                    first | {"transfer_db": _transfer_db(first)},
+                    partial(self._transfer_db, visit, sensor),
+                )
+            for row in rows:
+                context.record("uniformity", **row)
+                measured[set_up.path, set_up.polarisation, row["position"]].append(row)
         context.rf_off()
 
-    def _record(
-        self,
-        context: Context,
-        set_up: SetUp,
-        sample: Sample,
-        at: tuple[str, int],
-        reading: tuple[float, ...],
-    ) -> None:
-        probe, position = at
-        tables = self.bench.probe_calibration(probe)
-        field, secondary = plane.components(reading, tables, sample.frequency_hz, self._main_axis)
-        low, high = self.bench.probe_range(probe)
-        context.record(
-            "uniformity",
-            **set_up.where,
-            position=position,
-            probe=probe,
-            frequency_hz=sample.frequency_hz,
-            sample=sample.number,
-            forward_dbm=sample.power.forward,
-            field_v_per_m=field,
-            secondary_v_per_m=secondary,
-            valid=low <= field <= high,
-        )
+    def _leveller(
+        self, context: Context, visit: _Visit, probes: ProbeGauge, measured: _Measured
+    ) -> tuple[Sampler, Leveller]:
+        set_up, back_off_db = visit.set_up, self.settings.back_off
+        source, forward = context.source(set_up.path), self.bench.paths[set_up.path].forward
+        if not self._holds_power(visit):
+            sampler = Sampler(context, source, probes, set_up.number)
+            return sampler, Leveller(sampler, self.level, back_off_db, set_up.frequencies_hz)
+        assert forward is not None
+        at_first = measured[set_up.path, set_up.polarisation, 1]
+        entries = entries_for({r["frequency_hz"]: r["forward_dbm"] for r in at_first}, self.level)
+        gauge = ForwardGauge(context, forward, entries, self.level, self.stress, probes.channels)
+        sampler = Sampler(context, source, gauge, set_up.number)
+        return sampler, PowerLeveller(sampler, self.level, back_off_db, set_up.frequencies_hz)
+
+    def _transfer_db(self, visit: _Visit, probe: Sensor, sample: Sample) -> float:
+        return _transfer_db(self._row(visit, sample, probe))
+
+    def _row(self, visit: _Visit, sample: Sample, probe: Sensor) -> Row:
+        hertz, name = sample.frequency_hz, probe.instrument
+        reading, tables = probe.net(sample.raws[probe]), self.bench.probe_calibration(name)
+        field, secondary = plane.components(reading, tables, hertz, self._main_axis)
+        low, high = self.bench.probe_range(name)
+        return {
+            **visit.set_up.where,
+            "position": visit.positions[name],
+            "probe": name,
+            "frequency_hz": hertz,
+            "sample": sample.number,
+            "forward_dbm": sample.power.forward,
+            "field_v_per_m": field,
+            "secondary_v_per_m": secondary,
+            "valid": max(low, probe.least(hertz)) <= field <= high,
+        }
 
     evaluate = staticmethod(plane.evaluate)
     audit = staticmethod(plane.audit)

@@ -21,9 +21,10 @@ from labemc.units.display import format_known
 
 from .calibration.power import ForwardGauge
 from .calibration.table import Entry
-from .immunity.gauges import Gauge, Lag, ProbeGauge, Sample, Sampler
+from .immunity.gauges import Gauge, ProbeGauge
 from .immunity.levelling import Levelled, Leveller
 from .immunity.paths import SOURCE, PathTest
+from .immunity.sampling import Sample, Sampler
 from .immunity.settings import USUAL_BACK_OFF_DB
 from .immunity.stress import Stress
 from .immunity.tables import LEVELLING_TABLES, PROBE_TABLES
@@ -99,7 +100,8 @@ class ManualMode(PathTest):
             self.require_probes(self._name, settings.field, preparation)
             self._levels, self._level = self.field_limits(self._name), settings.field
             del samples[_ROOT_WATTS.column]
-        self.tables = {"samples": samples, **PROBE_TABLES, "holds": _HOLDS}
+        self.tables = {"samples": samples, "sensors": LEVELLING_TABLES["sensors"]}
+        self.tables |= {**PROBE_TABLES, "holds": _HOLDS}
         self.needs_watcher = True
         self.duration_s = settings.duration
 
@@ -118,9 +120,8 @@ class ManualMode(PathTest):
         context.arrange([self.wiring_step(self._name), door])
         hertz, level, began_s = self.settings.frequency, self._level, context.clock.now()
         source = context.source(self._name)
-        lag = Lag(0.0) if self.settings.field is None else self.lag(self._name)
         while True:
-            sampler = Sampler(context, source, self._gauge(context, level), 1, lag)
+            sampler = Sampler(context, source, self._gauge(context, level), 1)
             # Anew each time, and so from far below: a nudge may land on a resonance.
             leveller = Leveller(sampler, level, USUAL_BACK_OFF_DB, self._proving(hertz))
             nudges = self._hold(context, sampler, leveller.level(hertz), began_s)
@@ -140,7 +141,7 @@ class ManualMode(PathTest):
         if self.settings.field is not None:
             return ProbeGauge(context, self._path)
         assert self._path.forward is not None
-        return ForwardGauge(self._path.forward.meter, lambda _: _ONE_WATT, level, _ROOT_WATTS)
+        return ForwardGauge(context, self._path.forward, lambda _: _ONE_WATT, level, _ROOT_WATTS)
 
     def _hold(
         self, context: Context, sampler: Sampler, levelled: Levelled, began_s: float

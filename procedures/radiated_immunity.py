@@ -21,10 +21,11 @@ from .immunity.antennas import (
     share_spots,
 )
 from .immunity.base import ImmunityTest
-from .immunity.gauges import Gauge, ProbeGauge, Sample
+from .immunity.gauges import Gauge, ProbeGauge
 from .immunity.passes import Pass
 from .immunity.paths import ANTENNA, WAVEGUIDE
 from .immunity.placing import plan_placing, too_few_orientations
+from .immunity.sampling import Sample
 from .immunity.settings import ImmunitySettings
 from .immunity.tables import EXPOSURE_TABLES, LEVELLING_TABLES, PROBE_TABLES
 
@@ -74,10 +75,17 @@ class RadiatedImmunity(ImmunityTest):
             self.tables = {**self.tables, "points": {**self.tables["points"], **_MONITOR_COLUMN}}
             for current in passes if settings.monitor_probe else []:
                 self.use_path(current.path, current.frequencies_hz, with_probes=True)
+            for current in (current for current in passes if not self._monitor_probes(current)):
+                self.state_unwatched(current.path, "A probe beside the EUT would show the field.")
             self.plan_site(self.standard.method, preparation)
             size, partial = preparation.plan.eut.size, settings.partial_illumination
             self._placing = plan_placing(self, size, self.replay.offers(), partial=partial)
         else:
+            if settings.recheck is False:
+                self.cannot_show(
+                    "The field was read before each dwell, but not at its end.",
+                    "Leave out 'recheck'.",
+                )
             sites = {self.bench.paths[name].site for name in self._used}
             self.plan_site(
                 "shielded-room" if "shielded-room" in sites else sites.pop(), preparation
@@ -187,17 +195,17 @@ class RadiatedImmunity(ImmunityTest):
 
     def gauge(self, context: Context, current: Pass) -> Gauge:
         if self.replay:
-            return self.replay.gauge(current)
+            return self.replay.gauge(context, current)
         return ProbeGauge(context, self.bench.paths[current.path])
 
-    def point_columns(self, context: Context, current: Pass, sample: Sample) -> Row:
-        if self.replay is None:
-            return {}
-        field = math.nan
-        if self._monitor_probes(current):
-            gauge = ProbeGauge(context, self.bench.paths[current.path])
-            field = max(gauge.read(sample.frequency_hz, sample.number))
-        return dict.fromkeys(_MONITOR_COLUMN, field)
+    def beside(self, context: Context, current: Pass, gauge: Gauge) -> Gauge | None:
+        if self.replay and self._monitor_probes(current):
+            return ProbeGauge(context, self.bench.paths[current.path])
+        return None
+
+    def point_columns(self, opening: Sample, closing: Sample) -> Row:
+        field = max(closing.beside, default=math.nan)
+        return dict.fromkeys(_MONITOR_COLUMN, field) if self.replay else {}
 
     def rechecks(self) -> bool | None:
         return self.settings.recheck

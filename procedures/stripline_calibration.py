@@ -6,7 +6,6 @@ from typing import Any
 
 from labemc.config.fields import FieldStrength
 from labemc.engine.context import Context
-from labemc.engine.power import Tap
 from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
 from labemc.errors import Stopped
@@ -20,13 +19,16 @@ from labemc.units import format_frequency, format_range, to_db
 from .calibration.rows import trace
 from .conditions import condition_clauses, conditions_table, judge_conditions
 from .immunity.auditing import by_sample, raw_field, raw_voltage
-from .immunity.gauges import ProbeGauge, Sample, Sampler, read_voltage
+from .immunity.gauges import Channel, Gauge, ProbeGauge
 from .immunity.levelled import LEVELLING_S, LevelledTest
 from .immunity.levelling import Leveller
 from .immunity.passes import frequency_steps
+from .immunity.sampling import Sample, Sampler
+from .immunity.sensors import VOLTMETER, Meter
 from .immunity.settings import LevelledSettings
 from .immunity.stripline import FACTORS_TABLE, choose_stripline, describe_line
 from .immunity.tables import LEVELLING_TABLES, PROBE_TABLES, VOLTMETER_TABLES
+from .immunity.zeros import Zeros
 
 # The factor is measured again this much lower. A stuck or dead voltmeter would not agree.
 _SECOND_LEVEL_DB = 6.0
@@ -79,21 +81,23 @@ class StriplineCalibration(LevelledTest):
         self.prepare_room(context, self._path, [Step("site", "empty stripline", instruction)])
         source = context.source(self._path)
         gauge = ProbeGauge(context, self.bench.paths[self._path])
-        sampler = Sampler(context, source, gauge, 1, self.lag(self._path))
+        meter = Meter(context, VOLTMETER, context.tap(self._line.voltmeter))
+        voltmeter = Gauge([Channel(meter.instrument, meter, 0.0)])
+        sampler = Sampler(context, source, gauge, 1, voltmeter)
         leveller = Leveller(sampler, self.settings.field, self.settings.back_off, self._frequencies)
-        voltmeter = context.tap(self._line.voltmeter)
         for point, frequency in enumerate(self._frequencies):
             if point in done:
                 continue
             context.progress(point / len(self._frequencies), format_frequency(frequency))
             context.obey_keys()
             sampler.point = point
-            sample = leveller.level(frequency).sample
-            voltage = read_voltage(context, voltmeter, frequency, sample.number)
+            leveller.level(frequency)
+            sample = sampler.take("factor", beside=True)
+            voltage = meter.value(meter.net(sample.raws[meter]), frequency)
             factor = math.nan
             if sample.field >= self._least_field:
                 factor = sample.field / voltage
-                self._confirm(context, sampler, voltmeter, sample, factor)
+                self._confirm(sampler, meter, sample, factor)
             source.confirm_on()
             context.record(
                 "factors",
@@ -106,18 +110,16 @@ class StriplineCalibration(LevelledTest):
             )
 
     @staticmethod
-    def _confirm(
-        context: Context, sampler: Sampler, voltmeter: Tap, first: Sample, factor: float
-    ) -> None:
+    def _confirm(sampler: Sampler, voltmeter: Meter, first: Sample, factor: float) -> None:
         sampler.source.set_drive(first.drive_dbm - _SECOND_LEVEL_DB)
-        second = sampler.settled("linearity")
-        voltage = read_voltage(context, voltmeter, first.frequency_hz, second.number)
+        second = sampler.settled("linearity", beside=True)
+        voltage = voltmeter.value(voltmeter.net(second.raws[voltmeter]), first.frequency_hz)
         difference_db = to_db(second.field / voltage) - to_db(factor)
-        if abs(difference_db) > _AGREEMENT_DB:
+        if abs(difference_db) > _AGREEMENT_DB + 3 * sampler.noise_db():
             raise Stopped(
                 f"at {format_frequency(first.frequency_hz)} the factor changes by "
                 f"{difference_db:.1f} dB with the level, so the probe or the voltmeter "
-                f"{voltmeter.name} is stuck, or outside its range"
+                f"{voltmeter.instrument} is stuck, or outside its range"
             )
 
     @staticmethod
@@ -153,11 +155,11 @@ class StriplineCalibration(LevelledTest):
     def audit(test: TestResult) -> list[Clause]:
         (path,) = test.method["paths"].values()
         fields, volts = by_sample(test, "probe_readings"), by_sample(test, "voltmeter_readings")
-        wrong = []
+        wrong, zeros = [], Zeros(test)
         for row in (row for row in test.rows("factors") if row["factor_per_m"] > 0):
             frequency, sample = row["frequency_hz"], row["sample"]
-            factor = raw_field(path, frequency, fields.get(sample, []))
-            factor /= raw_voltage(path, frequency, volts.get(sample, []))
+            factor = raw_field(path, frequency, fields.get(sample, []), zeros)
+            factor /= raw_voltage(path, frequency, volts.get(sample, []), zeros)
             if not math.isclose(factor, row["factor_per_m"], rel_tol=1e-6):
                 wrong.append(f"the one at {format_frequency(frequency)} comes to {factor:.4g}")
         return [

@@ -14,7 +14,7 @@ from labemc.units import format_range
 
 from .earlier import earlier_tests, identities
 from .immunity.base import ImmunityTest
-from .immunity.gauges import Gauge, Lag, VoltmeterGauge, factor_table
+from .immunity.gauges import Gauge, factor_table, voltmeter_gauge
 from .immunity.passes import Pass
 from .immunity.settings import ImmunitySettings
 from .immunity.stripline import FACTORS_TABLE, choose_stripline, describe_line
@@ -52,6 +52,11 @@ class StriplineImmunity(ImmunityTest):
                 f"{len(passes)} orientation(s); the standard asks for "
                 f"{self.standard.stripline_orientations} (6.2)."
             )
+        self.cannot_show(
+            "The field was not read with the EUT in place. It follows from the voltage at the "
+            "stripline's input, which does not show a fault between the voltmeter and the plates.",
+            "Calibrate the stripline again after any work on it.",
+        )
         self._calibration_test: int | None = None
         self._factors: list[Row] = []
         with preparation.at("calibration"):
@@ -142,11 +147,7 @@ class StriplineImmunity(ImmunityTest):
 
     def gauge(self, context: Context, current: Pass) -> Gauge:
         factor = factor_table(self._origin, self._factors)
-        return VoltmeterGauge(context, context.tap(self._line.voltmeter), factor, self.field)
-
-    def lag(self, path_name: str) -> Lag:
-        """A power meter starts its reading when it is told to."""
-        return Lag(0.0)
+        return voltmeter_gauge(context, self._line.voltmeter, factor, self.field)
 
     def levelled_on(self) -> str:
         return f"the voltmeter '{self._line.voltmeter.meter}', with the factor from {self._origin}"

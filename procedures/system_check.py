@@ -15,9 +15,9 @@ from labemc.results.schema import BOOLEAN, INTEGER, TEXT, Columns, Row
 from labemc.units import dbm_to_watts, format_frequency, from_db, to_db
 from labemc.units.display import format_known
 
-from .calibration.power import MetersOnly
-from .immunity.gauges import Lag, ProbeGauge, Sampler
+from .immunity.gauges import Gauge, ProbeGauge
 from .immunity.paths import SOURCE, PathTest
+from .immunity.sampling import Sampler
 from .immunity.tables import LEVELLING_TABLES, PROBE_TABLES
 
 _CHECKS: Columns = {
@@ -84,7 +84,7 @@ class SystemCheck(PathTest):
     main_table = "checks"
     settings_model = SystemCheckSettings
     settings: SystemCheckSettings
-    tables = {"samples": LEVELLING_TABLES["samples"], **PROBE_TABLES}
+    tables = {name: LEVELLING_TABLES[name] for name in ("samples", "sensors")} | PROBE_TABLES
     tables |= {"checks": _CHECKS, "paths": _PATHS}
 
     def __init__(self, settings: SystemCheckSettings, preparation: Preparation) -> None:
@@ -124,11 +124,8 @@ class SystemCheck(PathTest):
             context.progress((number - 1) / len(self._frequencies), name)
             context.arrange([self.wiring_step(name)])
             path = self.bench.paths[name]
-            gauge = (
-                ProbeGauge(context, path) if path.probes and self.settings.probes else MetersOnly()
-            )
-            lag = Lag(_SETTLING_S if gauge.names else 0.0)
-            sampler = Sampler(context, context.source(name), gauge, number, lag)
+            gauge = ProbeGauge(context, path) if path.probes and self.settings.probes else Gauge()
+            sampler = Sampler(context, context.source(name), gauge, number)
             rows = [{"path": name, **self._ramp(context, sampler, f)} for f in frequencies]
             context.rf_off()
             for row in rows:
@@ -142,7 +139,7 @@ class SystemCheck(PathTest):
         """Up in steps, until the next would pass the power or the drive, or the field shows."""
         context.obey_keys()
         source, gauge = sampler.source, sampler.gauge
-        source.tune(frequency_hz, source.start_dbm)
+        sampler.tune(frequency_hz, source.start_dbm)
         before = sample = sampler.settled("system check")
         while max(sample.values, default=0) < self.settings.field:
             # Should the meters be swapped, the reverse one shows the true forward power.
@@ -162,10 +159,12 @@ class SystemCheck(PathTest):
             before = sampler.settled("system check")
         source.confirm_on()
         half_db = (sample.drive_dbm - before.drive_dbm) / 2
-        readings = zip(gauge.names, gauge.floors, before.values, sample.values, strict=True)
-        deaf = [
-            n for n, floor, a, b in readings if b < 0.3 * floor or to_db(b) - to_db(a) < half_db
+        floors = [
+            max(0.3 * c.rated, least)
+            for c, least in zip(gauge.channels, sample.leasts, strict=True)
         ]
+        readings = zip(gauge.names, floors, before.values, sample.values, strict=True)
+        deaf = [n for n, floor, a, b in readings if b < floor or to_db(b) - to_db(a) < half_db]
         return {
             "frequency_hz": frequency_hz,
             "sample": sample.number,

@@ -73,7 +73,6 @@ class ForwardPower:
 
     def observe(self, frequency_hz: float, drive_dbm: float, forward_dbm: float) -> None:
         """Only for an unmodulated carrier, as a sensor's response to modulation is not known."""
-        self.require_within_limit(forward_dbm)
         last_hz, last_drive, last_forward = self._last
         self._last = (frequency_hz, drive_dbm, forward_dbm)
         self.follows &= frequency_hz == last_hz

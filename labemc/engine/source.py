@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from ..errors import NotReady, Stopped
 from ..roles.sources import Generator, Modulation
 from .guard import Guard
-from .power import ForwardPower
+from .power import ForwardPower, Tap
 from .rack import Rack
 
 if TYPE_CHECKING:
@@ -18,6 +18,9 @@ Kept = TypeVar("Kept")
 
 # The amplifier's gain at a new frequency is not known until it is measured.
 _NEW_FREQUENCY_MARGIN_DB = 3.0
+_FINE_STEP_DB = 0.01
+_COARSE_STEPS_DB = (0.2, 0.25, 0.5, 1.0)
+_READ_BACK_DB = 0.051
 
 
 class Power(NamedTuple):
@@ -29,17 +32,15 @@ class Power(NamedTuple):
     reverse: float = math.nan
 
 
-def _round_down(dbm: float) -> float:
-    return math.floor(dbm * 100 + 1e-6) / 100
-
-
 class RfSource:
     def __init__(self, context: "Context", rack: Rack, guard: Guard, path_name: str) -> None:
         bench = context.bench
         self._context = context
         self._guard = guard
         self._path = path = bench.paths[path_name]
+        self.generator = path.generator
         self._generator: Generator = rack.instruments[path.generator]
+        self.is_remote: bool = rack.instruments[path.generator].remote
         self._amplifier = path.amplifier if path.amplifier in rack.rf_outputs else None
         self._forward = context.tap(path.forward) if path.forward else None
         self._reverse = context.tap(path.reverse) if path.reverse else None
@@ -60,7 +61,22 @@ class RfSource:
             amplifier.use_band(path.band)
         for name, position in path.switches.items():
             rack.instruments[name].select(position)
-        self.drive_dbm = self._generator.set_level(_round_down(self.start_dbm))
+        # The finest change of level that the generator makes, as far as it tells.
+        self.step_db = self._find_step_db() if self.is_remote else _FINE_STEP_DB
+        self.drive_dbm = self._generator.set_level(self._round_down(self.start_dbm))
+
+    def _find_step_db(self) -> float:
+        """With RF off, since a generator that rounds a level up could pass a limit."""
+        whole_dbm = math.floor(self.start_dbm)
+
+        def is_kept(step_db: float) -> bool:
+            dbm = round(whole_dbm + step_db - 1, 2)
+            return abs(self._generator.set_level(dbm) - dbm) < 0.02
+
+        return _FINE_STEP_DB if is_kept(0.3) else next(filter(is_kept, _COARSE_STEPS_DB), 1.0)
+
+    def _round_down(self, dbm: float) -> float:
+        return round(math.floor(dbm / self.step_db + 1e-6) * self.step_db, 2)
 
     @property
     def ceiling_dbm(self) -> float:
@@ -71,7 +87,7 @@ class RfSource:
         """The limits hold for the peaks of the modulation, so room is always left for them."""
         by_power = self._forward_power.ceiling_dbm if self._forward_power else math.inf
         crest_db = self.modulation.crest_db if self.modulation else 0.0
-        return _round_down(
+        return self._round_down(
             min(self.drive_limit_dbm - crest_db, by_power - max(margin_db, crest_db))
         )
 
@@ -100,6 +116,17 @@ class RfSource:
     def has_power_meter(self) -> bool:
         return bool(self._forward or self._reverse)
 
+    @property
+    def taps(self) -> tuple[Tap | None, Tap | None]:
+        """Forward and reverse."""
+        return self._forward, self._reverse
+
+    def stand_ready(self, frequency_hz: float) -> None:
+        """Amplifier on and generator off, so that sensors show their zero and its noise."""
+        self.mute()
+        self.frequency_hz = frequency_hz
+        self._switch_amplifier_on()
+
     def tune(self, frequency_hz: float, at_most_dbm: float) -> None:
         """Goes to a frequency with RF on. The drive falls before the change, or rises after it."""
         self.modulate(False)
@@ -109,16 +136,19 @@ class RfSource:
         self._generator.set_frequency(frequency_hz)
         self.frequency_hz = frequency_hz
         self.set_drive(drive)
-        self._switch_on()
+        self.unmute()
 
     def set_drive(self, dbm: float) -> None:
-        dbm = _round_down(dbm)
+        dbm = self._round_down(dbm)
         if not dbm <= self.ceiling_dbm:
             raise Stopped(f"a drive of {dbm} dBm was asked for, over the limit of this path")
         self._guard.checkpoint()
         self.modulate(False)
         if dbm != self.drive_dbm:
             self.drive_dbm = self._generator.set_level(dbm)
+        # The level asked for is one of the generator's own steps, so it has nothing to round.
+        if self.is_remote and abs(self.drive_dbm - dbm) > _READ_BACK_DB:
+            raise Stopped(f"the generator was set to {dbm} dBm, but reads {self.drive_dbm} dBm")
         if self.drive_dbm > self.drive_limit_dbm + 1e-6:
             raise Stopped(f"the generator reads {self.drive_dbm} dBm, over the limit of this path")
 
@@ -130,6 +160,13 @@ class RfSource:
         `keep` records both before the limits are checked, so the reading that stops a run is
         in its result.
         """
+        reading, power = self.glance(meanwhile)
+        kept = keep(reading, power)
+        self.account(power, power.forward)
+        return kept
+
+    def glance(self, meanwhile: Callable[[], Reading]) -> tuple[Reading, Power]:
+        """The first half of `measure`. `account` must follow."""
         for tap in (self._forward, self._reverse):
             if tap:
                 tap.start(self.frequency_hz)
@@ -137,21 +174,27 @@ class RfSource:
         absent = (math.nan, math.nan)
         forward = self._forward.fetch(self.frequency_hz) if self._forward else absent
         reverse = self._reverse.fetch(self.frequency_hz) if self._reverse else absent
-        power = Power(*forward, *reverse)
-        kept = keep(reading, power)
+        return reading, Power(*forward, *reverse)
+
+    def is_over_limit(self, power: Power) -> bool:
+        limits = self._path.max_forward_power, self._path.max_reverse_power
+        pairs = zip((power.forward, power.reverse), limits, strict=True)
+        return any(limit is not None and dbm > limit for dbm, limit in pairs)
+
+    def account(self, power: Power, carrier_dbm: float) -> None:
+        """Holds the limits. The gain is learnt from `carrier_dbm`; give NaN if it is unsettled."""
         # Readings taken after a trip show only that RF is off.
         self._guard.checkpoint()
-        if self._forward_power and self.modulated:
+        if self._forward_power:
             self._forward_power.require_within_limit(power.forward)
-        elif self._forward_power:
-            self._forward_power.observe(self.frequency_hz, self.drive_dbm, power.forward)
+            if not (self.modulated or math.isnan(carrier_dbm)):
+                self._forward_power.observe(self.frequency_hz, self.drive_dbm, carrier_dbm)
         limit = self._path.max_reverse_power
         if limit is not None and power.reverse > limit:
             raise Stopped(
                 f"the reverse power is {power.reverse:.1f} dBm, over its limit of {limit:.1f} "
                 "dBm. Check the antenna and its cable"
             )
-        return kept
 
     def confirm_on(self) -> None:
         """Call it before keeping anything that counts on the RF having been as it was set."""
@@ -163,13 +206,17 @@ class RfSource:
         self._guard.switch_off([self._path.generator])
         self.modulate(False)
 
-    def _switch_on(self) -> None:
+    def unmute(self) -> None:
+        """RF on again, at the frequency and the drive that were last set."""
+        self._switch_amplifier_on()
+        if not self._guard.is_on(self._path.generator):
+            self._context.confirm_settings()
+        self._guard.switch_on(self._path.generator)
+
+    def _switch_amplifier_on(self) -> None:
         while self._amplifier and not self._guard.is_on(self._amplifier):
             try:
                 self._guard.switch_on(self._amplifier)
             except NotReady as error:
                 if not self._context.request("fault", f"{error}."):
                     raise
-        if not self._guard.is_on(self._path.generator):
-            self._context.confirm_settings()
-        self._guard.switch_on(self._path.generator)

@@ -38,7 +38,7 @@ def evaluate(test: TestResult) -> Evaluation:
         evaluation.doubt("no-demand", "No power or calibration was named to check it against.")
     if (missing := method["points"] - min(len(rows), len(checked) if demand else len(rows))) > 0:
         evaluation.doubt("not-covered", f"{missing} of {method['points']} points were not checked.")
-    judge_saturation(checked, method, evaluation, "the test")
+    judge_saturation(checked, test, evaluation, "the test")
     _judge_harmonics(test, evaluation)
     reached = [row["compression_dbm"] for row in rows if not math.isnan(row["compression_dbm"])]
     evaluation.figures = {

@@ -1,7 +1,7 @@
 """What the tests that make a calibration share."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +11,13 @@ from labemc.errors import Stopped
 from labemc.results.curves import Curve
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
-from labemc.units import format_frequency, to_db
+from labemc.units import format_frequency, from_db, to_db
 
-from ..immunity.gauges import Sample, Sampler
 from ..immunity.levelled import LevelledTest
+from ..immunity.levelling import Leveller
+from ..immunity.sampling import Sample, Sampler
 from ..immunity.settings import LevelledSettings
+from ..immunity.signs import END, REPEAT_DB
 from ..immunity.stress import FIELD
 from .rows import label
 from .saturation import SaturationCheck
@@ -96,8 +98,15 @@ class CalibrationTest(LevelledTest):
     def lacks_calibration(self, context: Context, set_up: SetUp) -> bool:
         return len(set_up.among(context.rows("calibration"))) < len(set_up.frequencies_hz)
 
-    def conclude(self, context: Context, set_up: SetUp, powers_dbm: dict[float, float]) -> None:
-        """Checks the amplifier at each frequency, and records the calibration."""
+    def conclude(
+        self, context: Context, set_up: SetUp, powers_dbm: dict[float, float], rows: Sequence[Row]
+    ) -> None:
+        """Checks the amplifier at each frequency, and records the calibration.
+
+        The reflection is that of `rows`, since only while they were read was the load known.
+        """
+        samples = {row["sample"]: row for row in context.rows("samples")}
+        scanned = {row["frequency_hz"]: samples[row["sample"]] for row in rows}
         assert self.standard.saturation is not None
         above_db = to_db(self.peak_level / self.level)
         peaks = {f: dbm + above_db for f, dbm in powers_dbm.items() if not math.isnan(dbm)}
@@ -113,6 +122,8 @@ class CalibrationTest(LevelledTest):
             if frequency not in done:
                 check.sampler.point = point
                 found = check.at(frequency) if frequency in peaks else {**unchecked, "sample": 0}
+                then = scanned[frequency]
+                found["reflection"] = from_db(then["reverse_dbm"] - then["forward_dbm"])
                 context.record(
                     "calibration",
                     **set_up.where,
@@ -136,8 +147,7 @@ def require_live_forward(sampler: Sampler, sample: Sample) -> None:
     """A calibration against a stuck meter would be worthless, and look sound."""
     if sampler.source.forward_is_live:
         return
-    sampler.source.set_drive(sample.drive_dbm - _PROOF_STEP_DB)
-    lower = sampler.settled("sensor check")
+    lower = sampler.move(sample.drive_dbm - _PROOF_STEP_DB, "sensor check")
     fall_db = sample.power.forward - lower.power.forward
     # A saturated amplifier does not follow either, but then neither does the field.
     field_fall_db = to_db(max(sample.field, 1e-9) / max(lower.field, 1e-9))
@@ -148,4 +158,47 @@ def require_live_forward(sampler: Sampler, sample: Sample) -> None:
         raise Stopped(
             f"the forward power at {format_frequency(sample.frequency_hz)} does not follow the "
             "drive. Check the power sensor and its cable"
+        )
+
+
+def standing_rows(context: Context, rows: Sequence[Row], scan: int) -> list[Row]:
+    """Those of a scan's rows that no failed repeat has made void."""
+    failed = [r for r in context.rows("repeats") if r["pass_number"] == scan and not r["agrees"]]
+    void_until = max((row["sample"] for row in failed), default=0)
+    return [row for row in rows if row["sample"] > void_until]
+
+
+def require_repeat(
+    context: Context,
+    scan: int,
+    sampler: Sampler,
+    leveller: Leveller,
+    earlier: Row,
+    transfer_db: Callable[[Sample], float],
+) -> None:
+    """Ends a scan. Another antenna or a new loss would level as well, and spoil the table.
+
+    `earlier` is one of its first rows, with `transfer_db`: the level for one forward power.
+    """
+    for _ in range(2):
+        sample = leveller.level(earlier["frequency_hz"]).sample
+        change_db = transfer_db(sample) - earlier["transfer_db"]
+        if agrees := abs(change_db) <= REPEAT_DB + 3 * sampler.noise_db():
+            break
+    sampler.source.confirm_on()
+    context.record(
+        "repeats",
+        pass_number=scan,
+        point=sampler.point,
+        frequency_hz=sample.frequency_hz,
+        sample=sample.number,
+        earlier_sample=earlier["sample"],
+        reason=END,
+        agrees=agrees,
+    )
+    if not agrees:
+        raise Stopped(
+            f"the path has changed during this scan: {format_frequency(sample.frequency_hz)} now "
+            f"gives {change_db:+.1f} dB for the same power. Check the cable beyond the coupler, "
+            "and what is on its end. On resuming, the scan begins again"
         )

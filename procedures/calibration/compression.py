@@ -10,7 +10,7 @@ from labemc.roles import Receiver
 from labemc.units import DBUV_ABOVE_DBM, format_frequency
 
 from ..bandwidths import cispr_bandwidth_hz
-from ..immunity.gauges import Sample, Sampler
+from ..immunity.sampling import Sample, Sampler
 
 ORDERS = (2, 3)
 COMPRESSION_DB = 1.0
@@ -77,26 +77,32 @@ class Ramp:
 
     def _small_signal(self, frequency_hz: float, top_dbm: float) -> Sample:
         """Two readings must show one gain: the meter is live, and the amplifier linear."""
+        tries = []
         for lower_db in (0.0, 10.0, 20.0):
             first_dbm, second_dbm = (top_dbm - lower_db - below for below in _SMALL_SIGNAL_DB)
-            self._source.tune(frequency_hz, first_dbm - 10 * (self._top_dbm is None))
+            self._sampler.tune(frequency_hz, first_dbm - 10 * (self._top_dbm is None))
             if self._top_dbm is None:
                 self._sampler.settled("gain")
                 self._source.set_drive(min(first_dbm, self._source.ceiling_dbm))
             first = self._sampler.settled("gain")
             second = self._read(min(second_dbm, self._source.ceiling_dbm))
+            if self._sampler.study():
+                return self._small_signal(frequency_hz, top_dbm)
             step_db = second.drive_dbm - first.drive_dbm
             rise_db = second.power.forward - first.power.forward
             if step_db >= 5 and abs(rise_db - step_db) <= _LINEAR_WITHIN_DB:
                 return second
+            tries += [(abs(rise_db - step_db), second)] * (step_db >= 5)
+        # Compression fades at lower drives. What is left is the error of the generator's steps.
+        if tries and min(error_db for error_db, _ in tries) <= _STEP_DB:
+            return tries[0][1] if tries[0][0] <= _STEP_DB else tries[-1][1]
         raise Stopped(
             f"the forward power at {_at(second)} does not follow the drive. Check the amplifier, "
             "the power sensor and their cables"
         )
 
     def _read(self, drive_dbm: float) -> Sample:
-        self._source.set_drive(drive_dbm)
-        return self._sampler.settled("gain")
+        return self._sampler.move(drive_dbm, "gain")
 
 
 def _at(sample: Sample) -> str:

@@ -15,7 +15,8 @@ from labemc.units import dbm_to_watts, format_frequency, format_range, to_db
 
 from ..conditions import condition_clauses, conditions_table, judge_conditions
 from ..immunity.auditing import by_sample
-from ..immunity.gauges import corrected_axes, corrected_field
+from ..immunity.sensors import corrected_axes, corrected_field
+from ..immunity.zeros import Zeros
 from .base import SetUp, stored_set_ups
 from .rows import label, ranges_of, trace
 from .saturation import judge_saturation, saturation_panel, wrong_drops
@@ -99,7 +100,7 @@ def evaluate(test: TestResult) -> Evaluation:
     for polarisation in dict.fromkeys(row["polarisation"] for row in found):
         own = [row for row in found if row["polarisation"] == polarisation]
         _judge_allowance(own, method, evaluation)
-    judge_saturation(stored, method, evaluation, level)
+    judge_saturation(stored, test, evaluation, level)
     judge_conditions(test, evaluation)
     powers = [row["power_dbm"] for row in found if not math.isnan(row["power_dbm"])]
     evaluation.figures = {
@@ -165,6 +166,7 @@ def audit(test: TestResult) -> list[Clause]:
 
 def _wrong_fields(test: TestResult) -> Iterator[str]:
     readings, samples = by_sample(test, "probe_readings"), by_sample(test, "samples")
+    zeros = Zeros(test)
     tables = {
         (name, probe): [Correction(**table) for table in own]
         for name, path in test.method["paths"].items()
@@ -173,7 +175,7 @@ def _wrong_fields(test: TestResult) -> Iterator[str]:
     for row in test.rows("uniformity"):
         field, sample = math.nan, samples.get(row["sample"], [{}])[0]
         for raw in (r for r in readings.get(row["sample"], []) if r["probe"] == row["probe"]):
-            axes = [raw[f"{axis}_v_per_m"] for axis in ("x", "y", "z", "total")]
+            axes = zeros.probe(raw)
             own = tables[row["path"], row["probe"]]
             field, _ = components(axes, own, row["frequency_hz"], test.method["main_axis"])
         same_power = sample.get("forward_dbm") == row["forward_dbm"]

@@ -1,15 +1,19 @@
 """Levelling on forward power: the gauge that reads it as a level, and a quick loop."""
 
 import math
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from labemc.config.bench_model import AnyTap
+from labemc.engine.context import Context
 from labemc.engine.source import Power
-from labemc.errors import Stopped
-from labemc.units import format_frequency, from_db
+from labemc.units import dbm_to_volts, from_db
 
-from ..immunity.gauges import Gauge, Sample, Sampler
+from ..immunity.gauges import Channel, Gauge
 from ..immunity.levelling import AT_LIMIT, Levelled, Leveller
+from ..immunity.sampling import Sample, Sampler
+from ..immunity.sensors import FORWARD, REVERSE, Meter
 from ..immunity.stress import Stress
 from .table import Entry
 
@@ -20,7 +24,6 @@ NO_HEADROOM = "no headroom for the modulation"
 _NEAR_ENOUGH_DB = 0.15
 # A reading further than this from the prediction is not trusted without proof.
 _SURPRISE_DB = 1.0
-_FALL_DB = 0.5
 _NEIGHBOURHOOD = 1.15
 # Compression is looked for below the level, so that the EUT is never given more.
 _CHECK_STEP_DB = 5.0
@@ -29,23 +32,10 @@ _COMPRESSED_DB = 0.5
 # points if that is not known.
 _GAIN_MOVED_DB = 0.3
 _POINTS_BETWEEN_CHECKS = 10
-_REFLECTION_RISE = 0.3
-# Of an antenna with a VSWR of 2.3, for a calibration that did not record it.
-_USUAL_REFLECTION = 0.4
 
 
 def reflection(power: Power) -> float:
     return from_db(power.reverse - power.forward)
-
-
-class MetersOnly(Gauge):
-    names, floors = [], []
-
-    def read(self, frequency_hz: float, sample: int) -> list[float]:
-        return []
-
-    def combine(self, values: Sequence[float]) -> float:
-        return math.nan
 
 
 class ForwardGauge(Gauge):
@@ -53,27 +43,20 @@ class ForwardGauge(Gauge):
 
     def __init__(
         self,
-        meter: str,
+        context: Context,
+        forward: AnyTap,
         entry_at: Callable[[float], Entry],
         level: float,
         stress: Stress,
-        others: Gauge | None = None,
+        others: Sequence[Channel] = (),
     ) -> None:
-        self.stress = stress
-        self.names = [meter, *(others.names if others else [])]
-        # The meter's own floor is not known, so judge it only on readings near the level.
-        self.floors = [level / 10, *(others.floors if others else [])]
+        meter = Meter(context, FORWARD, context.tap(forward))
+        # A meter has no rated range in this unit, so it is held to following near the level only.
+        own = Channel(
+            forward.meter, meter, level / 10, lambda f: 1 / dbm_to_volts(entry_at(f).unit_dbm)
+        )
+        super().__init__([own, *others], stress)
         self.entry_at = entry_at
-        self._others = others
-
-    def read(self, frequency_hz: float, sample: int) -> list[float]:
-        return self._others.read(frequency_hz, sample) if self._others else []
-
-    def with_power(self, values: list[float], power: Power, frequency_hz: float) -> list[float]:
-        return [from_db(power.forward - self.entry_at(frequency_hz).unit_dbm), *values]
-
-    def is_fresh(self) -> bool:
-        return self._others is None or self._others.is_fresh()
 
     def applied(self, values: Sequence[float]) -> float:
         return values[0]
@@ -85,8 +68,8 @@ class PowerLeveller(Leveller):
     At the first point, and on any surprise or frozen reading, the cautious loop takes over.
     """
 
-    window_db = WINDOW_DB
-    noise_guard_db = 0.03
+    narrowest_db = WINDOW_DB
+    least_guard_db = 0.03
 
     def __init__(
         self,
@@ -116,7 +99,6 @@ class PowerLeveller(Leveller):
         if self._peak_level is None:
             return levelled
         entry = self._entry_at(frequency_hz)
-        self._require_load(levelled.sample, entry)
         if levelled.shortfall:
             return levelled
         if not entry.has_headroom(self._peak_level):
@@ -133,33 +115,36 @@ class PowerLeveller(Leveller):
                 return levelled
         elif abs(offset_db - self._checked_offset_db) <= _GAIN_MOVED_DB:
             return levelled
-        lower = self._move(sample.drive_dbm - _CHECK_STEP_DB, "saturation")
-        again = self._move(min(sample.drive_dbm, self._source.ceiling_dbm), "levelling")
-        if not 0 <= self._error_db(again) <= self.window_db:
-            again = super()._converge(sample.frequency_hz).sample
-        self._last = self._reached[-1] = again
-        levelled = replace(levelled, sample=again)
+        lower = self._sampler.move(sample.drive_dbm - _CHECK_STEP_DB, "saturation")
+        lost_db = sample.drive_dbm - lower.drive_dbm - (sample.power.forward - lower.power.forward)
         # Half as much is enough where the gain has fallen since the calibration too.
         most_db = _COMPRESSED_DB / 2 if offset_db < -_COMPRESSED_DB / 2 else _COMPRESSED_DB
-        if sample.power.forward - lower.power.forward < _CHECK_STEP_DB - most_db:
+        most_db += 4 * self._sampler.meter_noise_db(FORWARD)
+        if lost_db > most_db + self._sampler.step_error_db:
+            self._sampler.find_step_error(lower.drive_dbm, sample.drive_dbm)
+        again = self._sampler.move(min(sample.drive_dbm, self._source.ceiling_dbm), "levelling")
+        if not 0 <= self._error_db(again) <= self.window_db:
+            again = super()._converge(sample.frequency_hz, from_here=True).sample
+        self._last = self._reached[-1] = again
+        levelled = replace(levelled, sample=again)
+        if lost_db > most_db + self._sampler.step_error_db:
             self._checked_offset_db = math.nan
             return replace(levelled, shortfall=NO_HEADROOM)
         self._checked_offset_db, self._unchecked_points = offset_db, 0
         return levelled
 
-    def _converge(self, frequency_hz: float) -> Levelled:
+    def _converge(self, frequency_hz: float, *, from_here: bool = False) -> Levelled:
         gain_db, levelled = self._expected_gain_db(frequency_hz), None
         last = self._reached[-1] if self._reached and self._reached[-1] is self._last else None
         ratio = last.frequency_hz / frequency_hz if last else math.inf
-        if self._predicts and 1 / _NEIGHBOURHOOD < ratio < _NEIGHBOURHOOD:
+        if self._predicts and not from_here and 1 / _NEIGHBOURHOOD < ratio < _NEIGHBOURHOOD:
             levelled = self._go_straight(frequency_hz, gain_db)
-        levelled = levelled or super()._converge(frequency_hz)
+        levelled = levelled or super()._converge(frequency_hz, from_here=from_here)
         # A reading can lower the ceiling, and the modulation's peaks must stay under it.
         while levelled.sample.drive_dbm > self._source.ceiling_dbm:
-            sample = self._move(self._source.ceiling_dbm, "levelling")
+            sample = self._sampler.move(self._source.ceiling_dbm, "levelling")
             levelled = Levelled(sample, AT_LIMIT if self._error_db(sample) < 0 else "")
-        fell = levelled.sample.power.forward - levelled.sample.drive_dbm < gain_db - _FALL_DB
-        return replace(levelled, gain_fell=fell)
+        return levelled
 
     def _expected_gain_db(self, frequency_hz: float) -> float:
         if (last := self._last) is None:
@@ -176,10 +161,12 @@ class PowerLeveller(Leveller):
         for _ in range(3):
             sample = self._sampler.settled("levelling")
             surprise_db = sample.power.forward - sample.drive_dbm - gain_db
-            if not abs(surprise_db) <= _SURPRISE_DB or not self._is_fresh(sample, before):
+            if not abs(surprise_db) <= _SURPRISE_DB + self._hidden_step_db or not self._is_fresh(
+                sample, before
+            ):
                 return None
             outcome = self._outcome(sample, strict=True)
-            drive = sample.drive_dbm + self.window_db / 2 - self._error_db(sample)
+            drive = sample.drive_dbm + self._aim_db - self._level_db - self._error_db(sample)
             # Near a limit, only the cautious loop earns the drive that the limit really allows.
             if max(drive, sample.drive_dbm) > source.ceiling_dbm - 0.1:
                 return None
@@ -189,22 +176,8 @@ class PowerLeveller(Leveller):
             before = sample
         return None
 
-    def _is_fresh(self, sample: Sample, before: Sample) -> bool:
+    @staticmethod
+    def _is_fresh(sample: Sample, before: Sample) -> bool:
         """A live sensor's last digits move. One that repeats itself exactly may be stuck."""
-        if sample.power.forward_reading == before.power.forward_reading:
-            return False
-        return self._sampler.gauge.is_fresh() and all(
-            value >= floor for value, floor in zip(sample.values, self._floors, strict=True)
-        )
-
-    def _require_load(self, sample: Sample, entry: Entry) -> None:
-        """Forward power is the same with the antenna off its cable. Only reverse power tells."""
-        usual = _USUAL_REFLECTION if math.isnan(entry.reflection) else entry.reflection
-        if self._sampler.gauge.floors[0] <= sample.applied and (
-            (now := reflection(sample.power)) > usual + _REFLECTION_RISE
-        ):
-            raise Stopped(
-                f"at {format_frequency(sample.frequency_hz)}, {now**2:.0%} of the forward power "
-                f"comes back, where {usual**2:.0%} is expected. Check the cable beyond the "
-                "coupler, and what is on its end"
-            )
+        moved = (raw != before.raws[s] for s, raw in sample.raws.items() if s.role != REVERSE)
+        return all(moved) and all(map(operator.ge, sample.values, sample.floors))

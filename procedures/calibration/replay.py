@@ -13,9 +13,9 @@ from labemc.results.schema import Row
 from labemc.roles.sources import Modulation
 from labemc.units import dbm_to_watts, format_range, from_db, to_db
 
-from ..immunity.gauges import Gauge, Sampler
 from ..immunity.levelled import LevelledTest
 from ..immunity.passes import Pass
+from ..immunity.sampling import Sampler
 from ..immunity.stress import Stress
 from .inherited import MADE_ELSEWHERE
 from .power import WINDOW_DB, ForwardGauge, PowerLeveller
@@ -100,9 +100,6 @@ class Replay:
                 test.cannot_show(MADE_ELSEWHERE, "A calibration made with labemc shows all three.")
                 # The figures that a calibration of our own would rest on.
                 offer.unconfirmed = test.standard.doubts("methods", "tolerance", "saturation")
-            note = f"The path '{current.path}' has no reverse meter, so a loose cable goes unseen."
-            if not (path.reverse or path.probes):
-                test.warn_and_note(note)
 
     def _choose(self, current: Pass) -> Offer:
         problems = []
@@ -245,12 +242,12 @@ class Replay:
         return True
 
     def gauge(
-        self, current: Pass, kind: type[ForwardGauge] = ForwardGauge, others: Gauge | None = None
+        self, context: Context, current: Pass, kind: type[ForwardGauge] = ForwardGauge
     ) -> ForwardGauge:
         forward = self._test.bench.paths[current.path].forward
         assert forward is not None
         calibration = Calibration(self._rows, current.path, current.polarisation)
-        return kind(forward.meter, calibration.at, self._level, self._stress, others)
+        return kind(context, forward, calibration.at, self._level, self._stress)
 
     def leveller(self, sampler: Sampler, current: Pass) -> PowerLeveller:
         return PowerLeveller(

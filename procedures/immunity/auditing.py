@@ -14,22 +14,26 @@ from labemc.units import dbm_to_volts, format_frequency, from_db
 
 from ..calibration.table import Calibration
 from ..conditions import condition_clauses
-from .gauges import COMBINE, corrected_field, factor_table
+from .gauges import COMBINE, factor_table
 from .ledger import point_key, standing_points
 from .passes import stored_passes
+from .sensors import corrected_field
 from .stress import FIELD, stress_of
+from .zeros import Zeros
 
 _SAME = 1e-6
 
 
-def raw_field(path: dict[str, Any], frequency_hz: float, readings: list[Row]) -> float:
+def raw_field(
+    path: dict[str, Any], frequency_hz: float, readings: list[Row], zeros: Zeros
+) -> float:
     """The combined field of one sample's probe readings. NaN if a probe's is missing."""
     by_probe = {row["probe"]: row for row in readings}
     if by_probe.keys() != path["probes"].keys():
         return math.nan
     fields = [
         corrected_field(
-            [by_probe[name][f"{axis}_v_per_m"] for axis in ("x", "y", "z", "total")],
+            zeros.probe(by_probe[name]),
             [Correction(**table) for table in tables],
             frequency_hz,
         )
@@ -38,9 +42,11 @@ def raw_field(path: dict[str, Any], frequency_hz: float, readings: list[Row]) ->
     return COMBINE[path["combine"]](fields)
 
 
-def raw_voltage(path: dict[str, Any], frequency_hz: float, readings: list[Row]) -> float:
+def raw_voltage(
+    path: dict[str, Any], frequency_hz: float, readings: list[Row], zeros: Zeros
+) -> float:
     loss = Correction(**path["voltmeter_loss"]).at(frequency_hz)
-    return dbm_to_volts(readings[0]["reading_dbm"] + loss) if readings else math.nan
+    return dbm_to_volts(zeros.voltmeter_dbm(readings[0]) + loss) if readings else math.nan
 
 
 def by_sample(test: TestResult, table: str) -> dict[int, list[Row]]:
@@ -109,11 +115,8 @@ def audit(test: TestResult) -> list[Clause]:
             ),
         ]
         if stress_of(method) is FIELD:
-            probed = any(row["monitor_v_per_m"] >= 0 for row in points)
-            clauses += [
-                met_unless("", "Every face", deviation("face", "orientation")),
-                by_findings(evaluation, "", "Field at the monitor", "no-field", recorded=probed),
-            ]
+            clauses.append(met_unless("", "Every face", deviation("face", "orientation")))
+        clauses += _evidence_clauses(test, points)
         # These numbers are GB/T 13926.3's, and no source at hand gives those of the others.
         clauses = [
             replace(entry, clause="")
@@ -121,6 +124,22 @@ def audit(test: TestResult) -> list[Clause]:
             if stress_of(method) is FIELD or entry.subject != "Both polarisations"
         ]
     return [*clauses, *condition_clauses(test)]
+
+
+def _evidence_clauses(test: TestResult, points: list[Row]) -> list[Clause]:
+    evaluation, signs = test.evaluation, test.rows("signs") if "signs" in test.table_names else []
+    sensed = any(
+        row.get(column, math.nan) > -math.inf
+        for row in points
+        for column in ("monitor_v_per_m", "current_a", "reverse_dbm")
+    )
+    modulated = any(not math.isnan(row["modulation_db"]) for row in signs)
+    return [
+        by_findings(evaluation, "", "A sign from beyond the coupler", "no-field", recorded=sensed),
+        by_findings(
+            evaluation, "", "A reading shows the modulation", "modulation", recorded=modulated
+        ),
+    ][: 1 + (test.method["modulation"] != "unmodulated")]
 
 
 def _threshold_clauses(test: TestResult) -> list[Clause]:
@@ -144,7 +163,7 @@ def _threshold_clauses(test: TestResult) -> list[Clause]:
 def _wrong_levels(test: TestResult, points: list[Row]) -> Iterator[str]:
     """From the meter's reading, the coupler's loss and the calibration."""
     method, stress = test.method, stress_of(test.method)
-    samples, currents = by_sample(test, "samples"), {}
+    samples, currents, zeros = by_sample(test, "samples"), {}, Zeros(test)
     if stress is not FIELD:
         currents = by_sample(test, "voltmeter_readings")
     rows = test.rows("calibration")
@@ -154,7 +173,7 @@ def _wrong_levels(test: TestResult, points: list[Row]) -> Iterator[str]:
         frequency, own = row["frequency_hz"], samples.get(row["sample"], [])
         entry = calibrations[row["path"], row["polarisation"]].at(frequency)
         loss_db = Correction(**method["forward_losses"][row["path"]]).at(frequency)
-        level = from_db(own[0]["forward_reading_dbm"] + loss_db - entry.unit_dbm) if own else 0.0
+        level = from_db(zeros.forward_dbm(own[0]) + loss_db - entry.unit_dbm) if own else 0.0
         if not math.isclose(level, row[stress.column], rel_tol=_SAME):
             yield f"{_at(row)} is stored as {row[stress.column]:.4g}, and reads {level:.4g}"
         if not (row["shortfall"] or entry.has_headroom(method["peak_level"])):
@@ -162,7 +181,8 @@ def _wrong_levels(test: TestResult, points: list[Row]) -> Iterator[str]:
         if row.get("current_limited"):
             factor_db = Correction(**method["current_factors"][row["path"]]).at(frequency)
             read = [dbm_to_volts(r["reading_dbm"] + factor_db) for r in currents[row["sample"]]]
-            if read[0] < method["current_limit_a"] * from_db(-method["window_db"] - _SAME):
+            window_db = method.get("current_window_db", method["window_db"])
+            if read[0] < method["current_limit_a"] * from_db(-window_db - _SAME):
                 yield f"{_at(row)} is stored as at the current limit, and reads {read[0]:.3g} A"
 
 
@@ -173,13 +193,14 @@ def _at(row: Row) -> str:
 def _wrong_fields(test: TestResult, points: list[Row], in_line: bool) -> Iterator[str]:
     readings = by_sample(test, "voltmeter_readings" if in_line else "probe_readings")
     factor = factor_table("the factor", test.rows("factors") if in_line else [])
+    zeros = Zeros(test)
     for row in points:
         path, frequency = test.method["paths"][row["path"]], row["frequency_hz"]
         own = readings.get(row["sample"], [])
         if in_line:
-            field = raw_voltage(path, frequency, own) * from_db(factor.at(frequency))
+            field = raw_voltage(path, frequency, own, zeros) * from_db(factor.at(frequency))
         else:
-            field = raw_field(path, frequency, own)
+            field = raw_field(path, frequency, own, zeros)
         if not math.isclose(field, row["field_v_per_m"], rel_tol=_SAME):
             yield f"{_at(row)} is stored as {row['field_v_per_m']:.4g} V/m, and reads {field:.4g}"
 

@@ -16,19 +16,23 @@ from ..calibration.replay import Replay
 from ..calibration.table import CALIBRATION_TABLES
 from ..decision_rules import BY_GRADE
 from . import auditing, judging, presenting
-from .gauges import Gauge, Lag, Sample, Sampler
+from .evidence import BY_REFLECTION, UNWATCHED
+from .gauges import Gauge
 from .harmonics import plan_harmonic_checks
 from .ledger import OPERATOR, graded_events, standing_points
 from .levelled import LEVELLING_S, LevelledTest
 from .levelling import Leveller
+from .modulation import can_be_shown
 from .monitors import make_monitors
 from .passes import Pass, frequency_steps
+from .sampling import Sample, Sampler
 from .scan import Habits, Scan, Timing
 from .settings import ExposureSettings
 from .stress import EMF, FIELD
-from .tables import THRESHOLD_TABLES, in_volts
+from .tables import REPLAY_TABLES, THRESHOLD_TABLES, in_volts
 from .thresholds import ThresholdSearch, owed_searches
 from .watching import EutLost, Watch
+from .witness import Witness
 
 # Twice the least that the modern standards allow, as few EUTs are known to respond in less.
 _USUAL_DWELL_S = 1.0
@@ -86,16 +90,20 @@ class ImmunityTest(LevelledTest):
         """How the field is known, in words for the report."""
 
     def rechecks(self) -> bool | None:
-        """Whether each dwell ends with a reading of the field. None: unless meters can tell."""
+        """As `Habits.recheck`."""
         return True
+
+    def beside(self, context: Context, current: Pass, gauge: Gauge) -> Gauge | None:
+        """In a replayed test, the probes or the current that show what gets beyond the coupler."""
+        return None
 
     def leveller(self, sampler: Sampler, current: Pass) -> Leveller:
         if self.replay:
             return self.replay.leveller(sampler, current)
         return Leveller(sampler, self.field, self.settings.back_off, current.frequencies_hz)
 
-    def point_columns(self, context: Context, current: Pass, sample: Sample) -> Row:
-        """Called once in each dwell, for columns of `points` that only this test has."""
+    def point_columns(self, opening: Sample, closing: Sample) -> Row:
+        """From a dwell's first and last sample: the columns of `points` that only this test has."""
         return {}
 
     def overhead_s(self, current: Pass) -> float:
@@ -105,6 +113,13 @@ class ImmunityTest(LevelledTest):
     def calibration_files(self) -> list[str]:
         """The results that the plan names as calibrations. They may hold a harmonic check."""
         return self.replay.result_files if self.replay else []
+
+    def state_unwatched(self, path_name: str, remedy: str) -> None:
+        """For a replayed path with no probe and no current beyond its coupler."""
+        if self.bench.paths[path_name].reverse:
+            self.cannot_show(BY_REFLECTION, remedy)
+        else:
+            self.cannot_show(UNWATCHED, f"{remedy} A reverse meter would show part of it.")
 
     def steps_between(self, low_hz: float, high_hz: float) -> list[float]:
         return frequency_steps(low_hz, high_hz, self.settings.step)
@@ -123,8 +138,13 @@ class ImmunityTest(LevelledTest):
             own = in_volts(THRESHOLD_TABLES) if self.stress is EMF else THRESHOLD_TABLES
             self.tables = {**self.tables, **own}
         if self.replay:
-            self.tables = {**self.tables, **CALIBRATION_TABLES}
+            self.tables = {**self.tables, **CALIBRATION_TABLES, **REPLAY_TABLES}
             self.replay.adopt(passes)
+            if self.modulation and not can_be_shown(self.modulation):
+                self.cannot_show(
+                    "The modulation changes the mean power too little for a meter to show it.",
+                    "Check it with an oscilloscope or an analyser.",
+                )
         self._harmonic_checks = plan_harmonic_checks(
             self, preparation, passes, self.settings.harmonic_check, self.calibration_files()
         )
@@ -138,6 +158,7 @@ class ImmunityTest(LevelledTest):
         method = super().method()
         if self.replay:
             method |= self.replay.method()
+            method["modulation_shows"] = bool(self.modulation and can_be_shown(self.modulation))
             method["unconfirmed"] += self.standard.doubts("test", f"level{level}")
         return method | {
             "level": level,
@@ -211,14 +232,13 @@ class ImmunityTest(LevelledTest):
             source = context.source(current.path)
             if self.modulation:
                 source.prepare_modulation(self.modulation)
-            # A power meter starts its reading when it is told to, so it cannot lag.
-            lag = Lag(0.0) if self.replay else self.lag(current.path)
-            sampler = Sampler(context, source, self.gauge(context, current), current.number, lag)
-            habits = Habits(
-                False if self.replay else self.rechecks(),
-                bool(self.replay),
-                lambda sample: self.point_columns(context, current, sample),
-            )
+            gauge = self.gauge(context, current)
+            beside = self.beside(context, current, gauge)
+            sampler = Sampler(context, source, gauge, current.number, beside)
+            witness = None
+            if self.replay:
+                witness = Witness(context, self.passes, current, sampler, self.field)
+            habits = Habits(self.rechecks(), witness, self.point_columns)
             searching = self.settings.threshold_search
             search = ThresholdSearch(context, current, sampler, watch, owed) if searching else None
             leveller = self.leveller(sampler, current)

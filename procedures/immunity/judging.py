@@ -1,61 +1,24 @@
 """The verdict of an immunity test, from its stored tables."""
 
 import math
-import statistics
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
-from labemc.evaluation.emission import listed
 from labemc.evaluation.verdicts import Evaluation
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
-from labemc.units import format_range, from_db, to_db
+from labemc.units import format_range, to_db
 
 from ..calibration.inherited import judge_inherited
 from ..calibration.power import NO_HEADROOM
 from ..calibration.sources import unfitness
 from ..conditions import judge_conditions
+from .evidence import judge_evidence
 from .harmonics import judge_harmonics
 from .ledger import GradedEvent, PointKey, graded_events, point_key, standing_points
-from .passes import Pass, stored_passes
+from .passes import Pass, named_ranges, stored_passes
 from .placing import judge_placing
 from .stress import FIELD, level_of, stress_of
 
 OVERSHOOT_DB = 3.0
-_NO_FIELD_DB = 15.0
-_WEAK_FIELD_DB = 8.0
-_MOST_DARK = 5
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """Neighbouring points of one pass."""
-
-    of: Pass
-    points: list[int]
-
-    @property
-    def ends_hz(self) -> tuple[float, float]:
-        return self.of.frequencies_hz[self.points[0]], self.of.frequencies_hz[self.points[-1]]
-
-    def __str__(self) -> str:
-        return f"{format_range(*self.ends_hz)} ({self.of.label})"
-
-
-def stretches(passes: Sequence[Pass], keys: Iterable[PointKey]) -> list[Stretch]:
-    found: list[Stretch] = []
-    for number, point in sorted(set(keys)):
-        current = passes[number - 1]
-        joins = found and found[-1].of is current and found[-1].points[-1] == point - 1
-        if joins and not current.is_spot(point):
-            found[-1].points.append(point)
-        else:
-            found.append(Stretch(current, [point]))
-    return found
-
-
-def _ranges(passes: Sequence[Pass], keys: Iterable[PointKey]) -> str:
-    return listed(map(str, stretches(passes, keys)))
 
 
 def falls_short(row: Row, level: float) -> bool:
@@ -124,40 +87,14 @@ def _judge_replay(
     if flat := [key for key, row in points.items() if row["shortfall"] == NO_HEADROOM]:
         evaluation.doubt(
             "headroom",
-            f"The amplifier has no headroom for the modulation at {_ranges(passes, flat)}.",
+            f"The amplifier has no headroom for the modulation at {named_ranges(passes, flat)}.",
         )
     if limited := [key for key, row in points.items() if row.get("current_limited")]:
         evaluation.notes.append(
             f"The limit of {method['current_limit_a'] * 1e3:.3g} mA held the level down at "
-            f"{_ranges(passes, limited)}."
+            f"{named_ranges(passes, limited)}."
         )
-    # A probe reads short pulses low.
-    for current in [] if method["pulsed"] else passes:
-        own = [row for key, row in sorted(points.items()) if key[0] == current.number]
-        own = [row for row in own if row.get("monitor_v_per_m", -1) >= 0]
-        _judge_monitor_probe(own, level_of(method), passes, evaluation)
-
-
-def _judge_monitor_probe(
-    own: list[Row], level: float, passes: list[Pass], evaluation: Evaluation
-) -> None:
-    """An EUT can put a probe beside it in a null, but only for a few frequencies."""
-    shown = [row["monitor_v_per_m"] for row in own]
-    dark = [row for row in own if row["monitor_v_per_m"] < level * from_db(-_NO_FIELD_DB)]
-    text = (
-        f"The monitor probe read over {_NO_FIELD_DB:g} dB under the level at "
-        f"{_ranges(passes, map(point_key, dark))}."
-    )
-    if dark and (len(dark) > _MOST_DARK or dark[-1] is own[-1]):
-        evaluation.doubt("no-field", f"{text} Check the antenna and the probe.")
-    elif shown and (median := statistics.median(shown)) < level * from_db(-_WEAK_FIELD_DB):
-        evaluation.doubt(
-            "no-field",
-            f"The monitor probe read only {median:.2g} V/m in the median at "
-            f"{_ranges(passes, map(point_key, own))}. Check the calibration and the probe's place.",
-        )
-    elif dark:
-        evaluation.notes.append(text)
+    judge_evidence(test, passes, points, evaluation)
 
 
 def _judge_events(
@@ -166,7 +103,7 @@ def _judge_events(
     required = test.method["required_grade"]
     for text in sorted({event.grade_text for event in events}, reverse=True):
         alike = [event for event in events if event.grade_text == text]
-        where = _ranges(passes, (point_key(event.row) for event in alike))
+        where = named_ranges(passes, (point_key(event.row) for event in alike))
         if alike[0].exceeds(required):
             evaluation.fail("grade", f"The EUT showed grade {text} at {where}.")
         elif not alike[0].settled:
@@ -185,7 +122,7 @@ def _judge_exposure(
         evaluation.doubt(
             "not-covered",
             f"{len(missing)} of {len(planned)} points were not exposed: "
-            f"{_ranges(passes, missing)}.",
+            f"{named_ranges(passes, missing)}.",
         )
     if short := {
         key: row
@@ -196,7 +133,7 @@ def _judge_exposure(
         evaluation.doubt(
             "level-not-reached",
             f"{level:g} {stress.unit} was not reached at {len(short)} point(s), down to "
-            f"{stress.text(lowest)}: {_ranges(passes, short)}.",
+            f"{stress.text(lowest)}: {named_ranges(passes, short)}.",
         )
     hurried = [
         (number, point)
@@ -205,7 +142,7 @@ def _judge_exposure(
         >= method["spot_dwell_s" if passes[number - 1].is_spot(point) else "dwell_s"]
     ]
     if hurried:
-        evaluation.doubt("dwell", f"The dwell was too short at {_ranges(passes, hurried)}.")
+        evaluation.doubt("dwell", f"The dwell was too short at {named_ranges(passes, hurried)}.")
     if method["scan"] and method["step_percent"] > method["largest_step_percent"]:
         evaluation.doubt(
             "step",
@@ -223,7 +160,8 @@ def _judge_watching(
         seen = {point_key(row) for row in readings if row["monitor"] == monitor["name"]}
         if unseen := points.keys() - seen:
             evaluation.doubt(
-                "unwatched", f"'{monitor['name']}' has no reading at {_ranges(passes, unseen)}."
+                "unwatched",
+                f"'{monitor['name']}' has no reading at {named_ranges(passes, unseen)}.",
             )
     if test.method["operator_watches"]:
         vouched = {row["pass_number"] for row in test.rows("watching") if row["watched"]}
@@ -235,7 +173,7 @@ def _judge_watching(
         if unseen:
             evaluation.doubt(
                 "unwatched",
-                f"The EUT was not watched: no operator vouches for {_ranges(passes, unseen)}.",
+                f"The EUT was not watched: no operator vouches for {named_ranges(passes, unseen)}.",
             )
 
 

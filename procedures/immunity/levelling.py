@@ -14,15 +14,19 @@ from dataclasses import dataclass
 from labemc.errors import Stopped
 from labemc.units import format_frequency, to_db
 
-from .gauges import Sample, Sampler
+from .sampling import Sample, Sampler
 
 # The field is held from the level to this much above it.
 WINDOW_DB = 1.0
+# With a noisy sensor and a generator with coarse steps, it is widened as far as this.
+WIDEST_WINDOW_DB = 2.2
 AT_LIMIT = "drive or power limit"
 SATURATED = "amplifier saturated"
 
 _PROOF_STEP_DB = 1.5
 _LEAST_SLOPE = 0.3
+# A reading at this share of the rated range can be told from noise, if it is clear of the zero.
+_AUDIBLE = 0.3
 _BLIND_STEP_DB = 10.0
 _NEIGHBOURHOOD = 1.15
 _COMPRESSED_STEP_DB = 5.0
@@ -31,6 +35,9 @@ _HARMLESS_DBM_AT_1_V_PER_M = -45.0
 _COLLAPSE_DB = 3.0
 _POINTS_TO_KNOW_A_ROOM = 12
 _MOST_STEPS = 40
+# Tries this close in drive, on both sides of the window, show a generator with coarse steps.
+_COARSEST_STEP_DB = 1.0
+_STRADDLING_TRIES = 4
 
 
 class SensorSilent(Stopped):
@@ -42,16 +49,14 @@ class Levelled:
     sample: Sample
     # Why the level was not reached. Empty if it was.
     shortfall: str = ""
-    # Whether the chain has lost gain since the last point, whose dwell is then in doubt.
-    gain_fell: bool = False
 
 
 class Leveller:
     """Serves one pass, because what it learns holds for one set-up only."""
 
-    window_db = WINDOW_DB
-    # A reading this near the edge of the window may be outside it, given noise.
-    noise_guard_db = 0.2
+    narrowest_db = WINDOW_DB
+    # A reading this near the edge of the window may be outside it, even from a quiet sensor.
+    least_guard_db = 0.15
     # How far above a drive known to be safe an unproven step may go.
     unproven_rise_db = 2.0
 
@@ -60,10 +65,11 @@ class Leveller:
     ) -> None:
         self._sampler = sampler
         self._source = sampler.source
-        self._floors = sampler.gauge.floors
-        self._sensors = set(range(len(self._floors)))
-        self._level_db = to_db(level)
-        self._aim_db = self._level_db + self.window_db / 2
+        self._rated = [channel.rated for channel in sampler.gauge.channels]
+        self._sensors = set(range(len(self._rated)))
+        self._level, self._level_db = level, to_db(level)
+        # A step that the generator makes, though it reads back what it was told.
+        self._hidden_step_db = 0.0
         self._back_off_db = back_off_db
         self._frequencies_hz = frequencies_hz
         self._reached: deque[Sample] = deque(maxlen=200)
@@ -72,8 +78,27 @@ class Leveller:
         # By sensor: two samples between which it followed the drive.
         self._proofs: dict[int, tuple[Sample, Sample]] = {}
 
+    @property
+    def _guard_db(self) -> float:
+        return max(self.least_guard_db, min(1.5 * self._sampler.noise_db(), 0.5))
+
+    @property
+    def window_db(self) -> float:
+        """Wide enough for one of the generator's steps to land in it, clear of the noise."""
+        step_db = max(self._source.step_db, self._hidden_step_db)
+        needed_db = step_db + 2 * self._guard_db + self._sampler.noise_db() + 0.05
+        return min(max(self.narrowest_db, needed_db), WIDEST_WINDOW_DB)
+
+    @property
+    def _aim_db(self) -> float:
+        """The drive is rounded down to one of the generator's steps."""
+        return self._level_db + (self.window_db + self._source.step_db) / 2
+
     def level(self, frequency_hz: float) -> Levelled:
         levelled = self._converge(frequency_hz)
+        while self._error_db(levelled.sample) > -6 and self._sampler.study():
+            self._proofs.clear()
+            levelled = self._converge(frequency_hz, from_here=True)
         self._last = levelled.sample
         # A shortfall says nothing of the drive that is safe next door.
         if not levelled.shortfall:
@@ -81,19 +106,22 @@ class Leveller:
             self._lowest_drive = min(self._lowest_drive, levelled.sample.drive_dbm)
         return levelled
 
-    def _converge(self, frequency_hz: float) -> Levelled:
+    def _converge(self, frequency_hz: float, *, from_here: bool = False) -> Levelled:
         near = [
             past.drive_dbm
             for past in self._reached
             if 1 / _NEIGHBOURHOOD < past.frequency_hz / frequency_hz < _NEIGHBOURHOOD
         ]
-        self._source.tune(frequency_hz, self._starting_drive(near))
+        self._sampler.gauge.widen(self.window_db)
+        start_dbm = self._source.drive_dbm - 3 if from_here else self._starting_drive(near)
+        self._sampler.tune(frequency_hz, start_dbm, self._level)
         # The anchor is the sample that later ones are held against. Small steps add up on it.
         anchor = sample = self._sampler.settled("levelling")
-        unproven_ceiling = self._unproven_ceiling(near, sample)
-        doubted = set(self._sensors)
-        slope, proved_elsewhere = 1.0, False
+        unproven_ceiling = start_dbm + 5 if from_here else self._unproven_ceiling(near, sample)
+        doubted, tries = set(self._sensors), [sample]
+        slope, proved_elsewhere, second_chance = 1.0, False, True
         for steps in range(_MOST_STEPS):
+            self._note_straddling(tries)
             outcome = self._outcome(sample, strict=steps < _MOST_STEPS / 2)
             # A shortfall passes nothing, so for that an earlier proof at this point will do.
             if outcome and (not doubted or (outcome.shortfall and proved_elsewhere)):
@@ -106,14 +134,23 @@ class Leveller:
                 anchor = sample = self._sampler.settled("levelling")
                 doubted, proved_elsewhere = set(), True
                 continue
-            before, sample = sample, self._move(drive, "levelling")
+            before, sample = sample, self._sampler.move(drive, "levelling")
+            if self._idle_sensors(anchor, sample):
+                sample = self._sampler.again(sample, "levelling")
+            if second_chance and self._is_narrowly_idle(anchor, sample):
+                # Noise, or a step of the attenuator, can swallow a small change. Try a wide one.
+                second_chance, before, anchor = False, sample, sample
+                sample = self._sampler.move(sample.drive_dbm - 3 * _PROOF_STEP_DB, "levelling")
+            tries.append(sample)
             slope = self._slope(before, sample)
             followed = self._note_proofs(anchor, sample)
             if self._faintly_followed(anchor, sample):
                 unproven_ceiling = max(unproven_ceiling, sample.drive_dbm + _BLIND_STEP_DB / 2)
             if idle := self._idle_sensors(anchor, sample):
-                no_gain = sample.drive_dbm > anchor.drive_dbm and self._error_db(sample) < 0
-                self._prove_elsewhere(idle, anchor if no_gain else sample)
+                no_gain = self._error_db(max(anchor, sample, key=lambda s: s.drive_dbm)) < 0
+                self._prove_elsewhere(
+                    idle, min(anchor, sample, key=lambda s: s.drive_dbm) if no_gain else sample
+                )
                 sample = self._sampler.settled("levelling")
                 if no_gain and idle == self._sensors and self._error_db(sample) < 0:
                     return Levelled(sample, SATURATED)
@@ -125,8 +162,22 @@ class Leveller:
                     unproven_ceiling = -math.inf
         raise Stopped(
             f"the field at {format_frequency(frequency_hz)} does not settle within "
-            f"{self.window_db:g} dB of the level. Check the sensors and the amplifier"
+            f"{self.window_db:.2g} dB of the level. Check the sensors and the amplifier"
         )
+
+    def _is_narrowly_idle(self, anchor: Sample, sample: Sample) -> bool:
+        narrow = abs(sample.drive_dbm - anchor.drive_dbm) < 2 * _PROOF_STEP_DB
+        return narrow and bool(self._idle_sensors(anchor, sample))
+
+    def _note_straddling(self, tries: list[Sample]) -> None:
+        near = [t for t in tries if abs(t.drive_dbm - tries[-1].drive_dbm) <= _COARSEST_STEP_DB]
+        errors_db = [self._error_db(one) for one in near]
+        straddles = min(errors_db) < self._guard_db and max(errors_db) > self.window_db / 2
+        if len(near) >= _STRADDLING_TRIES and straddles:
+            # The attenuator's own error may add to a step.
+            self._hidden_step_db = min(self._hidden_step_db + 0.55, 1.65 * _COARSEST_STEP_DB)
+            self._sampler.gauge.widen(self.window_db)
+            del tries[:-1]
 
     def _error_db(self, sample: Sample) -> float:
         return to_db(sample.field) - self._level_db
@@ -134,7 +185,7 @@ class Leveller:
     def _outcome(self, sample: Sample, *, strict: bool) -> Levelled | None:
         error_db = self._error_db(sample)
         exhausted = sample.drive_dbm > self._source.ceiling_dbm - 0.05
-        guard_db = self.noise_guard_db if strict and not exhausted else 0.0
+        guard_db = self._guard_db if strict and not exhausted else 0.0
         if guard_db <= error_db <= self.window_db - guard_db:
             return Levelled(sample)
         return Levelled(sample, AT_LIMIT) if error_db < 0 and exhausted else None
@@ -163,17 +214,18 @@ class Leveller:
     def _blind_ceiling(self) -> float:
         """For a ramp with nothing known. Sensors that show nothing here would not get there."""
         limit = self._source.drive_limit_dbm
-        needed_db = self._level_db - to_db(self._audible(min(self._floors)))
+        needed_db = self._level_db - to_db(_AUDIBLE * min(self._rated))
         # A limit set very low must read as a weak bench, and not as a dead sensor.
         harmless = min(_HARMLESS_DBM_AT_1_V_PER_M + self._level_db, limit - 6)
         return max(limit - min(max(needed_db, 10.0), 24.0), harmless)
 
     def _step(self, sample: Sample, slope: float) -> float:
         # A reading in the noise says only that the field is no higher than the noise.
-        known = [max(v, self._audible(f)) for v, f in zip(sample.values, self._floors, strict=True)]
+        known = [max(value, self._audible(sample, n)) for n, value in enumerate(sample.values)]
         gap_db = self._aim_db - to_db(self._sampler.gauge.combine(known))
         if abs(gap_db) < _PROOF_STEP_DB:
-            return gap_db / slope
+            # Less than one of the generator's steps up would be rounded away.
+            return max(gap_db / slope, self._source.step_db) if gap_db > 0 else gap_db / slope
         compressing = slope < 0.9 and known == sample.values
         return min(gap_db, _COMPRESSED_STEP_DB) if compressing else gap_db
 
@@ -188,24 +240,19 @@ class Leveller:
             wanted_down = drive < sample.drive_dbm and to_db(sample.field) > self._aim_db
             if drive > sample.drive_dbm or wanted_down:
                 return drive
-        if all(sample.values[sensor] >= self._floors[sensor] for sensor in doubted):
+        if all(sample.values[sensor] >= sample.floors[sensor] for sensor in doubted):
             return sample.drive_dbm - 2 * _PROOF_STEP_DB
         return sample.drive_dbm
 
-    def _move(self, drive_dbm: float, purpose: str) -> Sample:
-        self._source.set_drive(drive_dbm)
-        return self._sampler.settled(purpose)
-
-    @staticmethod
-    def _audible(floor: float) -> float:
-        """A reading that can be told from noise, though it is under the rated range."""
-        return 0.3 * floor
+    def _audible(self, sample: Sample, sensor: int) -> float:
+        return max(_AUDIBLE * self._rated[sensor], sample.leasts[sensor])
 
     def _shows_anything(self, sample: Sample, sensor: int) -> bool:
-        return sample.values[sensor] >= self._audible(self._floors[sensor]) / 2
+        faint = max(_AUDIBLE * self._rated[sensor] / 2, sample.leasts[sensor])
+        return sample.values[sensor] >= faint
 
     def _is_audible(self, sample: Sample, sensor: int) -> bool:
-        return sample.values[sensor] >= self._audible(self._floors[sensor])
+        return sample.values[sensor] >= self._audible(sample, sensor)
 
     @staticmethod
     def _response(before: Sample, after: Sample, sensor: int) -> float:
@@ -221,7 +268,9 @@ class Leveller:
     def _faintly_followed(self, before: Sample, after: Sample) -> bool:
         """Too weak to prove anything, but enough to go a little further on a weak bench."""
         return after.drive_dbm - before.drive_dbm >= 3 and all(
-            0.7 <= self._response(before, after, sensor) <= 1.3 for sensor in self._sensors
+            0.7 <= self._response(before, after, sensor) <= 1.3
+            and after.values[sensor] >= after.leasts[sensor]
+            for sensor in self._sensors
         )
 
     def _note_proofs(self, before: Sample, after: Sample) -> set[int]:
@@ -231,7 +280,7 @@ class Leveller:
             # A wide, clear step is one that will show the same again.
             clear = self._response(low, high, sensor) >= 0.6 and high.drive_dbm - low.drive_dbm >= 3
             kept = self._proofs[sensor][1].values[sensor] if sensor in self._proofs else 0.0
-            if not kept or (clear and high.values[sensor] >= min(kept, self._floors[sensor])):
+            if not kept or (clear and high.values[sensor] >= min(kept, high.floors[sensor])):
                 self._proofs[sensor] = (low, high)
         return followed
 
@@ -239,13 +288,13 @@ class Leveller:
         """Those that did not follow from within their range, or that collapsed."""
         expected_fall_db = max(before.drive_dbm - after.drive_dbm, 0)
         idle = set()
-        for sensor, floor in enumerate(self._floors):
+        for sensor, floor in enumerate(after.floors):
             then, now = before.values[sensor], after.values[sensor]
             ignored = (
                 max(then, now) >= floor and self._response(before, after, sensor) < _LEAST_SLOPE
             )
-            fall_db = to_db(then) - to_db(now) - expected_fall_db
-            if ignored or (then >= self._audible(floor) and fall_db > _COLLAPSE_DB):
+            fall_db = to_db(then) - to_db(max(now, after.leasts[sensor])) - expected_fall_db
+            if ignored or (self._is_audible(before, sensor) and fall_db > _COLLAPSE_DB):
                 idle.add(sensor)
         return idle
 
@@ -277,7 +326,7 @@ class Leveller:
         low, high = self._proofs[sensor]
         self._source.tune(low.frequency_hz, low.drive_dbm)
         before = self._sampler.settled("sensor check")
-        after = self._move(min(high.drive_dbm, self._source.ceiling_dbm), "sensor check")
+        after = self._sampler.move(min(high.drive_dbm, self._source.ceiling_dbm), "sensor check")
         shown = {other for other in self._sensors if self._followed(before, after, other)}
         # A proof that was only just audible may be just under that now.
         as_before = abs(to_db(after.values[sensor]) - to_db(high.values[sensor])) < _COLLAPSE_DB
@@ -300,7 +349,7 @@ class Leveller:
                 drive = min(drive, ceiling, self._source.ceiling_dbm)
                 if drive < sample.drive_dbm + _PROOF_STEP_DB:
                     break
-                before, sample = sample, self._move(drive, "sensor check")
+                before, sample = sample, self._sampler.move(drive, "sensor check")
                 if sensor in (followed := self._note_proofs(before, sample)):
                     return followed
                 if sensor in self._idle_sensors(before, sample):

@@ -1,10 +1,12 @@
 """A test is a list of passes: one set-up each, and the frequencies to visit in it."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from labemc.evaluation.emission import listed
 from labemc.units import format_range
 
 
@@ -53,3 +55,34 @@ class Pass:
 
 def stored_passes(method: dict[str, Any]) -> list[Pass]:
     return [Pass(**keys) for keys in method["passes"]]
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Neighbouring points of one pass."""
+
+    of: Pass
+    points: list[int]
+
+    @property
+    def ends_hz(self) -> tuple[float, float]:
+        return self.of.frequencies_hz[self.points[0]], self.of.frequencies_hz[self.points[-1]]
+
+    def __str__(self) -> str:
+        return f"{format_range(*self.ends_hz)} ({self.of.label})"
+
+
+def stretches(passes: Sequence[Pass], keys: Iterable[tuple[int, int]]) -> list[Stretch]:
+    found: list[Stretch] = []
+    for number, point in sorted(set(keys)):
+        current = passes[number - 1]
+        joins = found and found[-1].of is current and found[-1].points[-1] == point - 1
+        if joins and not current.is_spot(point):
+            found[-1].points.append(point)
+        else:
+            found.append(Stretch(current, [point]))
+    return found
+
+
+def named_ranges(passes: Sequence[Pass], keys: Iterable[tuple[int, int]]) -> str:
+    return listed(map(str, stretches(passes, keys)))

@@ -10,7 +10,6 @@ from labemc.engine.steps import Step
 from labemc.errors import suggest
 
 from ..decision_rules import SIMPLE_ACCEPTANCE
-from .gauges import Lag
 
 # The window reaches 1 dB over the level.
 _WINDOW_TOP = 1.13
@@ -37,7 +36,6 @@ class PathTest(Procedure):
         super().__init__(settings, preparation)
         self.notes: list[str] = []
         self._paths: dict[str, dict[str, Any]] = {}
-        self._lags: dict[tuple[str, ...], Lag] = {}
 
     def method(self) -> dict[str, Any]:
         return {"paths": self._paths}
@@ -109,13 +107,6 @@ class PathTest(Procedure):
         """The fields that all of a path's probes can level."""
         lows, highs = zip(*map(self.bench.probe_range, self.bench.paths[name].probes), strict=True)
         return max(lows), min(highs) / _WINDOW_TOP
-
-    def lag(self, path_name: str) -> Lag:
-        probes = tuple(self.bench.paths[path_name].probes)
-        stated = [self.bench.probe(name).settling_time for name in probes]
-        return self._lags.setdefault(
-            probes, Lag(None if None in stated else max(filter(None, stated), default=0.0))
-        )
 
     def wiring_step(self, path_name: str) -> Step:
         path = self.bench.paths[path_name]

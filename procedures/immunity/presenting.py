@@ -24,10 +24,10 @@ from labemc.units import format_duration, format_frequency, format_range, from_d
 
 from ..calibration.rows import trace
 from ..conditions import conditions_table
-from .judging import falls_short, stretches
+from .judging import falls_short
 from .ledger import GradedEvent, graded_events, point_key, standing_points
 from .levelling import WINDOW_DB
-from .passes import Pass, stored_passes
+from .passes import Pass, stored_passes, stretches
 from .placing import placing_facts
 from .stress import level_of, stress_of
 from .threshold_report import threshold_panel, threshold_table

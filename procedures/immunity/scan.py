@@ -9,39 +9,31 @@ from labemc.engine.context import Context
 from labemc.engine.operator import Key, Question
 from labemc.errors import Stopped
 from labemc.results.schema import Row
-from labemc.roles.sources import Modulation
-from labemc.units import format_frequency, from_db, to_db
+from labemc.units import format_frequency, to_db
 
-from .gauges import Sample, Sampler
 from .ledger import OPERATOR
 from .levelling import Levelled, Leveller, SensorSilent
+from .modulation import has_fallen
 from .passes import Pass
+from .sampling import Sample, Sampler
+from .sensors import FORWARD
+from .signs import REPEAT_DB, gap_db
 from .thresholds import ThresholdSearch
 from .watching import POLL_S, EutLost, Watch
+from .witness import Witness
 
 # Covers the rounding of time stamps, so that no dwell reads as too short.
 _DWELL_MARGIN_S = 1e-4
 _WITNESS_EVERY_S = 1.0
-# A probe that is read during the dwell has settled by then.
-_SETTLED_S = 0.2
 _DRIFT_DB = 0.5
-_REFLECTION_DRIFT = 0.1
-_SLOWEST_AVERAGED_HZ = 100.0
+# Of the noise of one sample: four standard deviations of the difference of two.
+_DRIFT_NOISE = 5.7
 _MOST_DRIFTS = 3
 _PAUSE_CHOICES = {
     "go": "go on, from the start of this point",
     "back": "step back one point, then choose again",
     "stop": "stop the run; it can be resumed",
 }
-
-
-def _least_change_db(modulation: Modulation) -> float:
-    """In the forward power, when the modulation comes on."""
-    if modulation.kind == "am":
-        return -_DRIFT_DB
-    # A reading may fall wholly between two slow pulses.
-    slow = modulation.rate_hz < _SLOWEST_AVERAGED_HZ
-    return -math.inf if slow else 10 * math.log10(modulation.percent / 100) - 4
 
 
 @dataclass(frozen=True)
@@ -59,21 +51,23 @@ class _Hold:
     dwell_s: float = 0.0
     interrupted_by: Key | None = None
     drifted: bool = False
-    # Whether a reading at its end showed that the field was still there.
-    witnessed: bool = False
-    columns: Row | None = None
+    # The reading at its end, if that took in the field or the signs from beyond the coupler.
+    closing: Sample | None = None
+    # What the modulation did to the forward power.
+    change_db: float = math.nan
 
 
 @dataclass(frozen=True)
 class Habits:
     """How one kind of test differs from another during a dwell."""
 
-    # Whether each dwell ends with a reading of the field. None: unless meters can tell.
+    # In closed loop: whether each dwell ends with a reading of the field. None: unless a person
+    # would have to give it and meters can tell.
     recheck: bool | None
-    # If so, the next point's reading vouches for this dwell, which has none of its own.
-    replayed: bool
-    # Called once in each dwell, for the point's own further columns.
-    columns: Callable[[Sample], Row]
+    # In a replayed test, what vouches for each dwell.
+    witness: Witness | None
+    # The point's own further columns, from the samples that opened and closed its dwell.
+    columns: Callable[[Sample, Sample], Row]
 
 
 class Scan:
@@ -96,126 +90,161 @@ class Scan:
         self._timing = timing
         self._habits = habits
         self._search = search
-        self._repeated: set[int] = set()
         self._unwitnessed: int | None = None
 
     def run(self, points: list[int], report: Callable[[int], None]) -> None:
         """Exposes these points. `report` is told of each as it begins."""
-        todo, drifts = deque(points), 0
+        todo, drifts, witness = deque(points), 0, self._habits.witness
         while todo:
             point = self._sampler.point = self._watch.point = todo[0]
             report(point)
-            levelled = self._level(point)
-            doubtful, self._unwitnessed = self._unwitnessed, None
-            if levelled.gain_fell and doubtful is not None:
-                self._withdraw(doubtful)
-                self._repeated.add(doubtful)
-                todo.appendleft(doubtful)
-                continue
-            source = self._sampler.source
-            by_meters = source.forward_is_live and source.has_reverse_meter
-            recheck = not by_meters if self._habits.recheck is None else self._habits.recheck
-            closing = recheck or len(todo) == 1 or point in self._repeated
-            hold = self._hold(point, levelled, closing=closing)
+            levelled, last = self._level(point), len(todo) == 1
+            self._unwitnessed = None
+            hold = self._hold(point, levelled, closes=last or self._closes_each())
             complete = not (hold.interrupted_by or hold.drifted)
-            upset = False
-            try:
-                if self._watch.has_ungraded_events:
-                    source.mute()
-                    upset = self._watch.grade_events()
-            except EutLost:
-                if complete:
-                    self._record(point, levelled, hold)
-                raise
+            upset = self._grade(point, levelled, hold, complete=complete)
             if self._search and upset:
                 self._search.owed.add(point)
-            if complete:
+            if hold.interrupted_by:
+                go_on_from = self._follow_key(hold.interrupted_by, point)
+                todo.extendleft(reversed(range(go_on_from, point)))
+                if witness:
+                    witness.interrupted()
+            elif complete and not (again := self._confirm(point, levelled, hold, last=last)):
                 self._record(point, levelled, hold)
                 todo.popleft()
                 drifts = 0
                 if self._search and point in self._search.owed:
                     self._search.run(point, levelled, self._timing.of(self._pass, point))
                     self._unwitnessed = point
-            elif hold.interrupted_by:
-                todo.extendleft(
-                    reversed(range(self._follow_key(hold.interrupted_by, point), point))
-                )
             elif (drifts := drifts + 1) >= _MOST_DRIFTS:
-                raise Stopped(f"the level at {self._frequency(point)} does not stay steady")
+                raise Stopped(self._unsteady(point, hold))
+            elif complete:
+                todo = deque(sorted({*again, *todo}))
             else:
                 self._context.say(
                     f"The level drifted at {self._frequency(point)}; repeating the point", "warning"
                 )
 
+    def _closes_each(self) -> bool:
+        source, recheck = self._sampler.source, self._habits.recheck
+        if self._habits.witness or recheck is not None:
+            return bool(self._habits.witness or recheck)
+        by_hand = not all(channel.sensor.remote for channel in self._sampler.gauge.channels)
+        return not (by_hand and source.forward_is_live and source.has_reverse_meter)
+
+    def _unsteady(self, point: int, hold: _Hold) -> str:
+        text, modulation = f"the level at {self._frequency(point)}", self._sampler.source.modulation
+        if modulation and has_fallen(modulation, hold.change_db):
+            return (
+                f"{text} does not stay steady: with the modulation on, the forward power is "
+                f"{-hold.change_db:.1f} dB under the carrier's"
+            )
+        return f"{text} does not stay steady"
+
     def _level(self, point: int) -> Levelled:
         try:
             return self._leveller.level(self._pass.frequencies_hz[point])
-        except Stopped as error:
-            lost = self._habits.replayed or isinstance(error, SensorSilent)
-            if lost and self._unwitnessed is not None:
-                self._withdraw(self._unwitnessed)
+        except SensorSilent:
+            if self._unwitnessed is not None:
+                self._context.record(
+                    "withdrawn",
+                    pass_number=self._pass.number,
+                    point=self._unwitnessed,
+                    reason="the field may have been lost during its dwell",
+                )
             raise
 
-    def _withdraw(self, point: int) -> None:
-        reason = "the field may have been lost during its dwell"
-        self._context.record("withdrawn", pass_number=self._pass.number, point=point, reason=reason)
+    def _grade(self, point: int, levelled: Levelled, hold: _Hold, *, complete: bool) -> bool:
+        """Returns whether the EUT was upset."""
+        if not self._watch.has_ungraded_events:
+            return False
+        self._sampler.source.mute()
+        if self._habits.witness:
+            self._habits.witness.upsetting.add(point)
+        try:
+            return self._watch.grade_events()
+        except EutLost:
+            if complete:
+                self._record(point, levelled, hold)
+            raise
 
-    def _hold(self, point: int, levelled: Levelled, *, closing: bool) -> _Hold:
+    def _confirm(self, point: int, levelled: Levelled, hold: _Hold, *, last: bool) -> list[int]:
+        """Returns the points that must be exposed again."""
+        if not (witness := self._habits.witness):
+            return []
+        assert hold.closing is not None
+        return witness.confirm(point, levelled.sample, hold.closing, hold.change_db, last=last)
+
+    def _hold(self, point: int, levelled: Levelled, *, closes: bool) -> _Hold:
         """Monitors are read in rounds, timed so that the last one ends with the dwell."""
-        context, clock, source = self._context, self._context.clock, self._sampler.source
+        context, clock, sampler = self._context, self._context.clock, self._sampler
+        witness, source = self._habits.witness, sampler.source
         source.modulate(True)
-        hold, replayed = _Hold(clock.now()), self._habits.replayed
+        hold = _Hold(clock.now())
         end_s = hold.started_s + self._timing.of(self._pass, point) + _DWELL_MARGIN_S
-        witness_at_s = hold.started_s + _WITNESS_EVERY_S * replayed
+        # A slow or noisy sensor tells of the dwell's end only some time after it.
+        quick = sampler.is_quick(beside=True) and (not witness or witness.closes_modulated)
+        meters_at_s = hold.started_s + sampler.wait_s(with_field=False)
+        meters_at_s += _WITNESS_EVERY_S * bool(witness)
         longest_round_s, last = 0.0, False
         while True:
             began_s = clock.now()
             self._watch.observe(levelled.sample.applied)
-            if began_s >= witness_at_s or (last and not replayed):
-                witness_at_s = began_s + _WITNESS_EVERY_S
-                with_field = last and closing and not replayed
-                hold.witnessed = self._witness(levelled, hold, with_field=with_field)
+            if last and closes and quick:
+                self._check(levelled, hold, sampler.take("dwell", beside=True))
+            elif source.has_power_meter and (began_s >= meters_at_s or last):
+                meters_at_s = began_s + _WITNESS_EVERY_S
+                if began_s >= hold.started_s + sampler.wait_s(with_field=False):
+                    self._check(levelled, hold, sampler.take("dwell", with_field=False))
             self._take_keys(levelled.sample, hold)
-            round_s = clock.now() - began_s + closing * self._sampler.reading_s
-            if hold.columns is None and (last or began_s >= hold.started_s + _SETTLED_S):
-                hold.columns = self._habits.columns(levelled.sample)
             if last or hold.interrupted_by or hold.drifted:
                 break
+            round_s = clock.now() - began_s + (closes and quick) * sampler.reading_s
             longest_round_s = max(longest_round_s, round_s)
-            last_begins_s = end_s - max(longest_round_s, 2 * _DWELL_MARGIN_S * replayed)
+            last_begins_s = end_s - longest_round_s
             last = max(began_s + POLL_S, clock.now()) + longest_round_s >= last_begins_s
             context.wait_until(last_begins_s if last else began_s + POLL_S)
         if not (hold.interrupted_by or hold.drifted):
             context.wait_until(end_s)
         hold.dwell_s = clock.now() - hold.started_s
+        if closes and not (quick or hold.interrupted_by or hold.drifted):
+            self._close_late(levelled, hold)
         source.confirm_on()
-        if replayed and closing and not hold.interrupted_by:
-            source.modulate(False)
-            hold.witnessed = self._witness(levelled, hold, with_field=True)
         return hold
 
-    def _witness(self, levelled: Levelled, hold: _Hold, *, with_field: bool) -> bool:
-        """Checks that the level still stands. Returns whether the field itself was read."""
-        source, opening = self._sampler.source, levelled.sample
-        if not (with_field or source.has_power_meter):
-            return False
-        now = self._sampler.take("dwell", with_field=with_field)
-        replayed = self._habits.replayed
-        by_meter = source.forward_is_live or replayed
-        changes_db = [now.power.forward - opening.power.forward] if by_meter else []
+    def _close_late(self, levelled: Levelled, hold: _Hold) -> None:
+        """The EUT is still exposed, and so still watched."""
+        clock, sampler, witness = self._context.clock, self._sampler, self._habits.witness
+        if witness and not witness.closes_modulated:
+            sampler.source.modulate(False)
+        settled_s = clock.now() + sampler.wait_s(beside=True)
+        while clock.now() < settled_s - 1e-5:
+            self._context.wait_until(min(clock.now() + POLL_S, settled_s))
+            self._watch.observe(levelled.sample.applied)
+        self._check(levelled, hold, sampler.take("dwell", beside=True))
+
+    def _check(self, levelled: Levelled, hold: _Hold, now: Sample) -> None:
+        """Whether the level still stands."""
+        sampler, source, opening = self._sampler, self._sampler.source, levelled.sample
+        forward_db = now.power.forward - opening.power.forward
+        by_meter = source.forward_is_live or bool(self._habits.witness)
+        if now.values:
+            hold.closing = now
         if source.modulation and source.modulated:
-            # Sensors differ in how they weigh modulation, so only a clear fall counts.
-            hold.drifted |= changes_db.pop() < _least_change_db(source.modulation)
-            by_meter = source.modulation.kind == "am"
-        if with_field and not levelled.shortfall:
-            changes_db.append(to_db(now.field) - to_db(opening.field))
-        hold.drifted |= any(abs(change) > _DRIFT_DB for change in changes_db)
-        # An antenna or a cable that fails beyond the coupler shows in what comes back.
-        change = from_db(now.power.reverse - now.power.forward) - from_db(
-            opening.power.reverse - opening.power.forward
-        )
-        hold.drifted |= by_meter and abs(change) > _REFLECTION_DRIFT
-        return with_field
+            hold.change_db = forward_db
+            hold.drifted |= has_fallen(source.modulation, forward_db)
+            return
+        if by_meter:
+            most_db = max(_DRIFT_DB, _DRIFT_NOISE * sampler.meter_noise_db(FORWARD))
+            hold.drifted |= abs(forward_db) > most_db
+        if now.values and not levelled.shortfall:
+            most_db = max(_DRIFT_DB, _DRIFT_NOISE * sampler.noise_db())
+            hold.drifted |= abs(to_db(now.field) - to_db(opening.field)) > most_db
+        elif by_meter and not self._habits.witness:
+            # A cable that fails beyond the coupler shows in what comes back.
+            reflections = map(sampler.reflection_bounds, (opening, now))
+            hold.drifted |= gap_db(*reflections) > REPEAT_DB
 
     def _take_keys(self, exposure: Sample, hold: _Hold) -> None:
         for key in self._context.take_keys():
@@ -240,7 +269,8 @@ class Scan:
 
     def _record(self, point: int, levelled: Levelled, hold: _Hold) -> None:
         sample = levelled.sample
-        own = {self._sampler.gauge.stress.column: sample.applied, **(hold.columns or {})}
+        own = self._habits.columns(sample, hold.closing or sample)
+        own[self._sampler.gauge.stress.column] = sample.applied
         self._context.record(
             "points",
             pass_number=self._pass.number,
@@ -259,7 +289,7 @@ class Scan:
             operator_present=self._context.attended,
             **own,
         )
-        self._unwitnessed = None if hold.witnessed else point
+        self._unwitnessed = None if hold.closing else point
 
     def _frequency(self, point: int) -> str:
         return format_frequency(self._pass.frequencies_hz[point])

@@ -21,6 +21,46 @@ LEVELLING_TABLES: dict[str, Columns] = {
         "reverse_reading_dbm": "dBm",
         "reverse_dbm": "dBm",
     },
+    "sensors": {
+        "time_s": "s",
+        "pass_number": INTEGER,
+        "after_sample": INTEGER,
+        "role": TEXT,
+        "instrument": TEXT,
+        "channel": INTEGER,
+        **dict.fromkeys(["zero_x", "zero_y", "zero_z", "zero", "zero_noise"], "V/m or √mW"),
+        "in_phase": "1",
+        "least": "V/m or V",
+        "settling_s": "s",
+        "noise_db": "dB",
+        "readings": INTEGER,
+    },
+}
+
+REPEAT_TABLES: dict[str, Columns] = {
+    "repeats": {
+        **_WHERE,
+        "frequency_hz": "Hz",
+        "sample": INTEGER,
+        "earlier_sample": INTEGER,
+        "reason": TEXT,
+        "agrees": BOOLEAN,
+    },
+}
+
+REPLAY_TABLES: dict[str, Columns] = {
+    **REPEAT_TABLES,
+    "signs": {
+        **_WHERE,
+        "sample": INTEGER,
+        "frequency_hz": "Hz",
+        "drive_dbm": "dBm",
+        "forward_dbm": "dBm",
+        **dict.fromkeys(["reflection_low", "reflection_high"], "1"),
+        **dict.fromkeys(["beyond", "beyond_low", "beyond_high"], "V/m or A"),
+        "modulation_db": "dB",
+    },
+    "vouched": {"time_s": "s", "pass_number": INTEGER},
 }
 
 PROBE_TABLES: dict[str, Columns] = {

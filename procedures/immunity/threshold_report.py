@@ -7,9 +7,8 @@ from labemc.results.result import TestResult
 from labemc.results.schema import Row
 from labemc.units import format_frequency, format_range
 
-from .judging import Stretch, stretches
 from .ledger import PointKey, standing_points
-from .passes import Pass
+from .passes import Pass, Stretch, stretches
 from .stress import level_of, stress_of
 from .thresholds import DEPTH_DB, describe, threshold
 

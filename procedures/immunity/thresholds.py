@@ -12,10 +12,10 @@ from labemc.errors import Stopped
 from labemc.results.schema import Row
 from labemc.units import format_frequency, from_db, to_db
 
-from .gauges import Sample, Sampler
 from .ledger import OPERATOR, PointKey, Rows, graded_events, point_key, standing_points
 from .levelling import SATURATED, Levelled
 from .passes import Pass
+from .sampling import Sample, Sampler
 from .stress import Stress
 from .watching import POLL_S, Watch
 
@@ -74,7 +74,7 @@ class ThresholdSearch:
                 trial_db = guesses.pop(0) if guesses else (low_db + high_db) / 2
             sample = self._apply(full.frequency_hz, full.drive_dbm + trial_db)
             self._require_followed(levelled, sample)
-            if sample.applied >= max(self._sampler.gauge.floors):
+            if sample.applied >= max(sample.floors):
                 readable = sample
             # Under the sensors' range the chain is linear, and the drive tells the level.
             level = readable.applied * from_db(sample.drive_dbm - readable.drive_dbm)
@@ -96,7 +96,7 @@ class ThresholdSearch:
     def _require_followed(self, levelled: Levelled, sample: Sample) -> None:
         """Or an exposure to no field would count as one that the EUT withstood."""
         full, gauge = levelled.sample, self._sampler.gauge
-        step_db, floor = sample.drive_dbm - full.drive_dbm, max(gauge.floors)
+        step_db, floor = sample.drive_dbm - full.drive_dbm, max(sample.floors)
         change_db = to_db(sample.applied) - to_db(full.applied)
         lost = full.applied * from_db(step_db) >= floor and change_db < step_db - _LOST_DB
         stuck = step_db <= -_LOST_DB and sample.applied >= floor and change_db > 0.2 * step_db
@@ -109,8 +109,7 @@ class ThresholdSearch:
     def _apply(self, frequency_hz: float, drive_dbm: float) -> Sample:
         source = self._sampler.source
         source.tune(frequency_hz, drive_dbm)
-        source.set_drive(min(drive_dbm, source.ceiling_dbm))
-        return self._sampler.settled("threshold")
+        return self._sampler.move(min(drive_dbm, source.ceiling_dbm), "threshold")
 
     def _expose(self, point: int, sample: Sample, level: float, dwell_s: float) -> bool | None:
         """Ends at the first event. None if a pause cut it short."""

@@ -21,6 +21,7 @@ class Generator(ScpiDevice):
     own_faults = ("trip", "stuck-on", "no-modulation")
     options: ClassVar[str] = "0"
     number_format: ClassVar[str] = ".13g"
+    level_dbm: float
 
     def __init__(self, name: str, world: World, entry: Mapping[str, Any]) -> None:
         super().__init__(name, world, entry)

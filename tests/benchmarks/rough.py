@@ -22,6 +22,7 @@ def one_bench(seed):
         "level": case.level,
         "fault": case.fault,
         "sensors": " ".join(sorted(case.sensors)),
+        "said": any("coupler" in text for text in finding.not_shown),
         **vars(finding),
     }
 
@@ -34,7 +35,7 @@ def campaign(seeds):
 def report(runs):
     sound, passed = runs[runs.fault == ""], runs[runs.verdict == "pass"]
     wrong = passed[(passed.lowest_db < -1) | passed.unmodulated]
-    said = wrong[wrong.not_shown.map(lambda texts: any("coupler" in text for text in texts))]
+    said = wrong[wrong.said]
     unsaid = wrong.drop(said.index)
     lost = sound[sound.verdict != "pass"]
     failed = runs[runs.verdict == "fail"]
