@@ -67,7 +67,7 @@ class AmplifierCheck(LevelledTest):
     title = "Amplifier check"
     main_table = "compression"
     settings_model = AmplifierCheckSettings
-    tables = {"samples": LEVELLING_TABLES["samples"], **_TABLES}
+    tables = {**{name: LEVELLING_TABLES[name] for name in ("samples", "sensors")}, **_TABLES}
     methods = ("room", "waveguide", "conducted")
     settings: AmplifierCheckSettings
 

@@ -136,7 +136,9 @@ class ConductedLevelSetting(CalibrationTest):
         leveller = Leveller(sampler, lowest, self.settings.back_off, set_up.frequencies_hz)
 
         def standing() -> list[Row]:
-            return standing_rows(context, set_up.among(context.rows("levels")), set_up.number)
+            return standing_rows(
+                set_up.among(context.rows("levels")), context.rows("repeats"), set_up.number
+            )
 
         done = {row["frequency_hz"] for row in standing()}
         for point, frequency in enumerate(set_up.frequencies_hz):

@@ -197,6 +197,7 @@ class FieldUniformity(CalibrationTest):
         measured: _Measured = defaultdict(list)
         for row in context.rows("uniformity"):
             measured[row["path"], row["polarisation"], row["position"]].append(row)
+        self._repeats = context.rows("repeats")
         for number, visit in enumerate(self._visits, start=1):
             self._scan(context, number, visit, measured)
             set_up = visit.set_up
@@ -231,7 +232,8 @@ class FieldUniformity(CalibrationTest):
     def _scan(self, context: Context, number: int, visit: _Visit, measured: _Measured) -> None:
         set_up, frequencies = visit.set_up, visit.set_up.frequencies_hz
         own = measured[set_up.path, set_up.polarisation, max(visit.positions.values())]
-        done = {row["frequency_hz"] for row in standing_rows(context, own, number)}
+        own[:] = standing_rows(own, self._repeats, number)
+        done = {row["frequency_hz"] for row in own}
         self.advance(context, len(done) * self._point_s(visit))
         if len(done) == len(frequencies):
             return
@@ -251,8 +253,8 @@ class FieldUniformity(CalibrationTest):
             if not self._holds_power(visit):
                 require_live_forward(sampler, sample)
             sampler.source.confirm_on()
-            if frequency == frequencies[-1] and (so_far := standing_rows(context, own, number)):
-                first = max(so_far[:_FIRST_ROWS], key=lambda row: row["field_v_per_m"])
+            if frequency == frequencies[-1] and own:
+                first = max(own[:_FIRST_ROWS], key=lambda row: row["field_v_per_m"])
                 sensor = probes.channels[-1].sensor
                 require_repeat(
                     context,

@@ -61,8 +61,8 @@ class RfSource:
             amplifier.use_band(path.band)
         for name, position in path.switches.items():
             rack.instruments[name].select(position)
-        # The finest change of level that the generator makes, as far as it tells.
-        self.step_db = self._find_step_db() if self.is_remote else _FINE_STEP_DB
+        # The finest change of level that the generator makes, as far as `stand_ready` can tell.
+        self.step_db = _FINE_STEP_DB
         self.drive_dbm = self._generator.set_level(self._round_down(self.start_dbm))
 
     def _find_step_db(self) -> float:
@@ -125,6 +125,9 @@ class RfSource:
         """Amplifier on and generator off, so that sensors show their zero and its noise."""
         self.mute()
         self.frequency_hz = frequency_hz
+        if self.is_remote:
+            self.step_db = self._find_step_db()
+            self.drive_dbm = self._generator.set_level(self._round_down(self.start_dbm))
         self._switch_amplifier_on()
 
     def tune(self, frequency_hz: float, at_most_dbm: float) -> None:

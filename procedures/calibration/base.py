@@ -161,9 +161,9 @@ def require_live_forward(sampler: Sampler, sample: Sample) -> None:
         )
 
 
-def standing_rows(context: Context, rows: Sequence[Row], scan: int) -> list[Row]:
+def standing_rows(rows: Sequence[Row], repeats: Sequence[Row], scan: int) -> list[Row]:
     """Those of a scan's rows that no failed repeat has made void."""
-    failed = [r for r in context.rows("repeats") if r["pass_number"] == scan and not r["agrees"]]
+    failed = [row for row in repeats if row["pass_number"] == scan and not row["agrees"]]
     void_until = max((row["sample"] for row in failed), default=0)
     return [row for row in rows if row["sample"] > void_until]
 

@@ -1,7 +1,6 @@
 """Whether the record of a replayed test shows that its power reached the EUT."""
 
 import math
-from collections.abc import Sequence
 
 from labemc.evaluation.verdicts import Evaluation
 from labemc.results.result import TestResult
@@ -13,9 +12,13 @@ from .passes import Pass, named_ranges
 from .signs import (
     DARK_DB,
     END,
+    REPEAT_DB,
     WEAK_DB,
+    Bounds,
     Showing,
+    gap_db,
     lasting_step,
+    reflection_of,
     showing,
     signs_of,
     usual_reflections,
@@ -79,18 +82,34 @@ def _judge_pass(
             "vouches for the cable beyond the coupler.",
         )
     if stress_of(method) is FIELD:
-        _judge_probe(shown, passes, own, level_of(method), evaluation)
+        # The repeat at the end shows that a null in the last point is no fault of the cable.
+        ends = map(reflection_of, signs[-2:])
+        sound_end = len(signs) > 1 and shown.reflection_agrees is not False and _is_smooth(*ends)
+        _judge_probe(shown, passes, signs, level_of(method), evaluation, dark_end=1 + sound_end)
     elif shown.dark and not shown.reflection_agrees:
         where = named_ranges(passes, map(point_key, shown.dark))
         evaluation.doubt("no-field", f"The current probe shows next to no current at {where}.")
+    _judge_steps(test, passes, current, signs, evaluation)
+
+
+def _is_smooth(one: Bounds, other: Bounds) -> bool:
+    return not math.isnan(one[0]) and gap_db(one, other) <= 2 * REPEAT_DB
 
 
 def _judge_probe(
-    shown: Showing, passes: list[Pass], own: list[Row], level: float, evaluation: Evaluation
+    shown: Showing,
+    passes: list[Pass],
+    signs: list[Row],
+    level: float,
+    evaluation: Evaluation,
+    *,
+    dark_end: int,
 ) -> None:
-    whole, dark = (named_ranges(passes, map(point_key, rows)) for rows in (own, shown.dark))
+    """A field that is dark for the last `dark_end` points has not been seen to come back."""
+    whole, dark = (named_ranges(passes, map(point_key, rows)) for rows in (signs, shown.dark))
     text = f"The monitor probe read over {DARK_DB:g} dB under the level at {dark}."
-    if len(shown.dark) > _MOST_DARK and not (shown.reflection_agrees and shown.probe_db > -WEAK_DB):
+    ends_dark = shown.dark and shown.dark[-dark_end:] == signs[-dark_end:]
+    if len(shown.dark) > _MOST_DARK or ends_dark:
         evaluation.doubt("no-field", f"{text} Check the antenna and the probe.")
     elif shown.probe_db < -WEAK_DB:
         evaluation.doubt(
@@ -114,44 +133,62 @@ def _state(evaluation: Evaluation, text: str) -> None:
         evaluation.not_shown.append(text)
 
 
+def _judge_steps(
+    test: TestResult, passes: list[Pass], current: Pass, signs: list[Row], evaluation: Evaluation
+) -> None:
+    level, in_field = level_of(test.method), stress_of(test.method) is FIELD
+    scanned = [row for row in signs if not current.is_spot(row["point"])]
+    sensed = [row for row in scanned if not math.isnan(row["beyond"])]
+    transfers = [to_db(row["beyond"] or row["beyond_high"]) - row["forward_dbm"] for row in sensed]
+    if (index := lasting_step(transfers, falls_only=True)) is not None:
+        sensor = "The monitor probe's field" if in_field else "The current"
+        _doubt_step(
+            sensor,
+            transfers,
+            index,
+            named_ranges(passes, map(point_key, sensed[index:])),
+            evaluation,
+        )
+    metered = [row for row in scanned if not math.isnan(row["reflection_high"])]
+    reflections = [to_db(row["reflection_high"]) for row in metered]
+    if (index := lasting_step(reflections, falls_only=False)) is not None:
+        # Without signs, only the calibration can say what is usual.
+        earlier = passes if "signs" in test.table_names else [current]
+        usual = usual_reflections(test.rows, earlier, current)
+        after = showing(metered[index:], usual, level, in_field=in_field)
+        # The calibration may have the same step, or a better sensor may show that all is well.
+        if not (after.reflection_agrees or after.probe_shows_level or after.has_current):
+            where = named_ranges(passes, map(point_key, metered[index:]))
+            _doubt_step("The reflection", reflections, index, where, evaluation)
+
+
+def _doubt_step(
+    what: str, decibels: list[float], index: int, where: str, evaluation: Evaluation
+) -> None:
+    evaluation.doubt(
+        "no-field",
+        f"{what} changes by {decibels[index] - decibels[index - 1]:+.0f} dB in one step, and stays "
+        f"so at {where}.",
+    )
+
+
 def _judge_old_pass(
     test: TestResult, passes: list[Pass], current: Pass, own: list[Row], evaluation: Evaluation
 ) -> None:
     """From a release that took no signs. Only a fault that its points show changes the verdict."""
-    method, level = test.method, level_of(test.method)
-    # A probe reads short pulses low.
-    probed = [row for row in own if row.get("monitor_v_per_m", -1) >= 0 and not method["pulsed"]]
-    if probed:
-        signs = [_old_sign(row) for row in probed]
-        shown = showing(signs, {}, level, in_field=True)
-        if shown.dark and shown.dark[-1] is signs[-1]:
-            where = named_ranges(passes, map(point_key, shown.dark))
-            evaluation.doubt(
-                "no-field",
-                f"The monitor probe read over {DARK_DB:g} dB under the level at {where}. Check the "
-                "antenna and the probe.",
-            )
-        else:
-            _judge_probe(shown, passes, probed, level, evaluation)
-    scanned = [row for row in own if not current.is_spot(row["point"])]
-    for name, rows, decibels in _old_series(scanned, bool(probed)):
-        if (index := lasting_step(decibels, falls_only=name != "reflection")) is not None:
-            where = named_ranges(passes, map(point_key, rows[index:]))
-            evaluation.doubt(
-                "no-field",
-                f"The {name} changes by {decibels[index] - decibels[index - 1]:+.0f} dB in one "
-                f"step, and stays so at {where}.",
-            )
+    signs, level = (
+        [_old_sign(row, pulsed=test.method["pulsed"]) for row in own],
+        level_of(test.method),
+    )
+    _judge_probe(
+        showing(signs, {}, level, in_field=True), passes, signs, level, evaluation, dark_end=1
+    )
+    _judge_steps(test, passes, current, signs, evaluation)
 
 
-def _old_sign(row: Row) -> Row:
-    field = dict.fromkeys(["beyond", "beyond_low", "beyond_high"], row["monitor_v_per_m"])
-    return row | field | dict.fromkeys(["reflection_low", "reflection_high"], math.nan)
-
-
-def _old_series(rows: Sequence[Row], probed: bool) -> list[tuple[str, list[Row], list[float]]]:
-    rows = [row for row in rows if not row["shortfall"]]
-    series = [("reflection", rows, [row["reverse_dbm"] - row["forward_dbm"] for row in rows])]
-    if probed:
-        series.append(("monitor probe's field", rows, [to_db(r["monitor_v_per_m"]) for r in rows]))
-    return series
+def _old_sign(row: Row, *, pulsed: bool) -> Row:
+    """A probe reads short pulses low."""
+    field = math.nan if pulsed else row.get("monitor_v_per_m", math.nan)
+    reflection = from_db(row["reverse_dbm"] - row["forward_dbm"])
+    beyond = dict.fromkeys(["beyond", "beyond_low", "beyond_high"], field)
+    return row | beyond | dict.fromkeys(["reflection_low", "reflection_high"], reflection)

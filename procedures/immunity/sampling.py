@@ -18,6 +18,8 @@ from .survey import Readings, Survey, mean
 GENERATOR = "generator"
 # A sensor must follow the drive from this many times its least reading on.
 _FLOOR_OVER_LEAST = 1.5
+# In V/m. More than this with RF off, and over half the level too, is no offset.
+_LARGEST_OFFSET = 2.0
 _SECOND_LOOK_S = 0.3
 _CHANGED_DB = 1.0
 _STAIR_DB = 0.25
@@ -90,7 +92,8 @@ class Sampler:
         for channel, least in zip(self.gauge.channels, leasts, strict=True):
             sensor = channel.sensor
             zero = sensor.value(sensor.traits.zero, frequency_hz) * channel.factor(frequency_hz)
-            if least * _FLOOR_OVER_LEAST > level or zero > 2 * level:
+            is_stuck = sensor.role == PROBE and zero > max(level / 2, _LARGEST_OFFSET)
+            if least * _FLOOR_OVER_LEAST > level or is_stuck:
                 text = self.gauge.stress.text
                 raise Stopped(
                     f"{channel.name} shows {text(zero)} with RF off, so it cannot show "
@@ -212,7 +215,10 @@ class Sampler:
         sample = self._sample(raws, self.gauge.channels * with_field, self._beside * beside)
         self._record(sample, purpose)
         self._faint -= {s for s in self._faint & raws.keys() if self._is_strong(s, raws[s])}
-        self.source.account(self._power(raws, less_zero=False), sample.power.forward)
+        whole, meter = self._power(raws, less_zero=False), self._coupler.get(FORWARD)
+        # Noise less its zero swings so widely that it could pass for a gain.
+        is_clear = meter is not None and meter.is_clear(raws[meter])
+        self.source.account(whole, (sample.power if is_clear else whole).forward)
         if with_field:
             self.gauge.check(sample.values, sample.frequency_hz, self.source.modulated)
         return sample

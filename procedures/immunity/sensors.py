@@ -141,21 +141,21 @@ class Sensor(ABC):
         noise = traits.zero_noise * math.sqrt(1 / readings + 1 / traits.zero_readings)
         return deviations * noise + self.drift * traits.zero[-1]
 
+    def is_clear(self, raw: Raw) -> bool:
+        return raw[-1] - self.traits.zero[-1] > self.margin(self.traits.readings)
+
     def bounds(self, raw: Raw, frequency_hz: float) -> tuple[float, float]:
         """The lowest and the highest value that this reading can stand for."""
         traits, size = self.traits, raw[-1]
+        if not size:
+            return 0.0, self.least(frequency_hz)
         margin = self.margin(traits.readings, _LIKELY)
         scatter = from_db(_LIKELY * traits.noise_db) if traits.readings > 1 else 1.0
         low, high = (
-            (
-                self.value(self.net(tuple(part * end / size for part in raw)), frequency_hz)
-                for end in (max(size - margin, size * 1e-6), size + margin)
-            )
-            if size
-            else (0.0, 0.0)
+            self.value(self.net(tuple(part * end / size for part in raw)), frequency_hz)
+            for end in (max(size - margin, 0.0), size + margin)
         )
-        is_clear = size - traits.zero[-1] > self.margin(traits.readings)
-        return (low / scatter if is_clear else 0.0), max(high * scatter, self.least(frequency_hz))
+        return low / scatter * self.is_clear(raw), max(high * scatter, self.least(frequency_hz))
 
     def least(self, frequency_hz: float) -> float:
         """The lowest value that is clear of the zero."""

@@ -5,6 +5,7 @@ a row of `signs`: the reflection, and a probe or a current, each as the bounds t
 """
 
 import bisect
+import itertools
 import math
 import statistics
 from collections.abc import Sequence
@@ -33,7 +34,11 @@ _AT_LEVEL_DB = 0.5
 _SUSPECT_DB, _ANTENNA_DB, _COUPLING_DB = 2.0, 3.0, 4.0
 # With nothing to compare it with, this much is an open or a shorted cable.
 _TOTAL_REFLECTION = 0.7
-_STEP_DB, _POINTS_BEFORE = 6.0, 10
+# A step lasts if it is this large and holds for so many points, to the end of the pass.
+_LASTING_STEPS = ((6.0, 2), (3.0, 5))
+_POINTS_BEFORE = 10
+# And it is sharp if it is this many times the usual change from one point to the next.
+_SHARP = 3.0
 
 
 def gap_db(one: Bounds, other: Bounds) -> float:
@@ -134,12 +139,15 @@ def _around(usual: dict[float, Bounds], frequencies: list[float], frequency_hz: 
 
 
 def lasting_step(decibels: Sequence[float], *, falls_only: bool) -> int | None:
-    """Where a sharp step begins that never comes back, for a scan that repeated no point."""
-    for index in range(1, len(decibels) - 1):
+    """Where a sharp step begins that never comes back. Nulls and ripple do."""
+    for index in range(1, len(decibels)):
+        size_db = abs(step_db := decibels[index] - decibels[index - 1])
+        large = any(size_db > db and len(decibels) - index >= n for db, n in _LASTING_STEPS)
+        if not large or (falls_only and step_db > 0):
+            continue
         before, after = decibels[max(index - _POINTS_BEFORE, 0) : index], decibels[index:]
-        step_db = after[0] - before[-1]
-        if step_db < -_STEP_DB and max(after) < min(before) - _STEP_DB / 2:
-            return index
-        if step_db > _STEP_DB and min(after) > max(before) + _STEP_DB / 2 and not falls_only:
+        changes = [abs(b - a) for part in (before, after) for a, b in itertools.pairwise(part)]
+        apart_db = min(after) - max(before) if step_db > 0 else min(before) - max(after)
+        if apart_db > size_db / 2 and size_db > _SHARP * statistics.median(changes):
             return index
     return None

@@ -23,6 +23,9 @@ _ZERO_SHARE = 0.005
 _SMALL_OFFSET = 0.05
 # A step can be timed on a reading this many standard deviations over the zero.
 _VISIBLE = 6.0
+# Under this many, a prompt answer is checked so many times more.
+_STRONG, _BLINKS = 20.0, 3
+_PROMPT_S = 0.06
 _POLL_S = 0.01
 _LONGEST_S = 20.0
 # After so many time constants, under 1 % of a step is left.
@@ -166,17 +169,25 @@ class Survey:
         while unknown := [s for s in sensors if s.traits.settling_s is None and self._can_time(s)]:
             asked_s, readings = self._clock.now(), self._look(unknown)
             if shown := {s: raw for s, raw in readings.items() if self.is_visible(s, raw)}:
-                found = self._blink(shown)
-                for sensor in shown:
-                    # It was still on its way, so this tells only slow from prompt.
-                    slow = found[sensor] > 0
-                    sensor.traits.settling_s = slow * max(found[sensor], sensor.patience_s)
+                self._tell_slow_from_prompt(shown)
                 began_s = self._clock.now()
             waited = [max(s.patience_s, s.stated_s) for s in unknown if s in leading]
             if not shown and self._clock.now() - began_s >= max(waited, default=0.0):
                 break
             self._context.wait_until(asked_s + _POLL_S)
         self._context.wait_until(began_s + self.wait_s(sensors))
+
+    def _tell_slow_from_prompt(self, shown: Readings) -> None:
+        """A slow sensor is still on its way, so it is timed properly only at the level."""
+        faint = any(raw[-1] - s.traits.zero[-1] < s.margin(1, _STRONG) for s, raw in shown.items())
+        found = self._blink(shown)
+        # Noise can pass for one prompt answer, but not for several.
+        for _ in range(_BLINKS * faint):
+            if prompt := {s: raw for s, raw in shown.items() if found[s] <= _PROMPT_S}:
+                found |= {s: max(found[s], seconds) for s, seconds in self._blink(prompt).items()}
+        for sensor, seconds in found.items():
+            slow = seconds > _PROMPT_S
+            sensor.traits.settling_s = max(seconds, sensor.patience_s) if slow else seconds
 
     def _blink(self, tops: Readings) -> dict[Sensor, float]:
         """Switches RF off and on again. Returns how long each sensor needed."""
@@ -201,8 +212,6 @@ class Survey:
             if not (pending := [s for s, step in steps.items() if step.settling_s is None]):
                 break
             readings = self._look(pending)
-            if not all(abs(raw[-1]) < math.inf for raw in readings.values()):
-                break
             self._context.wait_until(began_s + asked_s + _POLL_S * (not first))
             for sensor, raw in readings.items():
                 steps[sensor].note(

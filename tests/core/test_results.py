@@ -42,11 +42,10 @@ def test_any_hdf5_tool_can_read_a_result(lab):
         assert copies["bench/probe.csv"] == (lab.folder / "probe.csv").read_bytes()
         assert b"2099-01-31" in list(file["run/instruments/calibration_due"])
         assert list(file["run/sittings/software"].asstr()) == [f"labemc {labemc.__version__}"]
-        # Every reading but the one that showed, on connecting, that the probe answers.
-        assert (
-            len(file["tests/1/probe_readings/time_s"])
-            == outcome.bench.devices["probe"].readings - 1
+        with_field = sum(
+            not math.isnan(row["field_v_per_m"]) for row in outcome.test.rows("samples")
         )
+        assert len(file["tests/1/probe_readings/time_s"]) == with_field > 0
     assert labemc.open_result(lab.out).eut["name"] == NASTY
 
 

@@ -116,15 +116,18 @@ def test_a_probe_that_never_works_gets_far_less_than_full_drive(lab, kind):
     assert outcome.test.rows("points") == []
 
 
-@pytest.mark.parametrize("shown", [3.15, 1.0, 30.0])
-def test_a_probe_that_always_shows_one_value_passes_nothing(lab, shown):
+@pytest.mark.parametrize(
+    "shown, reason, most_dbm",
+    [(3.15, "with RF off", -60), (30.0, "with RF off", -60), (1.0, "does not follow", -24)],
+)
+def test_a_probe_that_always_shows_one_value_passes_nothing(lab, shown, reason, most_dbm):
     def freeze(bench):
         bench.world.field_at = lambda name: (shown, 0.0, 0.0)
 
     outcome = lab.write().run(prepare=freeze)
-    assert "does not follow" in outcome.stop_reason
+    assert reason in outcome.stop_reason
     assert outcome.test.rows("points") == []
-    assert max(truth.drive_dbm for truth in outcome.history) <= -45
+    assert max(truth.drive_dbm for truth in outcome.history) <= most_dbm
 
 
 @pytest.mark.parametrize("combine", ["minimum", "mean", "rms", "maximum"])
@@ -166,7 +169,9 @@ def test_a_factor_for_each_axis(lab):
     (lab.folder / "p.csv").write_text("MHz,X (linear),Y (linear),Z (linear)\n10,2,3,4\n900,2,3,4\n")
     outcome = lab.write(bench={"instruments": {"probe": {"calibration": "p.csv"}}}).run()
     row = outcome.test.rows("probe_readings")[-1]
-    by_hand = math.hypot(2 * row["x_v_per_m"], 3 * row["y_v_per_m"], 4 * row["z_v_per_m"])
+    zero = [row for row in outcome.test.rows("sensors") if row["role"] == "probe"][-1]
+    x, y, z = (max(row[f"{axis}_v_per_m"] - zero[f"zero_{axis}"], 0) for axis in "xyz")
+    by_hand = math.hypot(2 * x, 3 * y, 4 * z)
     assert row["corrected_v_per_m"] == pytest.approx(by_hand)
 
 

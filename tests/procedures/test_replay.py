@@ -49,10 +49,11 @@ def test_each_dwell_is_modulated_throughout_at_the_calibrated_field(room):
         assert row["dwell_s"] >= 1 and row["monitor_v_per_m"] > 3
         fields = true_plane(outcome.bench.world, "lpda", row["frequency_hz"], truths[0].forward_dbm)
         assert -0.1 < decibels(fields[0] / 3) < 0.6
-    for row in outcome.test.rows("samples"):
+    levelling = [r for r in outcome.test.rows("samples") if r["purpose"] not in ("dwell", "repeat")]
+    for row in levelling:
         before = [truth for truth in outcome.history if truth.time_s < row["time_s"]]
         assert before[-1].modulation is None
-    assert len(outcome.test.rows("samples")) <= 11 + 8
+    assert len(levelling) <= 11 + 8
     assert instrument_seconds(outcome) == pytest.approx(expected_s, abs=2.5)
     page = write_html(outcome.result, room.folder / "r.html").read_text(encoding="utf-8")
     assert "levelled unmodulated, then modulated" in page
@@ -174,8 +175,8 @@ def test_a_loss_of_gain_repeats_the_dwell_in_which_it_came(room):
 
     outcome = write(room, STORED).run(prepare=during_the_dwell_at(206, weaken))
     assert outcome.result.verdict == "pass"
-    assert [row["point"] for row in outcome.test.rows("withdrawn")] == [3]
-    assert [row["point"] for row in outcome.test.rows("points")].count(3) == 2
+    assert min(outcome.true_errors_db(3)) >= 0
+    assert "drifted at 206.06 MHz" in outcome.result.table("log").text.str.cat()
 
 
 def test_an_antenna_that_comes_off_stops_the_scan(room):
@@ -183,8 +184,9 @@ def test_an_antenna_that_comes_off_stops_the_scan(room):
         world._reflection = lambda name: 1.0
 
     outcome = write(room, STORED).run(prepare=during_the_dwell_at(206, unplug))
-    assert "comes back" in outcome.stop_reason
-    assert [row["point"] for row in outcome.test.rows("withdrawn")] == [3]
+    assert "the path has changed" in outcome.stop_reason
+    assert [row["point"] for row in outcome.test.rows("points")] == [0, 1, 2]
+    assert outcome.test.rows("withdrawn") == []
 
 
 def test_a_monitor_probe_that_shows_no_field_forbids_a_pass(room):

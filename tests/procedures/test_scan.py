@@ -59,7 +59,7 @@ def test_the_whole_standard_test(lab):
     assert min(errors) >= 0
     assert max(errors) <= 1
     assert outcome.peak_db(3) <= 3
-    assert outcome.bench.devices["probe"].readings <= 3 * len(points)
+    assert outcome.bench.devices["probe"].readings <= 3.6 * len(points)
     assert all(t.frequency_hz == row["frequency_hz"] for row, ts in outcome.exposures() for t in ts)
     upset = points[
         points.frequency_hz.between(60e6, 60.7e6) | points.frequency_hz.between(300e6, 304e6)

@@ -65,7 +65,7 @@ def draw(seed):
             {"procedure": "stripline-calibration", "field": f"{chance.choice([3, 10])} V/m"},
             {"procedure": "stripline-immunity", "orientations": ["X", "Y"], "monitors": [METER]},
         ]
-        tests = [{**test, "distances": {"stripline_to_metal": "2 m"}} for test in tests]
+        tests = [{**test, "distances": {"stripline_to_wall": "2 m"}} for test in tests]
     elif method == "iec61000-4-6":
         path, (low, high) = chance.choice(["cdn", "cdn", "clamp"]), _span(chance, 0.3, 69)
         sensors |= {"current"} if path == "clamp" else set()

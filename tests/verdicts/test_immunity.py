@@ -33,6 +33,9 @@ METHOD = {
 }
 POINT = {
     "field_v_per_m": 10.0,
+    "frequency_hz": 100e6,
+    "forward_dbm": 40.0,
+    "reverse_dbm": nan,
     "shortfall": "",
     "operator_present": True,
     "current_limited": False,
