@@ -21,7 +21,7 @@ WINDOW_DB = 0.5
 NO_HEADROOM = "no headroom for the modulation"
 
 # The drive is left alone if that lands this near the middle of the window.
-_NEAR_ENOUGH_DB = 0.15
+_NEAR_ENOUGH_DB = 0.19
 # A reading further than this from the prediction is not trusted without proof.
 _SURPRISE_DB = 1.0
 _NEIGHBOURHOOD = 1.15

@@ -23,6 +23,8 @@ _LARGEST_OFFSET = 2.0
 _SECOND_LOOK_S = 0.3
 _CHANGED_DB = 1.0
 _STAIR_DB = 0.25
+# Standard deviations over its zero, at which a sensor that was too faint is studied after all.
+_WORTH_A_TRY = 9.0
 
 
 @dataclass(frozen=True)
@@ -209,12 +211,16 @@ class Sampler:
                 break
             series.append(self._glance([sensor for sensor in sensors if sensor.remote]))
             self._context.checkpoint()
-        if len(sensors) > len(self._coupler):
+        if with_field and (beside or not self._beside or not self.reading_s):
             self.reading_s = clock.now() - began_s
         raws = {s: mean([one[s] for one in series if s in one]) for s in series[0]}
         sample = self._sample(raws, self.gauge.channels * with_field, self._beside * beside)
         self._record(sample, purpose)
-        self._faint -= {s for s in self._faint & raws.keys() if self._is_strong(s, raws[s])}
+        self._faint -= {
+            s
+            for s in self._faint & raws.keys()
+            if self._survey.is_visible(s, raws[s], _WORTH_A_TRY)
+        }
         whole, meter = self._power(raws, less_zero=False), self._coupler.get(FORWARD)
         # Noise less its zero swings so widely that it could pass for a gain.
         is_clear = meter is not None and meter.is_clear(raws[meter])
@@ -222,9 +228,6 @@ class Sampler:
         if with_field:
             self.gauge.check(sample.values, sample.frequency_hz, self.source.modulated)
         return sample
-
-    def _is_strong(self, sensor: Sensor, raw: Raw) -> bool:
-        return raw[-1] - sensor.traits.zero[-1] > 1.5 * sensor.margin(1, 6.0)
 
     def _glance(self, sensors: Sequence[Sensor]) -> Readings:
         """The coupler's meters measure while the other sensors are read."""

@@ -25,6 +25,7 @@ from .witness import Witness
 # Covers the rounding of time stamps, so that no dwell reads as too short.
 _DWELL_MARGIN_S = 1e-4
 _WITNESS_EVERY_S = 1.0
+_LATEST_ROUND_S = 0.25
 _DRIFT_DB = 0.5
 # Of the noise of one sample: four standard deviations of the difference of two.
 _DRIFT_NOISE = 5.7
@@ -208,7 +209,9 @@ class Scan:
         if not (hold.interrupted_by or hold.drifted):
             context.wait_until(end_s)
         hold.dwell_s = clock.now() - hold.started_s
-        if closes and not (quick or hold.interrupted_by or hold.drifted):
+        # One slow answer can bring the last round well forward.
+        timely = quick and end_s - began_s <= _LATEST_ROUND_S + sampler.reading_s
+        if closes and not (timely or hold.interrupted_by or hold.drifted):
             self._close_late(levelled, hold)
         source.confirm_on()
         return hold

@@ -18,7 +18,7 @@ Readings = dict[Sensor, Raw]
 _FIRST_READINGS, _NOISE_READINGS, _MOST_READINGS = 6, 24, 120
 _MOST_AVERAGED = 25
 # The zero is known to this share of the level, if that many readings can do it.
-_ZERO_SHARE = 0.005
+_ZERO_SHARE = 0.008
 # An offset under this share of the level is simply subtracted, which errs high by under 0.5 dB.
 _SMALL_OFFSET = 0.05
 # A step can be timed on a reading this many standard deviations over the zero.
@@ -103,8 +103,8 @@ class Survey:
     def _can_time(self, sensor: Sensor) -> bool:
         return sensor.remote and self._source.is_remote
 
-    def is_visible(self, sensor: Sensor, raw: Raw) -> bool:
-        return raw[-1] - sensor.traits.zero[-1] > sensor.margin(1, _VISIBLE)
+    def is_visible(self, sensor: Sensor, raw: Raw, deviations: float = _VISIBLE) -> bool:
+        return raw[-1] - sensor.traits.zero[-1] > sensor.margin(1, deviations)
 
     def zero(self, frequency_hz: float) -> None:
         """Once for each routing of the path. The amplifier is on, so its noise is in the zero."""
@@ -165,31 +165,39 @@ class Survey:
 
     def settle(self, sensors: Sequence[Sensor], leading: Sequence[Sensor]) -> None:
         """Waits after a change. A leading sensor of unknown speed is watched until it shows."""
-        began_s = self._clock.now()
-        while unknown := [s for s in sensors if s.traits.settling_s is None and self._can_time(s)]:
+        began_s, seen = self._clock.now(), set[Sensor]()
+        unknown = [s for s in sensors if s.traits.settling_s is None and self._can_time(s)]
+        while unknown:
             asked_s, readings = self._clock.now(), self._look(unknown)
-            if shown := {s: raw for s, raw in readings.items() if self.is_visible(s, raw)}:
+            # Twice running, since the zero's few readings may understate its noise.
+            before, seen = seen, {s for s, raw in readings.items() if self.is_visible(s, raw)}
+            if shown := {sensor: readings[sensor] for sensor in unknown if sensor in before & seen}:
                 self._tell_slow_from_prompt(shown)
+                unknown = [sensor for sensor in unknown if sensor not in shown]
                 began_s = self._clock.now()
             waited = [max(s.patience_s, s.stated_s) for s in unknown if s in leading]
-            if not shown and self._clock.now() - began_s >= max(waited, default=0.0):
+            if seen <= before and self._clock.now() - began_s >= max(waited, default=0.0):
                 break
             self._context.wait_until(asked_s + _POLL_S)
         self._context.wait_until(began_s + self.wait_s(sensors))
 
     def _tell_slow_from_prompt(self, shown: Readings) -> None:
         """A slow sensor is still on its way, so it is timed properly only at the level."""
-        faint = any(raw[-1] - s.traits.zero[-1] < s.margin(1, _STRONG) for s, raw in shown.items())
-        found = self._blink(shown)
+        faint = [s for s, raw in shown.items() if not self.is_visible(s, raw, _STRONG)]
+        found = self._blink(shown, rise_s=2 * _PROMPT_S)
         # Noise can pass for one prompt answer, but not for several.
-        for _ in range(_BLINKS * faint):
-            if prompt := {s: raw for s, raw in shown.items() if found[s] <= _PROMPT_S}:
-                found |= {s: max(found[s], seconds) for s, seconds in self._blink(prompt).items()}
+        for _ in range(_BLINKS):
+            if prompt := {sensor: shown[sensor] for sensor in faint if found[sensor] <= _PROMPT_S}:
+                again = self._blink(prompt, rise_s=2 * _PROMPT_S)
+                found |= {sensor: max(found[sensor], again[sensor]) for sensor in again}
         for sensor, seconds in found.items():
-            slow = seconds > _PROMPT_S
-            sensor.traits.settling_s = max(seconds, sensor.patience_s) if slow else seconds
+            if seconds <= _PROMPT_S:
+                sensor.traits.settling_s = seconds
+            # Noise can pass for a slow answer too, so a faint one is tried again when stronger.
+            elif sensor not in faint or seconds > sensor.patience_s or sensor.role == FORWARD:
+                sensor.traits.settling_s = max(seconds, sensor.patience_s)
 
-    def _blink(self, tops: Readings) -> dict[Sensor, float]:
+    def _blink(self, tops: Readings, rise_s: float = _LONGEST_S) -> dict[Sensor, float]:
         """Switches RF off and on again. Returns how long each sensor needed."""
         self._source.mute()
         falls = self._time({s: _Step(s, top[-1], s.traits.zero[-1]) for s, top in tops.items()})
@@ -200,15 +208,18 @@ class Survey:
                 self._record(sensor)
         self._source.unmute()
         rises = self._time(
-            {s: _Step(s, s.traits.zero[-1], top[-1]) for s, top in tops.items() if s not in stale}
+            {s: _Step(s, s.traits.zero[-1], top[-1]) for s, top in tops.items() if s not in stale},
+            rise_s,
         )
         found = {s: (falls[s], rises.get(s)) for s in tops}
         return {s: max(s.patience_s if t is None else t for t in found[s]) for s in tops}
 
-    def _time(self, steps: dict[Sensor, _Step]) -> dict[Sensor, float | None]:
+    def _time(
+        self, steps: dict[Sensor, _Step], longest_s: float = _LONGEST_S
+    ) -> dict[Sensor, float | None]:
         """None for a sensor that never gets there."""
         began_s, first = self._clock.now(), True
-        while (asked_s := self._clock.now() - began_s) < _LONGEST_S:
+        while (asked_s := self._clock.now() - began_s) < longest_s:
             if not (pending := [s for s, step in steps.items() if step.settling_s is None]):
                 break
             readings = self._look(pending)
