@@ -14,6 +14,8 @@ _STALE_GAIN_MARGIN_DB = 2.0
 _NEAR_LIMIT_DB = 20.0
 _AGREEMENT_DB = 2.0
 _WIDE_RANGE_DB = 8.0
+# Readings that are clear of the zero prove a gain if they agree this well over this range.
+_CLOSE_DB, _CLEAR_RANGE_DB = 1.0, 2.9
 _VANISHED_DB = 30.0
 _IMPOSSIBLE_RISE_DB = 12.0
 _MOST_IGNORED_STEPS = 5
@@ -54,7 +56,7 @@ class ForwardPower:
         self._proven_gain_db = math.nan
         self._ignored_steps = 0
         self._last = (math.nan, math.nan, math.nan)
-        self._recent: deque[tuple[float, float]] = deque(maxlen=6)
+        self._recent: deque[tuple[float, float, bool]] = deque(maxlen=6)
         # Whether the meter followed a step at this frequency, and so is out of its noise.
         self.follows = False
 
@@ -71,14 +73,19 @@ class ForwardPower:
                 f"{self._limit_dbm:.1f} dBm"
             )
 
-    def observe(self, frequency_hz: float, drive_dbm: float, forward_dbm: float) -> None:
-        """Only for an unmodulated carrier, as a sensor's response to modulation is not known."""
+    def observe(
+        self, frequency_hz: float, drive_dbm: float, forward_dbm: float, *, is_clear: bool = False
+    ) -> None:
+        """Only for an unmodulated carrier, as a sensor's response to modulation is not known.
+
+        `is_clear` says that the reading is clear of the meter's zero, and so is no noise.
+        """
         last_hz, last_drive, last_forward = self._last
         self._last = (frequency_hz, drive_dbm, forward_dbm)
         self.follows &= frequency_hz == last_hz
         gain = forward_dbm - drive_dbm
         self._gain_db = max(self._gain_db, gain)
-        self._recent.append((drive_dbm, gain))
+        self._recent.append((drive_dbm, gain, is_clear))
         near_limit = forward_dbm > self._limit_dbm - _NEAR_LIMIT_DB
         step = drive_dbm - last_drive if frequency_hz == last_hz else 0.0
         if gain < self._proven_gain_db - _VANISHED_DB:
@@ -104,5 +111,8 @@ class ForwardPower:
 
     def _steady_gain(self, gain: float) -> bool:
         """Noise can look like one small step, but not like one gain at drives far apart."""
-        drives = {drive for drive, other in self._recent if abs(other - gain) <= _AGREEMENT_DB}
+        clear = [d for d, other, known in self._recent if known and abs(other - gain) <= _CLOSE_DB]
+        if clear and max(clear) - min(clear) >= _CLEAR_RANGE_DB:
+            return True
+        drives = {drive for drive, other, _ in self._recent if abs(other - gain) <= _AGREEMENT_DB}
         return max(drives) - min(drives) >= _WIDE_RANGE_DB * (1 if len(drives) >= 3 else 2)

@@ -61,19 +61,24 @@ class RfSource:
             amplifier.use_band(path.band)
         for name, position in path.switches.items():
             rack.instruments[name].select(position)
-        # The finest change of level that the generator makes, as far as `stand_ready` can tell.
+        # The finest change of level that the generator makes, as far as it has told.
         self.step_db = _FINE_STEP_DB
         self.drive_dbm = self._generator.set_level(self._round_down(self.start_dbm))
 
-    def _find_step_db(self) -> float:
+    def _was_rounded(self, asked_dbm: float) -> bool:
+        return self.is_remote and abs(self.drive_dbm - asked_dbm) > _READ_BACK_DB
+
+    def _learn_step(self) -> None:
         """With RF off, since a generator that rounds a level up could pass a limit."""
+        self.mute()
         whole_dbm = math.floor(self.start_dbm)
 
         def is_kept(step_db: float) -> bool:
             dbm = round(whole_dbm + step_db - 1, 2)
             return abs(self._generator.set_level(dbm) - dbm) < 0.02
 
-        return _FINE_STEP_DB if is_kept(0.3) else next(filter(is_kept, _COARSE_STEPS_DB), 1.0)
+        if not is_kept(0.3):
+            self.step_db = next(filter(is_kept, _COARSE_STEPS_DB), 1.0)
 
     def _round_down(self, dbm: float) -> float:
         return round(math.floor(dbm / self.step_db + 1e-6) * self.step_db, 2)
@@ -126,7 +131,7 @@ class RfSource:
         self.mute()
         self.frequency_hz = frequency_hz
         if self.is_remote:
-            self.step_db = self._find_step_db()
+            self._learn_step()
             self.drive_dbm = self._generator.set_level(self._round_down(self.start_dbm))
         self._switch_amplifier_on()
 
@@ -149,8 +154,14 @@ class RfSource:
         self.modulate(False)
         if dbm != self.drive_dbm:
             self.drive_dbm = self._generator.set_level(dbm)
+        if self.step_db == _FINE_STEP_DB and self._was_rounded(dbm):
+            was_on = self._guard.is_on(self._path.generator)
+            self._learn_step()
+            self.drive_dbm = self._generator.set_level(dbm := self._round_down(dbm))
+            if was_on and not self._was_rounded(dbm):
+                self.unmute()
         # The level asked for is one of the generator's own steps, so it has nothing to round.
-        if self.is_remote and abs(self.drive_dbm - dbm) > _READ_BACK_DB:
+        if self._was_rounded(dbm):
             raise Stopped(f"the generator was set to {dbm} dBm, but reads {self.drive_dbm} dBm")
         if self.drive_dbm > self.drive_limit_dbm + 1e-6:
             raise Stopped(f"the generator reads {self.drive_dbm} dBm, over the limit of this path")
@@ -184,14 +195,16 @@ class RfSource:
         pairs = zip((power.forward, power.reverse), limits, strict=True)
         return any(limit is not None and dbm > limit for dbm, limit in pairs)
 
-    def account(self, power: Power, carrier_dbm: float) -> None:
+    def account(self, power: Power, carrier_dbm: float, *, is_clear: bool = False) -> None:
         """Holds the limits. The gain is learnt from `carrier_dbm`; give NaN if it is unsettled."""
         # Readings taken after a trip show only that RF is off.
         self._guard.checkpoint()
         if self._forward_power:
             self._forward_power.require_within_limit(power.forward)
             if not (self.modulated or math.isnan(carrier_dbm)):
-                self._forward_power.observe(self.frequency_hz, self.drive_dbm, carrier_dbm)
+                self._forward_power.observe(
+                    self.frequency_hz, self.drive_dbm, carrier_dbm, is_clear=is_clear
+                )
         limit = self._path.max_reverse_power
         if limit is not None and power.reverse > limit:
             raise Stopped(

@@ -28,6 +28,7 @@ _LEAST_SLOPE = 0.3
 # A reading at this share of the rated range can be told from noise, if it is clear of the zero.
 _AUDIBLE = 0.3
 _BLIND_STEP_DB = 10.0
+_RISKED_DB = 0.6
 _NEIGHBOURHOOD = 1.15
 _COMPRESSED_STEP_DB = 5.0
 # Through a 55 dB amplifier this is 10 mW, which gives under 1 V/m at 1 m in free space.
@@ -226,6 +227,10 @@ class Leveller:
         if abs(gap_db) < _PROOF_STEP_DB:
             # Less than one of the generator's steps up would be rounded away.
             return max(gap_db / slope, self._source.step_db) if gap_db > 0 else gap_db / slope
+        # A small error near the zero would grow with the step, so a long one goes by the worst.
+        mosts = list(map(max, known, sample.mosts))
+        safe_db = self._aim_db + _RISKED_DB - to_db(self._sampler.gauge.combine(mosts))
+        gap_db = min(gap_db, max(safe_db, 2 * _PROOF_STEP_DB))
         compressing = slope < 0.9 and known == sample.values
         return min(gap_db, _COMPRESSED_STEP_DB) if compressing else gap_db
 

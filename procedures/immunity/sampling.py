@@ -35,6 +35,8 @@ class Sample:
     # By channel of the gauge, with the zero taken off; and the lowest that is clear of it.
     values: list[float]
     leasts: list[float]
+    # By channel: the highest that its reading is likely to stand for.
+    mosts: list[float]
     # By channel: from here on, it must follow the drive.
     floors: list[float]
     field: float
@@ -224,7 +226,7 @@ class Sampler:
         whole, meter = self._power(raws, less_zero=False), self._coupler.get(FORWARD)
         # Noise less its zero swings so widely that it could pass for a gain.
         is_clear = meter is not None and meter.is_clear(raws[meter])
-        self.source.account(whole, (sample.power if is_clear else whole).forward)
+        self.source.account(whole, (sample.power if is_clear else whole).forward, is_clear=is_clear)
         if with_field:
             self.gauge.check(sample.values, sample.frequency_hz, self.source.modulated)
         return sample
@@ -281,6 +283,7 @@ class Sampler:
             self.source.drive_dbm,
             values,
             leasts,
+            [c.sensor.most(raws[c.sensor], hertz) * c.factor(hertz) for c in channels],
             [max(c.rated, _FLOOR_OVER_LEAST * x) for c, x in zip(channels, leasts, strict=True)],
             self.gauge.combine(values) if values else math.nan,
             self.gauge.applied(values) if values else math.nan,

@@ -157,6 +157,12 @@ class Sensor(ABC):
         )
         return low / scatter * self.is_clear(raw), max(high * scatter, self.least(frequency_hz))
 
+    def most(self, raw: Raw, frequency_hz: float) -> float:
+        """The highest value that is likely, whichever way the zero adds."""
+        scale = 1 + self.margin(self.traits.readings, 1.0) / raw[-1] if raw[-1] else 1.0
+        raised = tuple(part * scale for part in raw)
+        return self.value(net(raised, self.traits.zero, 0.0), frequency_hz)
+
     def least(self, frequency_hz: float) -> float:
         """The lowest value that is clear of the zero."""
         zero = self.traits.zero[-1]

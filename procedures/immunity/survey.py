@@ -19,8 +19,9 @@ _FIRST_READINGS, _NOISE_READINGS, _MOST_READINGS = 6, 24, 120
 _MOST_AVERAGED = 25
 # The zero is known to this share of the level, if that many readings can do it.
 _ZERO_SHARE = 0.008
-# An offset under this share of the level is simply subtracted, which errs high by under 0.5 dB.
-_SMALL_OFFSET = 0.05
+# An offset under this share of the level is simply subtracted, which errs high by under 0.2 dB.
+# A zero that is mostly noise may be larger, since no law could be found for it.
+_SMALL_OFFSET, _SMALL_NOISE = 0.02, 0.06
 # A step can be timed on a reading this many standard deviations over the zero.
 _VISIBLE = 6.0
 # Under this many, a prompt answer is checked so many times more.
@@ -126,12 +127,12 @@ class Survey:
         """What the zero alone says of a reading at the level."""
         traits, zero = sensor.traits, sensor.traits.zero[-1]
         traits.readings, traits.noise_db = 1, 0.0
-        if len(traits.zero) > 1 and zero <= _SMALL_OFFSET * level:
+        steady = traits.zero_noise < zero / 8
+        if len(traits.zero) > 1 and zero <= (_SMALL_OFFSET if steady else _SMALL_NOISE) * level:
             traits.in_phase = 1.0
         elif len(traits.zero) > 1:
             # A person cannot be asked for the many readings that would show the law.
             traits.in_phase = None if self._can_time(sensor) else 1.0
-            steady = traits.zero_noise < zero / 8
             noise_db = to_db(1 + traits.zero_noise * (1 / level + steady / zero))
             traits.readings = _averaged(sensor, noise_db / 2)
             traits.noise_db = noise_db / math.sqrt(traits.readings)
@@ -252,7 +253,7 @@ class Survey:
         if slow or offset:
             # A slow sensor had not yet shown all of the amplifier's noise.
             self._source.mute()
-            self._read_zeros(self._sensors, _MOST_READINGS if offset else _NOISE_READINGS)
+            self._read_zeros(self._sensors, max([_NOISE_READINGS, *map(_for_a_fit, offset)]))
             self._source.unmute()
         for sensor in offset:
             self.fit(sensor)
@@ -302,8 +303,7 @@ class Survey:
         for dbm in (high_dbm, high_dbm - min(max(over_db + 3, 10), 18)):
             source.set_drive(dbm)
             self._pause(2 * self.wait_s([probe, *forward]))
-            count = math.ceil((probe.traits.zero_noise / zero[-1] / 0.003) ** 2)
-            series = self._series([probe, *forward], min(max(count, 8), _MOST_READINGS))
+            series = self._series([probe, *forward], _for_a_fit(probe))
             ends.append((source.drive_dbm, series))
         source.set_drive(min(drive, source.ceiling_dbm))
         (high_dbm, high), (low_dbm, low) = ends
@@ -317,6 +317,12 @@ class Survey:
             ):
                 ratio_db = by_meter + _RATIO_BY_METER_DB
         probe.traits.in_phase = _law(probe, high[probe], low[probe], ratio_db)
+
+
+def _for_a_fit(probe: Sensor) -> int:
+    """How many readings give their mean to 0.3 % of the zero."""
+    count = math.ceil((probe.traits.zero_noise / probe.traits.zero[-1] / 0.003) ** 2)
+    return min(max(count, _FIRST_READINGS), _MOST_READINGS)
 
 
 def _spread(readings: Sequence[Raw]) -> float:

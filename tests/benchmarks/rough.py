@@ -46,12 +46,18 @@ def report(runs):
         print(f"  {len(alike)} with {fault}; beyond the coupler: {sensors or 'no sensor'}")
     print(f"Sound benches that pass: {1 - len(lost) / len(sound):.1%} (98 %)")
     print(f"  needless stops: {lost.stopped.sum()}; needless doubts: {(~lost.stopped).sum()}")
+    print(f"Runs that pass a limit or leave RF on: {runs.unsafe.sum()} (0)")
     print(f"Good EUTs that fail: {len(failed)} (0)")
     print(
         f"True level on sound benches: from {sound.lowest_db[sound.verdict == 'pass'].min():+.2f} "
         f"dB in a dwell (-1). Highest on any bench: {runs.highest_db.max():+.2f} dB (3)"
     )
-    odd = {*unsaid.index, *lost.index, *failed.index, *runs.index[runs.highest_db > 3]}
+    odd = {
+        *unsaid.index,
+        *lost.index,
+        *failed.index,
+        *runs.index[runs.unsafe | (runs.highest_db > 3)],
+    }
     for row in runs.loc[sorted(odd)[:40]].itertuples():
         print(
             f"  seed {row.seed}, {row.method}, {row.level:g}, {row.fault or 'sound'}: {row.verdict}"

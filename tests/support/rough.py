@@ -27,6 +27,8 @@ class Case:
     fault: str
     # The sensors beyond the coupler: any of "probe", "current", "voltmeter" and "reverse".
     sensors: set
+    # Of the drive and of the forward power, in dBm.
+    limits: tuple
 
 
 @dataclass
@@ -39,6 +41,8 @@ class Finding:
     unmodulated: bool
     not_shown: list
     stopped: bool
+    # Whether a limit was passed, or RF left on.
+    unsafe: bool
     reason: str
 
 
@@ -106,9 +110,14 @@ def draw(seed):
             fault["frequency"] = f"{chance.uniform(low, high):.3f} MHz"
             fault["after"] = round(math.exp(chance.uniform(0, math.log(2000))))
         simulation["faults"] = [fault]
-    bench = {"instruments": {"gen": {"max_level": "15 dBm"}}, "paths": {path: path_keys}}
-    bench["paths"][path] |= {"start_level": "-60 dBm"}
-    return Case(method, level, tests, bench, simulation, kind, sensors)
+    drive_dbm = max(round(decibels(level) - 3), 0) + 10 * (method == "stripline")
+    limits = drive_dbm, math.inf
+    path_keys["start_level"] = "-60 dBm"
+    if method != "stripline" and "forward" not in path_keys and chance.random() < 0.5:
+        limits = drive_dbm, drive_dbm + 51
+        path_keys["max_forward_power"] = f"{limits[1]} dBm"
+    bench = {"instruments": {"gen": {"max_level": f"{drive_dbm} dBm"}}, "paths": {path: path_keys}}
+    return Case(method, level, tests, bench, simulation, kind, sensors, limits)
 
 
 def run(lab, case):
@@ -135,5 +144,7 @@ def run(lab, case):
         unmodulated,
         getattr(test.evaluation, "not_shown", []),
         not test.finished,
+        not outcome.rf_is_off
+        or any(t.drive_dbm > case.limits[0] or t.forward_dbm > case.limits[1] for t in history),
         " ".join([outcome.stop_reason, *reasons]).strip(),
     )
