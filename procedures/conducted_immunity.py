@@ -98,6 +98,8 @@ class ConductedImmunity(ImmunityTest):
             self, preparation, settings.calibration, EMF, self.field, self.modulation
         )
         self._current_taps: dict[str, AnyTap] = {}
+        # Those that only show that power arrives.
+        self._watching_taps: dict[str, AnyTap] = {}
         self._unlimited_clamp = False
         passes = [
             self._plan_port(number, port, name, preparation)
@@ -127,6 +129,9 @@ class ConductedImmunity(ImmunityTest):
         assert coupling is not None
         if coupling.kind == "clamp" and settings.clamp_method == "impedance-met":
             self._unlimited_clamp = True
+            if coupling.current:
+                self._watching_taps[name] = coupling.current
+                self.add_instruments([coupling.current.meter])
             self.cannot_show(
                 f"Nothing shows that the auxiliary equipment on '{port}' has 150 Ω, as the plan "
                 "states. The clamp's current was not limited.",
@@ -137,7 +142,7 @@ class ConductedImmunity(ImmunityTest):
             self._current_taps[name] = self.use_meter(
                 name, coupling.current, "coupling.current", purpose
             )
-        if name in self._current_taps:
+        if name in self._current_taps | self._watching_taps:
             self.cannot_show(BY_CURRENT, "Set the level again if a cable or the clamp is changed.")
         else:
             self.state_unwatched(name, "A current probe on the EUT's side would show more.")
@@ -156,7 +161,8 @@ class ConductedImmunity(ImmunityTest):
         }
 
     def set_up_steps(self, current: Pass) -> list[Step]:
-        probe = ", with the current probe on the EUT's side" * (current.path in self._current_taps)
+        probed = current.path in self._current_taps | self._watching_taps
+        probe = ", with the current probe on the EUT's side" * probed
         instruction = f"Put '{current.path}' on the EUT's port '{current.face}'{probe}."
         return [Step("port", [current.face, current.path], instruction)]
 
@@ -170,6 +176,8 @@ class ConductedImmunity(ImmunityTest):
         return gauge
 
     def beside(self, context: Context, current: Pass, gauge: Gauge) -> Gauge | None:
+        if tap := self._watching_taps.get(current.path):
+            return Gauge([Channel(tap.meter, Meter(context, VOLTMETER, context.tap(tap)), 0.0)])
         return Gauge([Channel(c.name, c.sensor, 0.0) for c in gauge.channels[1:]])
 
     def point_columns(self, opening: Sample, closing: Sample) -> Row:

@@ -213,7 +213,11 @@ class FieldUniformity(CalibrationTest):
                 self.advance(context, len(set_up.frequencies_hz) * SATURATION_S)
 
     def _prepare(self, context: Context, set_up: SetUp, steps: list[Step]) -> None:
-        empty = Step("site", "empty", "Take everything out of the test area.")
+        empty = Step(
+            "site",
+            "empty",
+            "Take everything out of the test area. Close the door before each scan.",
+        )
         turn = polarisation_steps(set_up.path, set_up.polarisation)
         self.prepare_room(context, set_up.path, [empty, *turn, *steps])
 

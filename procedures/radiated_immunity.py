@@ -181,7 +181,9 @@ class RadiatedImmunity(ImmunityTest):
         if self.replay is None:
             return steps
         beside = ", with the probe beside it" if self._monitor_probes(current) else ""
-        steps[0] = Step("site", "plane", f"Put the EUT in the calibrated area{beside}.")
+        steps[0] = Step(
+            "site", "plane", f"Put the EUT in the calibrated area{beside}, and close the door."
+        )
         if self._in_waveguide:
             turn = f"Turn the EUT to the orientation '{face.value}'."
             steps[1] = face._replace(instruction=_EIGHT.get(current.face, turn))

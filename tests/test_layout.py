@@ -66,5 +66,6 @@ def test_every_procedure_has_a_demo_without_warnings(procedure):
         plugins.shipped("demo", "plans", f"{procedure}.toml"), plugins.shipped("demo", "bench.toml")
     )
     assert job.tests[-1].settings.procedure == procedure
-    # A demo shows one procedure, without the amplifier check that a lab would put before it.
-    assert [text for text in job.warnings if "No harmonic check is on record" not in text] == []
+    # What a bench cannot show is said of any bench, and is no fault of the plan.
+    not_shown = tuple(text for test in job.tests for text in test.method().get("not_shown", []))
+    assert [text for text in job.warnings if not any(gap in text for gap in not_shown)] == []

@@ -87,6 +87,7 @@ def replay(
     elif done.difference:
         say(f"DIFFERENT: {file}, line {done.difference.line}", "bold red")
         say(f"  recorded: {done.difference.recorded}\n  replayed: {done.difference.replayed}")
+        say("A recording made with an earlier labemc differs wherever its method has changed.")
     elif done.whole:
         say(f"SAME: {done.calls} calls, and the verdict {verdict} (SIMULATED)", "bold")
     else:

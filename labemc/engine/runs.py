@@ -24,7 +24,7 @@ from .job import Job
 from .operator import Operator
 from .simulation import SimulatedBench, simulate
 from .sitting import Sitting
-from .unchanged import require_same_files
+from .unchanged import adopt_methods, require_same_files
 
 _CANNOT_PASS = "The journal of this run was damaged, so it cannot pass. For that, start a new run."
 _CLOCK_IS_BEHIND = (
@@ -81,6 +81,7 @@ def resume(
             return result
         job = Job(plan or _original(result, "plan"), bench or _original(result, "bench"))
         require_same_files(job, so_far)
+        adopt_methods(job, so_far)
         return _sit(job, so_far, out, operator, listener, yes, so_far.header["simulate"], record)
 
 

@@ -12,6 +12,8 @@ from .job import Job
 
 # How an instrument is reached may change. Its identity shows that it is the same one.
 _CONNECTION_KEYS = ("address", "timeout", "baud_rate", "visa")
+# What a method says about itself, which a later release may put otherwise.
+_PROSE = ("notes", "deviations", "unconfirmed", "not_shown")
 _ADVICE = "Put it back as it was, or start a new run"
 
 
@@ -30,11 +32,31 @@ def require_same_files(job: Job, record: Record) -> None:
                 raise InputError(
                     f"{document.resolve(name)} has changed since the run began. {_ADVICE}"
                 )
-    if job.test_entries() != record.header["tests"]:
-        raise InputError(
-            "this version of labemc would run the plan differently from the version that began "
-            "it. Resume with that version, or start a new run"
+
+
+def adopt_methods(job: Job, record: Record) -> None:
+    """A later release may record more of a test that is still to finish, but change nothing."""
+    finished = {row["test"] for row in record.rows((0, "finished"))}
+    entries = record.header["tests"]
+    for number, new in enumerate(job.test_entries(), start=1):
+        if not _extends(new, entries[number - 1]):
+            raise InputError(
+                "this version of labemc would run the plan differently from the version that began "
+                "it. Resume with that version, or start a new run"
+            )
+        if number not in finished:
+            entries[number - 1] = new
+
+
+def _extends(new: dict[str, Any], old: dict[str, Any]) -> bool:
+    def kept(part: str) -> bool:
+        return all(
+            new[part].get(key) == value for key, value in old[part].items() if key not in _PROSE
         )
+
+    return all(
+        kept(part) if part in ("method", "tables") else new[part] == old[part] for part in new
+    )
 
 
 def require_same_instruments(identities: Mapping[str, Identity], job: Job, record: Record) -> None:

@@ -16,6 +16,7 @@ from ..immunity.sensors import FORWARD
 from ..immunity.settings import USUAL_BACK_OFF_DB
 from ..immunity.standard import Saturation
 from ..immunity.stress import Stress
+from ..immunity.zeros import first_zeroed
 from .power import ForwardGauge, PowerLeveller, reflection
 from .rows import ranges_of, trace
 from .table import Entry
@@ -160,14 +161,15 @@ def stored_rule(method: dict[str, Any]) -> Saturation:
 def wrong_drops(test: TestResult, table: str = "calibration") -> Iterator[str]:
     """The check's two readings are consecutive samples."""
     samples = {row["sample"]: row for row in test.rows("samples")}
-    rule = stored_rule(test.method)
+    # Releases that zeroed no sensor stored the fall as it was read.
+    rule, zeroed = stored_rule(test.method), first_zeroed(test)
     for row in test.rows(table):
         if math.isnan(row["drop_db"]):
             continue
         top, low = samples.get(row["sample"]), samples.get(row["sample"] + 1)
         drop = math.nan
         if top and low:
-            drives = (top["drive_dbm"], low["drive_dbm"]) if "sensors" in test.table_names else None
+            drives = (top["drive_dbm"], low["drive_dbm"]) if top["sample"] >= zeroed else None
             drop = _drop_db(top["forward_dbm"] - low["forward_dbm"], drives, rule)
         if not math.isclose(drop, row["drop_db"], abs_tol=1e-6):
             yield f"the drop at {format_frequency(row['frequency_hz'])} comes to {drop:.2f} dB"

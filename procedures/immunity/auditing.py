@@ -22,6 +22,11 @@ from .stress import FIELD, stress_of
 from .zeros import Zeros
 
 _SAME = 1e-6
+_DECIDING = {
+    "harmonics": "The amplifier's harmonics",
+    "eut-size": "The EUT within the calibrated field",
+    "antenna-distance": "The antenna's least distance",
+}
 
 
 def raw_field(
@@ -106,6 +111,7 @@ def audit(test: TestResult) -> list[Clause]:
         ),
         consistent_unless("7.4", "Events follow from the monitors' readings", _hidden_events(test)),
         *_threshold_clauses(test),
+        *_clauses_if_found(test),
     ]
     if replayed:
         clauses += [
@@ -124,6 +130,16 @@ def audit(test: TestResult) -> list[Clause]:
             if stress_of(method) is FIELD or entry.subject != "Both polarisations"
         ]
     return [*clauses, *condition_clauses(test)]
+
+
+def _clauses_if_found(test: TestResult) -> list[Clause]:
+    """No clause asks for these in so many words, so they are listed only where they decide."""
+    codes = {finding.code for finding in test.evaluation.findings}
+    return [
+        by_findings(test.evaluation, "", subject, code)
+        for code, subject in _DECIDING.items()
+        if code in codes
+    ]
 
 
 def _evidence_clauses(test: TestResult, points: list[Row]) -> list[Clause]:

@@ -200,7 +200,10 @@ class ImmunityTest(LevelledTest):
         if self.replay and not self.replay.load(context):
             return
         # Read once, as no pass changes what another has left to do.
-        done = standing_points(context.rows).keys()
+        done = set(standing_points(context.rows))
+        if self.replay:
+            # A release that took no signs may have begun this test.
+            done &= standing_points(context.rows, "signs").keys()
         owed = owed_searches(context.rows) if self.settings.threshold_search else set()
         before_s = 0.0
         try:

@@ -24,6 +24,7 @@ from .signs import (
     usual_reflections,
 )
 from .stress import FIELD, level_of, stress_of
+from .zeros import first_zeroed
 
 UNWATCHED = "Nothing watched the cable beyond the coupler: a loose cable would have gone unseen."
 BY_REFLECTION = (
@@ -34,12 +35,18 @@ BY_CURRENT = (
     "The current shows that power arrived, but it depends on the EUT. A steady loss beyond the "
     "coupler since the level was set would have gone unseen."
 )
-_OLD = (
-    "This result holds no zero readings of its sensors, and no check that the power got beyond the "
-    "coupler or that the modulation was on."
+_NO_SIGNS = (
+    "The release that made this result did not check that the power got beyond the coupler, or "
+    "that the modulation was on."
 )
+_NO_ZEROS = "No reading with RF off is on record, so a sensor's offset may have counted as level."
 # An EUT can put a probe beside it in a null, but only for a few frequencies.
 _MOST_DARK = 5
+
+
+def judge_zeros(test: TestResult, evaluation: Evaluation) -> None:
+    if test.rows("samples") and first_zeroed(test) > 1:
+        evaluation.not_shown.append(_NO_ZEROS)
 
 
 def judge_evidence(
@@ -47,7 +54,7 @@ def judge_evidence(
 ) -> None:
     recorded = "signs" in test.table_names
     if not recorded:
-        evaluation.not_shown.append(_OLD)
+        evaluation.not_shown.append(_NO_SIGNS)
     for current in passes:
         if own := [row for key, row in sorted(points.items()) if key[0] == current.number]:
             (_judge_pass if recorded else _judge_old_pass)(test, passes, current, own, evaluation)

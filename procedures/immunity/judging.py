@@ -11,7 +11,7 @@ from ..calibration.inherited import judge_inherited
 from ..calibration.power import NO_HEADROOM
 from ..calibration.sources import unfitness
 from ..conditions import judge_conditions
-from .evidence import judge_evidence
+from .evidence import judge_evidence, judge_zeros
 from .harmonics import judge_harmonics
 from .ledger import GradedEvent, PointKey, graded_events, point_key, standing_points
 from .passes import Pass, named_ranges, stored_passes
@@ -52,6 +52,7 @@ def evaluate(test: TestResult) -> Evaluation:
         judge_inherited(test, passes, evaluation)
         if stress is FIELD:
             judge_placing(method, evaluation)
+    judge_zeros(test, evaluation)
     judge_harmonics(test, passes, points.values(), evaluation)
     judge_conditions(test, evaluation)
     _note_overshoot(test, evaluation)

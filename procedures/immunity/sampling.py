@@ -11,7 +11,7 @@ from labemc.results.schema import Row
 from labemc.units import dbm_to_volts, from_db, to_db
 
 from .gauges import Channel, Gauge
-from .sensors import FORWARD, PROBE, REVERSE, Meter, Raw, Sensor
+from .sensors import FORWARD, PROBE, REVERSE, Meter, Sensor
 from .survey import Readings, Survey, mean
 
 # The role of the row of `sensors` that tells how far the generator's steps are out.
@@ -183,6 +183,8 @@ class Sampler:
     def find_step_error(self, low_dbm: float, high_dbm: float) -> None:
         """Walks up in small steps. An amplifier bends smoothly; a generator's attenuator jumps."""
         errors_db, before = [], self.move(low_dbm, "generator steps")
+        # The noise may have been understated, and it is what a jump is held against.
+        self._survey.measure_noise([m for m in [self._coupler[FORWARD]] if m.remote])
         count = math.ceil((high_dbm - low_dbm) / max(_STAIR_DB, self.source.step_db))
         for number in range(1, count + 1):
             drive = min(low_dbm + (high_dbm - low_dbm) * number / count, self.source.ceiling_dbm)

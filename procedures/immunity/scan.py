@@ -13,7 +13,7 @@ from labemc.units import format_frequency, to_db
 
 from .ledger import OPERATOR
 from .levelling import Levelled, Leveller, SensorSilent
-from .modulation import has_fallen
+from .modulation import has_fallen, is_shown
 from .passes import Pass
 from .sampling import Sample, Sampler
 from .sensors import FORWARD
@@ -92,6 +92,7 @@ class Scan:
         self._habits = habits
         self._search = search
         self._unwitnessed: int | None = None
+        self._usual_change_db = math.nan
 
     def run(self, points: list[int], report: Callable[[int], None]) -> None:
         """Exposes these points. `report` is told of each as it begins."""
@@ -213,8 +214,23 @@ class Scan:
         timely = quick and end_s - began_s <= _LATEST_ROUND_S + sampler.reading_s
         if closes and not (timely or hold.interrupted_by or hold.drifted):
             self._close_late(levelled, hold)
+        if witness and not (hold.interrupted_by or hold.drifted):
+            self._check_carrier(levelled, hold)
         source.confirm_on()
         return hold
+
+    def _check_carrier(self, levelled: Levelled, hold: _Hold) -> None:
+        """A loss of gain can hide under the rise that AM gives, so a small rise is looked into."""
+        source, usual_db = self._sampler.source, self._usual_change_db
+        if source.modulation and source.modulated:
+            self._usual_change_db = hold.change_db
+            if not (
+                is_shown(source.modulation, hold.change_db)
+                and hold.change_db > usual_db - _DRIFT_DB
+            ):
+                source.modulate(False)
+                carrier = self._sampler.settled("dwell")
+                self._check(levelled, hold, carrier, closing=False)
 
     def _close_late(self, levelled: Levelled, hold: _Hold) -> None:
         """The EUT is still exposed, and so still watched."""
@@ -227,12 +243,12 @@ class Scan:
             self._watch.observe(levelled.sample.applied)
         self._check(levelled, hold, sampler.take("dwell", beside=True))
 
-    def _check(self, levelled: Levelled, hold: _Hold, now: Sample) -> None:
+    def _check(self, levelled: Levelled, hold: _Hold, now: Sample, *, closing: bool = True) -> None:
         """Whether the level still stands."""
         sampler, source, opening = self._sampler, self._sampler.source, levelled.sample
         forward_db = now.power.forward - opening.power.forward
         by_meter = source.forward_is_live or bool(self._habits.witness)
-        if now.values:
+        if now.values and closing:
             hold.closing = now
         if source.modulation and source.modulated:
             hold.change_db = forward_db

@@ -11,7 +11,7 @@ from labemc.engine.context import Context
 from labemc.engine.source import RfSource
 from labemc.units import from_db, to_db
 
-from .sensors import FORWARD, REVERSE, Raw, Sensor, net
+from .sensors import FORWARD, PROBE, REVERSE, Raw, Sensor, net
 
 Readings = dict[Sensor, Raw]
 
@@ -24,8 +24,8 @@ _ZERO_SHARE = 0.008
 _SMALL_OFFSET, _SMALL_NOISE = 0.02, 0.06
 # A step can be timed on a reading this many standard deviations over the zero.
 _VISIBLE = 6.0
-# Under this many, a prompt answer is checked so many times more.
-_STRONG, _BLINKS = 20.0, 3
+# Under this many, noise may pass for a prompt answer or for a slow one.
+_STRONG = 20.0
 _PROMPT_S = 0.06
 _POLL_S = 0.01
 _LONGEST_S = 20.0
@@ -86,6 +86,7 @@ class Survey:
         self._sensors = sensors
         self._look = look
         self._record = record
+        self._held_readings = 2
         # By sensor: the reading that the level would give, where that is known.
         self.expected: dict[Sensor, float] = {}
 
@@ -186,17 +187,32 @@ class Survey:
         """A slow sensor is still on its way, so it is timed properly only at the level."""
         faint = [s for s, raw in shown.items() if not self.is_visible(s, raw, _STRONG)]
         found = self._blink(shown, rise_s=2 * _PROMPT_S)
-        # Noise can pass for one prompt answer, but not for several.
-        for _ in range(_BLINKS):
-            if prompt := {sensor: shown[sensor] for sensor in faint if found[sensor] <= _PROMPT_S}:
-                again = self._blink(prompt, rise_s=2 * _PROMPT_S)
-                found |= {sensor: max(found[sensor], again[sensor]) for sensor in again}
+        # A meter measures when it is told to, but a probe may give an old or a chance reading.
+        doubted = {s: raw for s, raw in shown.items() if s.role == PROBE or s in faint}
+        if prompt := {s: raw for s, raw in doubted.items() if found[s] <= _PROMPT_S}:
+            wait_s = max(found[sensor] for sensor in prompt)
+            found |= {sensor: sensor.patience_s for sensor in self._strays(prompt, wait_s)}
         for sensor, seconds in found.items():
             if seconds <= _PROMPT_S:
                 sensor.traits.settling_s = seconds
             # Noise can pass for a slow answer too, so a faint one is tried again when stronger.
             elif sensor not in faint or seconds > sensor.patience_s or sensor.role == FORWARD:
                 sensor.traits.settling_s = max(seconds, sensor.patience_s)
+
+    def _strays(self, tops: Readings, wait_s: float) -> set[Sensor]:
+        """Those that do not stay down with RF off, and up with it on.
+
+        Each time is longer than the last, or a delayed probe could answer with the echo of that.
+        """
+        strays: set[Sensor] = set()
+        self._held_readings += 1
+        for switch, on in ((self._source.mute, False), (self._source.unmute, True)):
+            switch()
+            self._pause(wait_s)
+            for sensor, readings in self._series(list(tops), self._held_readings).items():
+                middle = (tops[sensor][-1] + sensor.traits.zero[-1]) / 2
+                strays |= {sensor for raw in readings if (raw[-1] > middle) != on}
+        return strays
 
     def _blink(self, tops: Readings, rise_s: float = _LONGEST_S) -> dict[Sensor, float]:
         """Switches RF off and on again. Returns how long each sensor needed."""
@@ -274,6 +290,12 @@ class Survey:
             tops = {s: mean(series[s]) for s in sensors if self.is_visible(s, mean(series[s]))}
             trials.append(found | self._blink(tops))
         return {sensor: max(trial[sensor] for trial in trials) for sensor in sensors}
+
+    def measure_noise(self, sensors: Sequence[Sensor]) -> None:
+        """Anew and from many readings, where a verdict turns on it."""
+        for sensor in sensors:
+            self._measure_noise(self._series([sensor], _NOISE_READINGS))
+            self._record(sensor)
 
     def _measure_noise(self, series: dict[Sensor, list[Raw]]) -> None:
         def noise_db(sensor: Sensor) -> float:

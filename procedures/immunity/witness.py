@@ -208,7 +208,7 @@ class Witness:
         # A probe that sees something may have stood in a null so far, so the verdict decides.
         if not shown.contradicted or (len(shown.dark) < len(self._signs) and shown.probe_db < 0):
             return []
-        where = f"from {format_frequency(self._signs[0]['frequency_hz'])} on"
+        first = format_frequency(self._signs[0]["frequency_hz"])
         found = "most of the forward power comes back"
         if not math.isnan(shown.reflection_db):
             found = f"the reflection is {shown.reflection_db:.0f} dB from what it was before"
@@ -216,7 +216,7 @@ class Witness:
         choices = {"yes": "the EUT is the cause; go on", "no": "stop the run; it can be resumed"}
         if shown.dark or self._context.ask(Question("reflection", text, choices)) != "yes":
             self._withdraw(0)
-            raise Stopped(f"{where}, {found}. {_CHECK_THE_CABLE}")
+            raise Stopped(f"from {first} on, {found}. {_CHECK_THE_CABLE}")
         if not self._repeat(self._calm(self._signs), point, STEP):
             return self._start_again(point, 0)
         self._context.record("vouched", pass_number=self._pass.number)

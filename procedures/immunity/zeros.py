@@ -1,12 +1,19 @@
 """Takes the stored zeros off a result's raw readings, for its audit."""
 
 import bisect
+import math
 
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
 from labemc.units import from_db, to_db
 
 from .sensors import FORWARD, PROBE, VOLTMETER, Raw, net
+
+
+def first_zeroed(test: TestResult) -> float:
+    """The first sample whose sensors had been zeroed. An earlier release zeroed none."""
+    rows = test.rows("sensors") if "sensors" in test.table_names else []
+    return rows[0]["after_sample"] + 1 if rows else math.inf
 
 
 class Zeros:

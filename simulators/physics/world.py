@@ -123,7 +123,8 @@ class World:
     def count_command(self) -> None:
         """A wiring fault begins at its `after`th command to any instrument, once it is due."""
         for fault in self._coming_faults:
-            away = self._is_away(fault["path"])
+            # Only with RF on is it sure that the room has been set up.
+            away = self._is_away(fault["path"]) or not self.frequency_hz()
             due = self.frequency_hz() >= (fault["frequency"] or 0)
             if fault["after"] > 0 and due and not (fault["with_eut"] and away):
                 fault["after"] -= 1

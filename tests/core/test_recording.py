@@ -199,3 +199,10 @@ def test_an_answer_that_its_call_cannot_give_is_damage(tmp_path, entry):
     (path := tmp_path / "run.jsonl").write_text(f"{header}\n{json.dumps(entry)}\n")
     with pytest.raises(InputError, match="line 2: this line is damaged"):
         api.replay(path)
+
+
+def test_a_recording_of_format_1_opens_although_its_method_has_changed():
+    done = api.replay(RECORDINGS.parent / "fixtures" / "immunity-format-1.jsonl")
+    # Sensors are now zeroed before RF first goes on, and all before that is the same.
+    assert done.whole and done.calls > 40
+    assert "SOUR:FREQ:CW 100000000" in done.difference.recorded

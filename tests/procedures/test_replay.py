@@ -15,6 +15,7 @@ from support.replay import (
     SCAN,
     SETTING,
     calibrate,
+    discredited,
     instrument_seconds,
     true_plane,
     write,
@@ -34,10 +35,6 @@ def calibration(tmp_path_factory):
 def room(lab, calibration):
     (lab.folder / "cal.h5").write_bytes(calibration)
     return lab
-
-
-def discredited(test):
-    return [clause.subject for clause in test.judge.audit(test) if clause.discredits]
 
 
 def test_each_dwell_is_modulated_throughout_at_the_calibrated_field(room):

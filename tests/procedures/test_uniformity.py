@@ -13,7 +13,7 @@ from labemc.procedures.immunity.passes import frequency_steps
 from labemc.procedures.immunity.standard import load_standard
 from labemc.reports.html import write_html
 from support.lab import Person, decibels, fault, instrument
-from support.replay import PLANE, true_plane, write
+from support.replay import PLANE, discredited, true_plane, write
 
 ROOM = load_standard("iec61000-4-3", ("room",)).uniformity.model_dump()
 WAVEGUIDE = load_standard("iec61000-4-20", ("waveguide",)).waveguide.model_dump()
@@ -23,10 +23,6 @@ SIXTEEN = PLANE | {"area": None, "range": ["200 MHz", "204 MHz"]}
 
 def dip(point, low, high, level):
     return {"at": f"point {point}", "range": [f"{low} MHz", f"{high} MHz"], "level": f"{level} dB"}
-
-
-def discredited(test):
-    return [clause.subject for clause in test.judge.audit(test) if clause.discredits]
 
 
 @pytest.mark.parametrize(

@@ -75,3 +75,7 @@ def true_plane(world, path, frequency_hz, forward_dbm, area_m=0.5):
 
 def instrument_seconds(outcome):
     return outcome.result.ending["time_s"] - outcome.result.rows("sittings")[0]["time_s"]
+
+
+def discredited(test):
+    return [clause.subject for clause in test.judge.audit(test) if clause.discredits]

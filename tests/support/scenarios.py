@@ -107,6 +107,8 @@ class Scenario(NamedTuple):
         demo, *changes = SCENARIOS[self.name]
         bench, plan = demo_lab(demo, self.side)
         bench["simulation"] |= _WORSE_THAN_THE_DEMO
+        # A simulated walk takes no time, so a slow probe would carry one spot's field to the next.
+        bench["simulation"]["rough"] = self.name != "exposure-survey"
         pairs = zip(plan["tests"], changes, strict=True)
         plan["tests"] = [merged(test, change) for test, change in pairs if change is not None]
         for name, entry in bench["instruments"].items():
