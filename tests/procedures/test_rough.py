@@ -52,7 +52,7 @@ def test_a_probe_s_offset_is_not_taken_for_field(lab, offset, level, adds):
     assert outcome.peak_db(rough.LEVELS[level]) <= 3
     stored = [row for row in outcome.test.rows("sensors") if row["role"] == "probe"][-1]
     assert stored["zero"] == pytest.approx(offset, abs=0.02)
-    assert stored["in_phase"] == pytest.approx(adds == "linearly", abs=0.25)
+    assert stored["in_phase"] == pytest.approx(float(adds == "linearly"), abs=0.25)
 
 
 def test_an_offset_does_not_change_a_calibration(lab):
