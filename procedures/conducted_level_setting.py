@@ -37,6 +37,7 @@ from .immunity.gauges import voltmeter_gauge
 from .immunity.levelling import WIDEST_WINDOW_DB, Leveller
 from .immunity.paths import COUPLING
 from .immunity.sampling import Sampler
+from .immunity.sensor_report import sensors_table
 from .immunity.stress import EMF
 from .immunity.tables import LEVELLING_TABLES, REPEAT_TABLES, VOLTMETER_TABLES, in_volts
 from .immunity.zeros import Zeros
@@ -235,7 +236,7 @@ class ConductedLevelSetting(CalibrationTest):
             ("Steps", f"{method['step_percent']:g} %"),
             ("Valid for", f"{method['valid_days']} days"),
         ]
-        blocks: list[Block] = [Facts("Method", facts), conditions_table(test)]
+        blocks: list[Block] = [Facts("Method", facts), conditions_table(test), *sensors_table(test)]
         window = (level * from_db(-rule["tolerance"]), level * from_db(rule["tolerance"]))
         for set_up in stored_set_ups(method):
             rows, stored = (set_up.among(test.rows(name)) for name in ("levels", "calibration"))

@@ -24,6 +24,7 @@ from .immunity.levelled import LEVELLING_S, LevelledTest
 from .immunity.levelling import Leveller
 from .immunity.passes import frequency_steps
 from .immunity.sampling import Sample, Sampler
+from .immunity.sensor_report import sensors_table
 from .immunity.sensors import VOLTMETER, Meter
 from .immunity.settings import LevelledSettings
 from .immunity.stripline import FACTORS_TABLE, choose_stripline, describe_line
@@ -188,7 +189,7 @@ class StriplineCalibration(LevelledTest):
             ),
             ("Steps", f"{method['step_percent']:g} %"),
         ]
-        blocks: list[Block] = [Facts("Method", facts), conditions_table(test)]
+        blocks: list[Block] = [Facts("Method", facts), conditions_table(test), *sensors_table(test)]
         if rows:
             ideal = Series("1/h, for comparison", method["range_hz"], [1 / spacing] * 2, "second")
             panels = [

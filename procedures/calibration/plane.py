@@ -15,6 +15,7 @@ from labemc.units import dbm_to_watts, format_frequency, format_range, to_db
 
 from ..conditions import condition_clauses, conditions_table, judge_conditions
 from ..immunity.auditing import by_sample
+from ..immunity.sensor_report import sensors_table
 from ..immunity.sensors import corrected_axes, corrected_field
 from ..immunity.zeros import Zeros
 from .base import SetUp, stored_set_ups
@@ -211,7 +212,7 @@ def present(test: TestResult) -> list[Block]:
         facts.append(("Rule", f"{needed} points within {rule['window']:g} dB"))
     if powers:
         facts.append(("Highest forward power", f"{dbm_to_watts(max(powers)):.3g} W"))
-    blocks: list[Block] = [Facts("Method", facts), conditions_table(test)]
+    blocks: list[Block] = [Facts("Method", facts), conditions_table(test), *sensors_table(test)]
     for set_up in stored_set_ups(method):
         found = [row for row in outcomes(rows, set_up, method) if row["status"] != UNKNOWN]
         if found:

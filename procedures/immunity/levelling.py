@@ -305,9 +305,11 @@ class Leveller:
 
     def _slope(self, before: Sample, after: Sample) -> float:
         step_db = after.drive_dbm - before.drive_dbm
-        if abs(step_db) < 0.3:
+        if abs(step_db) < 0.3 or self._hidden_step_db:
             return 1.0
-        return min(max((to_db(after.field) - to_db(before.field)) / step_db, 0.5), 1)
+        slope = (to_db(after.field) - to_db(before.field)) / step_db
+        # No change at all is a step that the generator did not make, and no compression.
+        return 1.0 if slope < _LEAST_SLOPE / 2 and abs(step_db) < 1 else min(max(slope, 0.5), 1)
 
     def _prove_elsewhere(self, sensors: set[int], then: Sample) -> None:
         """Shows that these sensors work, or raises. Ends at the frequency and drive of `then`."""

@@ -29,6 +29,7 @@ from .ledger import GradedEvent, graded_events, point_key, standing_points
 from .levelling import WINDOW_DB
 from .passes import Pass, stored_passes, stretches
 from .placing import placing_facts
+from .sensor_report import sensors_table
 from .stress import level_of, stress_of
 from .threshold_report import threshold_panel, threshold_table
 
@@ -41,7 +42,11 @@ def present(test: TestResult) -> list[Block]:
     blocks = [_method(test, list(points.values())), *_event_table(test, passes, events)]
     blocks += threshold_table(test, passes)
     blocks += _shortfall_table(test, passes, list(points.values()))
-    blocks += [conditions_table(test), Heading("Level, power and EUT against frequency")]
+    blocks += [
+        conditions_table(test),
+        *sensors_table(test),
+        Heading("Level, power and EUT against frequency"),
+    ]
     for current in passes:
         rows = [row for key, row in sorted(points.items()) if key[0] == current.number]
         own = [event for event in events if event.row["pass_number"] == current.number]

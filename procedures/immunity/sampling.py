@@ -22,7 +22,7 @@ _FLOOR_OVER_LEAST = 1.5
 _LARGEST_OFFSET = 2.0
 _SECOND_LOOK_S = 0.3
 _CHANGED_DB = 1.0
-_STAIR_DB = 0.25
+_STAIR_DB, _STAIR_READINGS, _LEAST_JUMP_DB = 0.25, 4, 0.08
 # Standard deviations over its zero, at which a sensor that was too faint is studied after all.
 _WORTH_A_TRY = 9.0
 
@@ -182,24 +182,22 @@ class Sampler:
 
     def find_step_error(self, low_dbm: float, high_dbm: float) -> None:
         """Walks up in small steps. An amplifier bends smoothly; a generator's attenuator jumps."""
-        errors_db, before = [], self.move(low_dbm, "generator steps")
+        before = self.move(low_dbm, "generator steps", readings=_STAIR_READINGS)
         # The noise may have been understated, and it is what a jump is held against.
         self._survey.measure_noise([m for m in [self._coupler[FORWARD]] if m.remote])
         count = math.ceil((high_dbm - low_dbm) / max(_STAIR_DB, self.source.step_db))
+        errors_db = []
         for number in range(1, count + 1):
             drive = min(low_dbm + (high_dbm - low_dbm) * number / count, self.source.ceiling_dbm)
-            sample = self.move(drive + 1e-3 * (drive < self.source.ceiling_dbm), "generator steps")
+            sample = self.move(drive, "generator steps", readings=_STAIR_READINGS)
             rise_db = sample.power.forward - before.power.forward
             errors_db.append(rise_db - (sample.drive_dbm - before.drive_dbm))
             before = sample
-        # Compression only ever loses, and loses a little more with each step.
-        bends_db = [
-            b - (a + c) / 2
-            for a, b, c in zip(errors_db, errors_db[1:], errors_db[2:], strict=False)
-        ]
-        ends_db = [errors_db[0] - errors_db[1], errors_db[-1] - errors_db[-2]]
-        jump_db = max(map(abs, bends_db + ends_db))
-        if jump_db > max(self.step_error_db, 0.1 + 8 * self.meter_noise_db(FORWARD)):
+        # Compression loses a little more with each step, so a jump stands out from both sides.
+        padded = [errors_db[1], *errors_db, errors_db[-2]]
+        triples = zip(padded, errors_db, padded[2:], strict=False)
+        jump_db = max(abs(own - (lower + upper) / 2) for lower, own, upper in triples)
+        if jump_db > max(self.step_error_db, _LEAST_JUMP_DB + 4 * self.meter_noise_db(FORWARD)):
             self.step_error_db = jump_db
             self._record_row(GENERATOR, self.source.generator, 0, {"noise_db": jump_db})
 

@@ -203,7 +203,7 @@ class Probe(Sensor):
 class Meter(Sensor):
     """A channel of a power meter. Its zero holds the amplifier's noise, and powers add."""
 
-    drift, patience_s, quiet_db = 0.2, 1.0, 0.03
+    drift, patience_s, quiet_db = 0.1, 1.0, 0.03
 
     def __init__(self, context: Context, role: str, tap: Tap) -> None:
         super().__init__(context, role, tap.name, tap.channel)

@@ -22,6 +22,8 @@ _ZERO_SHARE = 0.008
 # An offset under this share of the level is simply subtracted, which errs high by under 0.2 dB.
 # A zero that is mostly noise may be larger, since no law could be found for it.
 _SMALL_OFFSET, _SMALL_NOISE = 0.02, 0.06
+# A meter whose zero is over this share of the level is averaged from the start.
+_NEAR_FLOOR = 0.1
 # A step can be timed on a reading this many standard deviations over the zero.
 _VISIBLE = 6.0
 # Under this many, noise may pass for a prompt answer or for a slow one.
@@ -137,6 +139,8 @@ class Survey:
             noise_db = to_db(1 + traits.zero_noise * (1 / level + steady / zero))
             traits.readings = _averaged(sensor, noise_db / 2)
             traits.noise_db = noise_db / math.sqrt(traits.readings)
+        elif sensor.remote and zero > _NEAR_FLOOR * level:
+            traits.readings = _MOST_AVERAGED // 2
 
     def _read_zeros(self, sensors: Sequence[Sensor], least: int = _FIRST_READINGS) -> None:
         # Twice the settling time, since what is left must be small beside the zero.

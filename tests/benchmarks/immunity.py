@@ -40,7 +40,8 @@ def one_pass(seed, level_number):
         )
     test = outcome.test
     assert test.finished, outcome.stop_reason
-    points = test.table("points")
+    # Before the sensors are zeroed.
+    points, began_s = test.table("points"), test.rows("monitor_readings")[0]["time_s"]
     errors = outcome.true_errors_db(level)
     events = [row["frequency_hz"] / 1e6 for row in test.rows("events")]
     real = [(low, high) for low, high, _, threshold in bands if threshold < level]
@@ -49,9 +50,9 @@ def one_pass(seed, level_number):
         "lowest": min(errors),
         "highest": max(errors),
         "peak": outcome.peak_db(level),
-        "readings": outcome.bench.devices["probe"].readings / len(points),
-        "time": (points.time_s.iloc[-1] - test.rows("samples")[0]["time_s"] - recovery_s(test))
-        / STANDARD_PASS_S,
+        # The one that ends each dwell takes no time of its own.
+        "readings": outcome.bench.devices["probe"].readings / len(points) - 1,
+        "time": (points.time_s.iloc[-1] - began_s - recovery_s(test)) / STANDARD_PASS_S,
         "short": int((points.shortfall != "").sum()),
         "missed": sum(not any(lo <= f <= hi for f in events) for lo, hi in real),
         "invented": sum(not any(lo <= f <= hi for lo, hi in real) for f in events),

@@ -55,8 +55,9 @@ def scan(lab, seed):
         for row, truths in list(outcome.exposures())
     ]
     return {
-        "readings": len(outcome.test.rows("samples")) / len(points),
-        "time": (points.time_s.max() - outcome.test.rows("samples")[0]["time_s"]) / len(points),
+        "readings": (outcome.test.table("samples").purpose != "dwell").sum() / len(points),
+        "time": (points.time_s.max() - outcome.test.rows("monitor_readings")[0]["time_s"])
+        / len(points),
         "lowest_db": min(weakest),
         "highest_db": max(weakest),
         "predicted scan": error,

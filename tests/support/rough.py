@@ -122,6 +122,13 @@ def draw(seed):
 
 def run(lab, case):
     outcome = replay.write(lab, *case.tests, bench=case.bench, **case.simulation).run()
+    struck = any(line.faults for line in outcome.bench.world.lines.values())
+    if case.fault and not struck and outcome.test.finished:
+        # It was due after the run's end.
+        (fault,) = case.simulation["faults"]
+        fault["after"] = max(fault["after"] // 5, 1)
+        lab.out.unlink()
+        return run(lab, case)
     test, history = outcome.test, outcome.history
     times = [truth.time_s for truth in history]
     limit_a = test.method.get("current_limit_a") or math.inf
