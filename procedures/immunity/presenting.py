@@ -20,13 +20,13 @@ from labemc.reports.content import (
 from labemc.results.curves import Curve
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
-from labemc.units import format_duration, format_frequency, format_range, from_db
+from labemc.units import format_duration, format_frequency, format_range, from_db, to_db
 
 from ..calibration.rows import trace
 from ..conditions import conditions_table
 from .judging import falls_short
 from .ledger import GradedEvent, graded_events, point_key, standing_points
-from .levelling import WINDOW_DB
+from .levelling import WIDEST_WINDOW_DB, WINDOW_DB
 from .passes import Pass, stored_passes, stretches
 from .placing import placing_facts
 from .sensor_report import sensors_table
@@ -221,7 +221,10 @@ def _field_panel(
         marks = [event.row for event in alike]
         style = _event_style(test, alike[0])
         series.append(_series(f"Event: {text}", marks, stress.column, style, False))
-    window_db = test.method.get("window_db", WINDOW_DB)
+    # Noise and coarse generator steps widen the window.
+    reached = [row[stress.column] for row in rows if not falls_short(row, level)]
+    highest_db = min(to_db(max(reached, default=level) / level), WIDEST_WINDOW_DB)
+    window_db = max(test.method.get("window_db", WINDOW_DB), math.ceil(highest_db * 10) / 10)
     band = (level, level * from_db(window_db), f"Level to +{window_db:g} dB")
     return Panel(f"{stress.name} ({stress.unit})", series, band, (level * 0.85, level * 1.27))
 
