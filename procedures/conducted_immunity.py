@@ -107,6 +107,13 @@ class ConductedImmunity(ImmunityTest):
         ]
         self.adopt(passes, preparation, with_probes=False)
         self.plan_site("conducted", preparation)
+        for name in settings.ports.values():
+            if name in self._current_taps | self._watching_taps:
+                self.cannot_show(
+                    BY_CURRENT, "Set the level again if a cable or the clamp is changed."
+                )
+            else:
+                self.state_unwatched(name, "A current probe on the EUT's side would show more.")
         if settings.current_limit and not self._current_taps:
             problem = "no port's path has a current probe"
             if self._unlimited_clamp:
@@ -142,10 +149,6 @@ class ConductedImmunity(ImmunityTest):
             self._current_taps[name] = self.use_meter(
                 name, coupling.current, "coupling.current", purpose
             )
-        if name in self._current_taps | self._watching_taps:
-            self.cannot_show(BY_CURRENT, "Set the level again if a cable or the clamp is changed.")
-        else:
-            self.state_unwatched(name, "A current probe on the EUT's side would show more.")
         return Pass(number, name, port, "", scans.get(name, []), spots.get(name, []))
 
     def method(self) -> dict[str, Any]:

@@ -22,6 +22,7 @@ NO_HEADROOM = "no headroom for the modulation"
 
 # The drive is left alone if that lands this near the middle of the window.
 _NEAR_ENOUGH_DB = 0.19
+_LEAD_DB = 0.1
 # A reading further than this from the prediction is not trusted without proof.
 _SURPRISE_DB = 1.0
 _NEIGHBOURHOOD = 1.15
@@ -157,6 +158,9 @@ class PowerLeveller(Leveller):
         assert before is not None
         drive = self._entry_at(frequency_hz).unit_dbm + self._aim_db - gain_db
         stays = abs(drive - source.drive_dbm) <= _NEAR_ENOUGH_DB
+        # A little further the way it is going, so that the next point may need no change.
+        if source.step_db < _LEAD_DB and not self._hidden_step_db:
+            drive += math.copysign(_LEAD_DB, drive - source.drive_dbm)
         source.tune(frequency_hz, source.drive_dbm if stays else drive)
         for _ in range(3):
             sample = self._sampler.settled("levelling")

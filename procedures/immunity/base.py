@@ -16,7 +16,7 @@ from ..calibration.replay import Replay
 from ..calibration.table import CALIBRATION_TABLES
 from ..decision_rules import BY_GRADE
 from . import auditing, judging, presenting
-from .evidence import BY_REFLECTION, UNWATCHED
+from .evidence import BY_REFLECTION, BY_STEPS, UNWATCHED
 from .gauges import Gauge
 from .harmonics import plan_harmonic_checks
 from .ledger import OPERATOR, graded_events, standing_points
@@ -116,8 +116,10 @@ class ImmunityTest(LevelledTest):
 
     def state_unwatched(self, path_name: str, remedy: str) -> None:
         """For a replayed path with no probe and no current beyond its coupler."""
+        assert self.replay is not None
         if self.bench.paths[path_name].reverse:
-            self.cannot_show(BY_REFLECTION, remedy)
+            elsewhere = any(o.is_table and o.path == path_name for o in self.replay.offers())
+            self.cannot_show(BY_STEPS if elsewhere else BY_REFLECTION, remedy)
         else:
             self.cannot_show(UNWATCHED, f"{remedy} A reverse meter would show part of it.")
 

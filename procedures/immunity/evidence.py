@@ -31,6 +31,10 @@ BY_REFLECTION = (
     "Only the reflection watched the cable beyond the coupler. It shows a cable that comes off, "
     "but not a wrong load that is as well matched, nor a steady loss."
 )
+BY_STEPS = (
+    "Only the reflection watched the cable beyond the coupler, and the calibration has none to "
+    "compare it with. A cable that was off from the start, or a wrong load, may have gone unseen."
+)
 BY_CURRENT = (
     "The current shows that power arrived, but it depends on the EUT. A steady loss beyond the "
     "coupler since the level was set would have gone unseen."
@@ -82,7 +86,7 @@ def _judge_pass(
             f"The reflection is not that of the calibrated load at {whole}. Check the cable beyond "
             "the coupler, and what is on its end.",
         )
-    elif shown.contradicted:
+    elif vouched:
         _state(
             evaluation,
             f"The reflection at {whole} is not that of the calibrated load. Only the operator "
@@ -96,7 +100,8 @@ def _judge_pass(
     elif shown.dark and not shown.reflection_agrees:
         where = named_ranges(passes, map(point_key, shown.dark))
         evaluation.doubt("no-field", f"The current probe shows next to no current at {where}.")
-    _judge_steps(test, passes, current, signs, evaluation)
+    if not (vouched and stress_of(method) is not FIELD):
+        _judge_steps(test, passes, current, signs, evaluation)
 
 
 def _is_smooth(one: Bounds, other: Bounds) -> bool:

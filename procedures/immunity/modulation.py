@@ -1,12 +1,14 @@
 """Shows that a modulation is really there, by what it does to the mean forward power."""
 
 import math
+from dataclasses import replace
 
 from labemc.errors import Stopped
 from labemc.roles.sources import Modulation
 from labemc.units import format_frequency
 
-from .sampling import Sampler
+from .sampling import Sample, Sampler
+from .sensors import FORWARD
 
 # A change of mean power smaller than this is lost among a meter's errors.
 _LEAST_CHANGE_DB = 0.2
@@ -19,6 +21,8 @@ _SLOWEST_AVERAGED_HZ = 100.0
 _READINGS, _SHORTEST_READING_S, _PERIODS = 8, 0.02, 3
 # An amplifier that clips the peaks hides AM, so it is looked for lower down too.
 _LOWER_DB = 8.0
+# At this depth, a meter of mean power and one of peak power both read nearly the carrier.
+_SHALLOW_PERCENT = 5.0
 
 
 def mean_change_db(modulation: Modulation) -> float:
@@ -48,6 +52,28 @@ def has_fallen(modulation: Modulation, change_db: float) -> bool:
     return change_db < mean_change_db(modulation) - _PULSE_FALL_DB
 
 
+def require_carrier(sampler: Sampler, carrier: Sample) -> None:
+    """A meter that reads AM's peaks would hide a carrier that falls when AM comes on."""
+    source, chosen = sampler.source, sampler.source.modulation
+    assert chosen is not None
+    source.modulate(False)
+    if source.frequency_hz != carrier.frequency_hz:
+        source.tune(carrier.frequency_hz, carrier.drive_dbm)
+    source.set_drive(min(carrier.drive_dbm, source.ceiling_dbm))
+    source.unmute()
+    source.prepare_modulation(replace(chosen, percent=_SHALLOW_PERCENT))
+    source.modulate(True)
+    shallow = sampler.settled("modulation")
+    source.modulate(False)
+    source.prepare_modulation(chosen)
+    fall_db = carrier.power.forward - shallow.power.forward + shallow.drive_dbm - carrier.drive_dbm
+    if fall_db > _FALL_DB + 4 * sampler.meter_noise_db(FORWARD):
+        raise Stopped(
+            f"at {format_frequency(carrier.frequency_hz)} the carrier falls by {fall_db:.1f} dB "
+            "when the modulation comes on. Check the generator"
+        )
+
+
 def prove(sampler: Sampler, frequency_hz: float, drive_dbm: float) -> float:
     """Returns the change that shows the modulation, from averaged readings, or raises."""
     source, modulation = sampler.source, sampler.source.modulation
@@ -71,5 +97,5 @@ def prove(sampler: Sampler, frequency_hz: float, drive_dbm: float) -> float:
     raise Stopped(
         f"at {format_frequency(frequency_hz)} the forward power changes by {change_db:+.1f} dB "
         f"when the modulation comes on, where {due_db:+.1f} dB is due. The modulator does not "
-        "work, or the carrier falls with it"
+        "work, the carrier falls with it, or the meter does not read mean power"
     )

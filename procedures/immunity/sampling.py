@@ -92,9 +92,9 @@ class Sampler:
             unit = channel.sensor.value((*[3**-0.5] * 3, 1.0), frequency_hz)
             self._survey.expected[channel.sensor] = level / unit / channel.factor(frequency_hz)
         self._survey.zero(frequency_hz)
-        leasts = [self._least(channel, frequency_hz) for channel in self.gauge.channels]
-        for channel, least in zip(self.gauge.channels, leasts, strict=True):
+        for channel in self.gauge.channels + self._beside:
             sensor = channel.sensor
+            least = self._least(channel, frequency_hz) * (channel in self.gauge.channels)
             zero = sensor.value(sensor.traits.zero, frequency_hz) * channel.factor(frequency_hz)
             is_stuck = sensor.role == PROBE and zero > max(level / 2, _LARGEST_OFFSET)
             if least * _FLOOR_OVER_LEAST > level or is_stuck:
@@ -120,9 +120,23 @@ class Sampler:
         self._survey.settle(beside, beside)
         offset = [sensor for sensor in due if sensor.traits.in_phase is None]
         changed = self._survey.study(due)
+        for probe in (c.sensor for c in self.gauge.channels if c.sensor in due):
+            if probe.hides_its_zero and probe not in self._survey.unstudied():
+                changed |= self._survey.find_hidden_zero(probe)
         self._faint |= set(due) & set(self._survey.unstudied())
         self._unrefined = [sensor for sensor in offset if (sensor.traits.in_phase or 0) > 0.1]
         return changed
+
+    def check_zeros(self, sample: Sample) -> tuple[str, float]:
+        """Switches RF off. Returns the probe whose zero has moved this sample most, and by what."""
+        probes = [s for s in sample.raws if s.role == PROBE and s.remote and self.source.is_remote]
+        # A probe that shows nothing has not been taken for field.
+        before = {s: s.net(sample.raws[s])[-1] for s in probes if s.is_clear(sample.raws[s])}
+        moved = self._survey.zero_again(before)
+        errors = [
+            (s.instrument, to_db(before[s]) - to_db(s.net(sample.raws[s])[-1])) for s in moved
+        ]
+        return max(errors, key=lambda error: error[1], default=("", 0.0))
 
     def noise_db(self) -> float:
         """The standard deviation of the noisiest value of the gauge, at the level."""

@@ -17,16 +17,17 @@ from .modulation import has_fallen, is_shown
 from .passes import Pass
 from .sampling import Sample, Sampler
 from .sensors import FORWARD
-from .signs import REPEAT_DB, gap_db
+from .signs import REPEAT_DB, Bounds, gap_db
 from .thresholds import ThresholdSearch
 from .watching import POLL_S, EutLost, Watch
 from .witness import Witness
 
 # Covers the rounding of time stamps, so that no dwell reads as too short.
 _DWELL_MARGIN_S = 1e-4
-_WITNESS_EVERY_S = 1.0
+_WITNESS_EVERY_S = 0.5
 _LATEST_ROUND_S = 0.25
 _DRIFT_DB = 0.5
+_ZERO_EVERY_S, _ZERO_DB, _MONITOR_ZERO_DB = 60.0, 1.0, 3.0
 # Of the noise of one sample: four standard deviations of the difference of two.
 _DRIFT_NOISE = 5.7
 _MOST_DRIFTS = 3
@@ -56,6 +57,8 @@ class _Hold:
     closing: Sample | None = None
     # What the modulation did to the forward power.
     change_db: float = math.nan
+    # The reflection at its first reading with the modulation on.
+    reflection: Bounds | None = None
 
 
 @dataclass(frozen=True)
@@ -93,6 +96,8 @@ class Scan:
         self._search = search
         self._unwitnessed: int | None = None
         self._usual_change_db = math.nan
+        self._zeroed_s = context.clock.now()
+        self._since_zero: list[int] = []
 
     def run(self, points: list[int], report: Callable[[int], None]) -> None:
         """Exposes these points. `report` is told of each as it begins."""
@@ -107,11 +112,11 @@ class Scan:
             upset = self._grade(point, levelled, hold, complete=complete)
             if self._search and upset:
                 self._search.owed.add(point)
+            if witness and not complete:
+                witness.interrupted(levelled.sample)
             if hold.interrupted_by:
                 go_on_from = self._follow_key(hold.interrupted_by, point)
                 todo.extendleft(reversed(range(go_on_from, point)))
-                if witness:
-                    witness.interrupted()
             elif complete and not (again := self._confirm(point, levelled, hold, last=last)):
                 self._record(point, levelled, hold)
                 todo.popleft()
@@ -149,12 +154,7 @@ class Scan:
             return self._leveller.level(self._pass.frequencies_hz[point])
         except SensorSilent:
             if self._unwitnessed is not None:
-                self._context.record(
-                    "withdrawn",
-                    pass_number=self._pass.number,
-                    point=self._unwitnessed,
-                    reason="the field may have been lost during its dwell",
-                )
+                self._withdraw(self._unwitnessed, "the field may have been lost during its dwell")
             raise
 
     def _grade(self, point: int, levelled: Levelled, hold: _Hold, *, complete: bool) -> bool:
@@ -173,10 +173,30 @@ class Scan:
 
     def _confirm(self, point: int, levelled: Levelled, hold: _Hold, *, last: bool) -> list[int]:
         """Returns the points that must be exposed again."""
+        self._require_zeros(hold.closing or levelled.sample, last=last)
         if not (witness := self._habits.witness):
             return []
         assert hold.closing is not None
         return witness.confirm(point, levelled.sample, hold.closing, hold.change_db, last=last)
+
+    def _require_zeros(self, sample: Sample, *, last: bool) -> None:
+        """A probe's zero that has risen since it was read has been counted as field."""
+        now_s, replayed = self._context.clock.now(), bool(self._habits.witness)
+        if not (last or (now_s >= self._zeroed_s + _ZERO_EVERY_S and not replayed)):
+            return
+        name, error_db = self._sampler.check_zeros(sample)
+        # A monitor probe sets no level, so it need only tell a field from none.
+        if error_db > (_MONITOR_ZERO_DB if replayed else _ZERO_DB):
+            for point in self._since_zero:
+                self._withdraw(point, "the probe's zero had moved")
+            raise Stopped(
+                f"the zero of {name} has moved, which put its readings {error_db:.1f} dB high. Let "
+                "it warm up, and zero it"
+            )
+        self._zeroed_s, self._since_zero = now_s, []
+
+    def _withdraw(self, point: int, reason: str) -> None:
+        self._context.record("withdrawn", pass_number=self._pass.number, point=point, reason=reason)
 
     def _hold(self, point: int, levelled: Levelled, *, closes: bool) -> _Hold:
         """Monitors are read in rounds, timed so that the last one ends with the dwell."""
@@ -253,6 +273,11 @@ class Scan:
         if source.modulation and source.modulated:
             hold.change_db = forward_db
             hold.drifted |= has_fallen(source.modulation, forward_db)
+            # Both meters must see the same part of a pulse, and an upset EUT may be another load.
+            if source.modulation.kind == "am" and not self._watch.has_ungraded_events:
+                reflection = sampler.reflection_bounds(now)
+                hold.reflection = hold.reflection or reflection
+                hold.drifted |= gap_db(hold.reflection, reflection) > 2 * REPEAT_DB
             return
         if by_meter:
             most_db = max(_DRIFT_DB, _DRIFT_NOISE * sampler.meter_noise_db(FORWARD))
@@ -260,10 +285,10 @@ class Scan:
         if now.values and not levelled.shortfall:
             most_db = max(_DRIFT_DB, _DRIFT_NOISE * sampler.noise_db())
             hold.drifted |= abs(to_db(now.field) - to_db(opening.field)) > most_db
-        elif by_meter and not self._habits.witness:
+        elif by_meter and not self._watch.has_ungraded_events:
             # A cable that fails beyond the coupler shows in what comes back.
             reflections = map(sampler.reflection_bounds, (opening, now))
-            hold.drifted |= gap_db(*reflections) > REPEAT_DB
+            hold.drifted |= gap_db(*reflections) > 2 * REPEAT_DB
 
     def _take_keys(self, exposure: Sample, hold: _Hold) -> None:
         for key in self._context.take_keys():
@@ -308,6 +333,7 @@ class Scan:
             operator_present=self._context.attended,
             **own,
         )
+        self._since_zero.append(point)
         self._unwitnessed = None if hold.closing else point
 
     def _frequency(self, point: int) -> str:

@@ -23,6 +23,7 @@ CLEAR = 4.0
 _LEAST_SHARE = {1: 0.1, 4: 0.01}
 _AXES_AGREE = 0.02
 _LIKELY = 2.0
+_NOTHING = 0.01
 
 
 def less_zero(reading: float, zero: float, in_phase: float) -> float:
@@ -89,6 +90,8 @@ class Traits:
     zero_readings: int = 1
     # None until it has been measured, if the zero is large enough for it to matter.
     in_phase: float | None = None
+    # The offset of a probe that shows 0 with RF off, once it is known. It may be negative.
+    hidden_zero: float | None = None
     # None until the sensor has shown a step.
     settling_s: float | None = None
     # How many readings are averaged, and the standard deviation of their mean at the level.
@@ -131,6 +134,10 @@ class Sensor(ABC):
     def in_phase(self) -> float:
         """While unknown, it is the law that gives the higher field, so as not to overshoot."""
         return self.traits.in_phase or 0.0
+
+    @property
+    def hides_its_zero(self) -> bool:
+        return False
 
     def net(self, raw: Raw) -> Raw:
         return net(raw, self.traits.zero, self.in_phase)
@@ -181,6 +188,15 @@ class Probe(Sensor):
 
     def read(self, frequency_hz: float) -> Raw:
         return tuple(read_probe(self._context, self.instrument, frequency_hz))
+
+    @property
+    def hides_its_zero(self) -> bool:
+        """One that blanks small readings, or cuts them off at 0, shows no offset with RF off."""
+        return self.traits.hidden_zero is None and self.traits.zero[-1] < _NOTHING * self.rated
+
+    def most(self, raw: Raw, frequency_hz: float) -> float:
+        lacking = self.rated if self.hides_its_zero else max(-(self.traits.hidden_zero or 0), 0)
+        return super().most(raw, frequency_hz) + lacking
 
     def value(self, reading: Raw, frequency_hz: float) -> float:
         return corrected_field(reading, self._tables, frequency_hz)

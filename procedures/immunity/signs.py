@@ -32,8 +32,11 @@ _AT_LEVEL_DB = 0.5
 # How far an EUT may move the reflection, in the median: of an antenna where the probe reads low
 # as well, of an antenna, and of a coupling device, which the EUT loads directly.
 _SUSPECT_DB, _ANTENNA_DB, _COUPLING_DB = 2.0, 3.0, 4.0
-# With nothing to compare it with, this much is an open or a shorted cable.
-_TOTAL_REFLECTION = 0.7
+# On a coupling device, a rise to under this reflection may be larger. An open end gives more.
+_SMALL_REFLECTION, _SMALL_RISE_DB = 0.14, 8.0
+# With nothing to compare it with, this is an open or a shorted cable: as it is, and behind the
+# 6 dB pad of a coupling device.
+_TOTAL_REFLECTION, _BEHIND_THE_PAD = 0.7, (0.19, 0.27)
 # A step lasts if it is this large and holds for so many points, to the end of the pass.
 _LASTING_STEPS = ((6.0, 2), (3.0, 5))
 _POINTS_BEFORE = 10
@@ -119,14 +122,21 @@ def showing(
         probe_db = statistics.median(to_db(row["beyond"] / level) for row in sensed)
     most_db = _SUSPECT_DB if probe_db < -_AT_LEVEL_DB else _ANTENNA_DB if in_field else _COUPLING_DB
     agrees, reflection_db = None, math.nan
-    if (metered := [row for row in signs if not math.isnan(row["reflection_high"])]) and usual:
+    metered = [row for row in signs if not math.isnan(row["reflection_high"])]
+    middle = statistics.median([row["reflection_low"] for row in metered] or [math.nan])
+    if metered and usual:
         frequencies = sorted(usual)
         reflection_db = statistics.median(
             gap_db(reflection_of(row), _around(usual, frequencies, row["frequency_hz"]))
             for row in metered
         )
+        was = statistics.median(_around(usual, frequencies, r["frequency_hz"])[1] for r in metered)
+        if not in_field and was < middle < _SMALL_REFLECTION:
+            most_db = _SMALL_RISE_DB
         agrees = reflection_db <= most_db
-    elif metered and statistics.median(r["reflection_low"] for r in metered) > _TOTAL_REFLECTION:
+    elif middle > _TOTAL_REFLECTION or (
+        not in_field and _BEHIND_THE_PAD[0] < middle < _BEHIND_THE_PAD[1]
+    ):
         agrees = False
     has_current = not in_field and len(dark) < len(sensed) / 2
     return Showing(dark, probe_db, has_current, agrees, reflection_db)

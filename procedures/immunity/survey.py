@@ -12,6 +12,7 @@ from labemc.engine.source import RfSource
 from labemc.units import from_db, to_db
 
 from .sensors import FORWARD, PROBE, REVERSE, Raw, Sensor, net
+from .settling import Step
 
 Readings = dict[Sensor, Raw]
 
@@ -24,6 +25,8 @@ _ZERO_SHARE = 0.008
 _SMALL_OFFSET, _SMALL_NOISE = 0.02, 0.06
 # A meter whose zero is over this share of the level is averaged from the start.
 _NEAR_FLOOR = 0.1
+# In V/m: low enough for a hidden offset to bend the readings.
+_LOW_FIELD = 1.5
 # A step can be timed on a reading this many standard deviations over the zero.
 _VISIBLE = 6.0
 # Under this many, noise may pass for a prompt answer or for a slow one.
@@ -31,8 +34,6 @@ _STRONG = 20.0
 _PROMPT_S = 0.06
 _POLL_S = 0.01
 _LONGEST_S = 20.0
-# After so many time constants, under 1 % of a step is left.
-_TIME_CONSTANTS = 5.0
 # How well a ratio of two levels is known: by the forward meter, and by the drive alone.
 _RATIO_BY_METER_DB, _RATIO_BY_DRIVE_DB = 0.15, 0.6
 
@@ -41,34 +42,6 @@ def mean(readings: Sequence[Raw]) -> Raw:
     if len(readings) == 1:
         return readings[0]
     return tuple(map(statistics.fmean, zip(*readings, strict=True)))
-
-
-class _Step:
-    """One sensor's way from one size to another. The area under it is robust against noise."""
-
-    def __init__(self, sensor: Sensor, begin: float, end: float) -> None:
-        self._end, self._height = end, begin - end
-        noise = sensor.traits.zero_noise + max(begin, end) * _scatter(sensor)
-        self._there = min(0.04 + 2.5 * noise / abs(self._height), 0.45)
-        self._area_s = self._dead_s = 0.0
-        self._moved = False
-        self.settling_s: float | None = None
-
-    def note(self, asked_s: float, span_s: float, size: float, *, first: bool) -> None:
-        left = min((size - self._end) / self._height, 1.2)
-        self._area_s += left * span_s
-        self._moved |= left < 0.9
-        self._dead_s = self._dead_s if self._moved else asked_s + span_s
-        needed_s = 1.1 * self._dead_s + _TIME_CONSTANTS * max(self._area_s - self._dead_s, 0.0)
-        if first and left < self._there:
-            self.settling_s = 0.0
-        elif self._moved and asked_s >= needed_s:
-            self.settling_s = needed_s
-
-
-def _scatter(sensor: Sensor) -> float:
-    """Of one reading at the level, as a share of it."""
-    return (from_db(sensor.traits.noise_db) - 1) * math.sqrt(sensor.traits.readings)
 
 
 def _averaged(sensor: Sensor, noise_db: float) -> int:
@@ -157,6 +130,27 @@ class Survey:
             traits = sensor.traits
             traits.zero, traits.zero_noise = mean(readings), _spread(readings)
             traits.zero_readings = len(readings)
+            if (traits.hidden_zero or 0) > traits.zero[-1]:
+                traits.zero = (math.nan, math.nan, math.nan, traits.hidden_zero or 0)
+
+    def zero_again(self, sizes: dict[Sensor, float]) -> list[Sensor]:
+        """Returns those whose zero had moved by a telling share of their reading. RF stays off."""
+        if not sizes:
+            return []
+        self._source.mute()
+        self._pause(2 * self.wait_s(list(sizes)))
+        moved = [
+            sensor
+            for sensor, raw in self._look(list(sizes)).items()
+            if not sensor.traits.hidden_zero
+            and abs(raw[-1] - sensor.traits.zero[-1])
+            > max(sensor.margin(1, 2.5), _SMALL_OFFSET * sizes[sensor])
+        ]
+        if moved:
+            self._read_zeros(moved, _NOISE_READINGS)
+        for sensor in moved:
+            self._record(sensor)
+        return moved
 
     def _series(self, sensors: Sequence[Sensor], count: int) -> dict[Sensor, list[Raw]]:
         """A person is asked only once."""
@@ -221,7 +215,7 @@ class Survey:
     def _blink(self, tops: Readings, rise_s: float = _LONGEST_S) -> dict[Sensor, float]:
         """Switches RF off and on again. Returns how long each sensor needed."""
         self._source.mute()
-        falls = self._time({s: _Step(s, top[-1], s.traits.zero[-1]) for s, top in tops.items()})
+        falls = self._time({s: Step(s, top[-1], s.traits.zero[-1]) for s, top in tops.items()})
         if stale := [sensor for sensor, seconds in falls.items() if seconds is None]:
             # What it showed was not the RF.
             self._read_zeros(stale)
@@ -229,14 +223,14 @@ class Survey:
                 self._record(sensor)
         self._source.unmute()
         rises = self._time(
-            {s: _Step(s, s.traits.zero[-1], top[-1]) for s, top in tops.items() if s not in stale},
+            {s: Step(s, s.traits.zero[-1], top[-1]) for s, top in tops.items() if s not in stale},
             rise_s,
         )
         found = {s: (falls[s], rises.get(s)) for s in tops}
         return {s: max(s.patience_s if t is None else t for t in found[s]) for s in tops}
 
     def _time(
-        self, steps: dict[Sensor, _Step], longest_s: float = _LONGEST_S
+        self, steps: dict[Sensor, Step], longest_s: float = _LONGEST_S
     ) -> dict[Sensor, float | None]:
         """None for a sensor that never gets there."""
         began_s, first = self._clock.now(), True
@@ -317,32 +311,52 @@ class Survey:
 
     def fit(self, probe: Sensor) -> None:
         """Finds how a probe's offset adds to the field, from two levels of a known ratio."""
-        source, zero = self._source, probe.traits.zero
-        drive = source.drive_dbm
-        forward = [s for s in self._sensors if s.role == FORWARD and s.remote]
         self._pause(self.wait_s([probe]))
-        # Far over the offset the laws are alike, and an amplifier may compress.
         field = probe.net(mean(self._series([probe], _FIRST_READINGS)[probe]))[-1]
-        over_db = to_db(field / zero[-1])
-        high_dbm = drive - max(over_db - 15, 0)
+        over_db = to_db(field / probe.traits.zero[-1])
+        # Far over the offset the laws are alike, and an amplifier may compress.
+        below_db, apart_db = max(over_db - 15, 0), min(max(over_db + 3, 10), 18)
+        high, low, ratio_db, error_db = self._two_levels(
+            probe, below_db, apart_db, _for_a_fit(probe)
+        )
+        probe.traits.in_phase = _law(probe, high, low, ratio_db + error_db)
+
+    def find_hidden_zero(self, probe: Sensor) -> bool:
+        """From the line through two low levels. Returns whether readings now count for less."""
+        over_db = to_db(self._look([probe])[probe][-1] / _LOW_FIELD)
+        count = max(2 * probe.traits.readings, 3)
+        high, low, ratio_db, error_db = self._two_levels(probe, max(over_db, 0), 8, count)
+        top, bottom, ratio = mean(high)[-1], mean(low)[-1], from_db(ratio_db)
+        zero = (ratio * bottom - top) / (ratio - 1)
+        clear = abs(to_db(top) - to_db(bottom) - ratio_db) > error_db + 3 * probe.traits.noise_db
+        probe.traits.hidden_zero = zero * clear
+        if counts := probe.traits.hidden_zero > 0:
+            probe.traits.zero = (math.nan, math.nan, math.nan, zero)
+            probe.traits.in_phase = 1.0
+            self._record(probe)
+        self._pause(self.wait_s([probe]))
+        return counts
+
+    def _two_levels(
+        self, probe: Sensor, below_db: float, apart_db: float, count: int
+    ) -> tuple[list[Raw], list[Raw], float, float]:
+        """The readings at each, their true ratio and its error. Ends at the drive it began with."""
+        source, drive = self._source, self._source.drive_dbm
+        forward = [s for s in self._sensors if s.role == FORWARD and s.remote]
         ends = []
-        for dbm in (high_dbm, high_dbm - min(max(over_db + 3, 10), 18)):
-            source.set_drive(dbm)
+        for dbm in (drive - below_db, drive - below_db - apart_db):
+            source.set_drive(min(dbm, source.ceiling_dbm))
             self._pause(2 * self.wait_s([probe, *forward]))
-            series = self._series([probe, *forward], _for_a_fit(probe))
-            ends.append((source.drive_dbm, series))
+            ends.append((source.drive_dbm, self._series([probe, *forward], count)))
         source.set_drive(min(drive, source.ceiling_dbm))
         (high_dbm, high), (low_dbm, low) = ends
-        ratio_db = high_dbm - low_dbm + _RATIO_BY_DRIVE_DB
+        ratio_db, error_db = high_dbm - low_dbm, _RATIO_BY_DRIVE_DB
         for meter in forward:
             by_meter = to_db(meter.net(mean(high[meter]))[-1] / meter.net(mean(low[meter]))[-1])
             # Unless it is in its noise, dead or stuck.
-            if (
-                self.is_visible(meter, mean(low[meter]))
-                and abs(by_meter - (high_dbm - low_dbm)) < 2
-            ):
-                ratio_db = by_meter + _RATIO_BY_METER_DB
-        probe.traits.in_phase = _law(probe, high[probe], low[probe], ratio_db)
+            if self.is_visible(meter, mean(low[meter])) and abs(by_meter - ratio_db) < 2:
+                ratio_db, error_db = by_meter, _RATIO_BY_METER_DB
+        return high[probe], low[probe], ratio_db, error_db
 
 
 def _for_a_fit(probe: Sensor) -> int:

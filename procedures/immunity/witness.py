@@ -37,6 +37,8 @@ _POINTS_TO_DECIDE = 5
 _RECENT = 20
 # A step is suspect when it is this many times the largest of the recent ones.
 _UNUSUAL = 1.5
+# In the probe or the current, a step of this size always is.
+_ALWAYS_DB = 6.0
 # Connectors and temperature move a small reflection by this much.
 _REFLECTION_SLACK = 0.003
 _CHECK_THE_CABLE = "Check the cable beyond the coupler, and what is on its end"
@@ -59,6 +61,9 @@ class Witness:
         self._usual = usual_reflections(context.rows, passes, current)
         # In the order in which they were taken.
         self._signs = sorted(signs_of(context.rows, current), key=lambda row: row["sample"])
+        # The operator's word sets the earlier signs aside.
+        words = [r["time_s"] for r in context.rows("vouched") if r["pass_number"] == current.number]
+        self._signs = [row for row in self._signs if row["time_s"] >= max(words, default=0)]
         own = [row for row in context.rows("repeats") if row["pass_number"] == current.number]
         until = max((r["sample"] for r in own if r["agrees"] and r["reason"] != STEP), default=0)
         self._vouched = sum(row["sample"] < until for row in self._signs)
@@ -67,8 +72,10 @@ class Witness:
         # Going back to one of these would upset the EUT again.
         self.upsetting = {point for number, point in events if number == current.number}
         self._recent: deque[tuple[float, float]] = deque(maxlen=_RECENT)
-        self._decided = False
+        self._decided = bool(words)
+        self._first_opening: Sample | None = None
         self._modulation_proved = False
+        self._last_change_db = math.nan
 
     @property
     def closes_modulated(self) -> bool:
@@ -76,9 +83,10 @@ class Witness:
         chosen = self._source.modulation
         return not chosen or (chosen.kind == "am" and not modulation.is_slow(chosen))
 
-    def interrupted(self) -> None:
-        """Someone may have been in the room."""
+    def interrupted(self, opening: Sample) -> None:
+        """A dwell that began with this sample was cut short, and the path may have changed."""
         self._suspect = True
+        self._first_opening = self._first_opening or opening
 
     def confirm(
         self, point: int, opening: Sample, closing: Sample, change_db: float, *, last: bool
@@ -89,9 +97,15 @@ class Witness:
         """
         row = self._row(point, closing, carrier=opening)
         self._require_steady(point, opening, row)
-        if self._is_a_step(row) and not self._repeat(self._calm(self._signs[::-1]), point, STEP):
-            return self._after_change(point)
-        self._suspect = False
+        if self._is_a_step(row):
+            if not self._repeat(self._calm(self._signs[::-1]), point, STEP):
+                return self._after_change(point)
+            # A null is still there, but a cable that was off for this dwell alone is not.
+            if point not in self.upsetting and not self._repeat(row, point, STEP):
+                return [point]
+        if self._signs:
+            self._recent.append(changes_db(self._signs[-1], row))
+        self._suspect, self._first_opening = False, None
         row["modulation_db"] = self._shown_modulation(opening, change_db, last=last)
         self._signs.append(row)
         due = not self._decided and (last or len(self._signs) >= _POINTS_TO_DECIDE)
@@ -127,7 +141,9 @@ class Witness:
 
     def _require_steady(self, point: int, opening: Sample, row: Row) -> None:
         """An EUT that is upset may change its impedance, but a cable must not change by itself."""
-        then = self._sampler.reflection_bounds(opening)
+        first = self._first_opening
+        same = first and first.frequency_hz == opening.frequency_hz
+        then = self._sampler.reflection_bounds(first if first and same else opening)
         if point in self.upsetting or gap_db(then, reflection_of(row)) <= REPEAT_DB:
             return
         self._suspect = True
@@ -141,9 +157,12 @@ class Witness:
             return False
         changes = changes_db(self._signs[-1], row)
         usual = [max(column) for column in zip((0.0, 0.0), *self._recent, strict=True)]
-        self._recent.append(changes)
         pairs = zip(changes, usual, strict=True)
-        return self._suspect or any(db > max(REPEAT_DB, _UNUSUAL * most) for db, most in pairs)
+        return (
+            self._suspect
+            or changes[1] > _ALWAYS_DB
+            or any(db > max(REPEAT_DB, _UNUSUAL * most) for db, most in pairs)
+        )
 
     def _calm(self, rows: list[Row]) -> Row:
         return next((row for row in rows if row["point"] not in self.upsetting), rows[0])
@@ -198,7 +217,17 @@ class Witness:
         )
         if self._resumed and self._context.request("fault", instruction):
             return self._start_again(point, 0)
+        # An EUT loads a coupling device directly, and may change its impedance as it works.
+        if self._sampler.gauge.stress is not FIELD and self._is_vouched_for("the load has changed"):
+            self._context.record("vouched", pass_number=self._pass.number)
+            self._signs, self._vouched, self._decided, self._first_opening = [], 0, True, None
+            return [point]
         raise self._changed(point)
+
+    def _is_vouched_for(self, found: str) -> bool:
+        text = f"On '{self._pass.path}', {found}. {_CHECK_THE_CABLE}. Is all as it was calibrated?"
+        choices = {"yes": "the EUT is the cause; go on", "no": "stop the run; it can be resumed"}
+        return self._context.ask(Question("reflection", text, choices)) == "yes"
 
     def _decide(self, point: int) -> list[int]:
         """Early in a pass, so that no chamber time goes into one that cannot count."""
@@ -209,14 +238,15 @@ class Witness:
         if not shown.contradicted or (len(shown.dark) < len(self._signs) and shown.probe_db < 0):
             return []
         first = format_frequency(self._signs[0]["frequency_hz"])
-        found = "most of the forward power comes back"
+        found = "as much comes back as from an open cable"
         if not math.isnan(shown.reflection_db):
             found = f"the reflection is {shown.reflection_db:.0f} dB from what it was before"
-        text = f"On '{self._pass.path}', {found}. {_CHECK_THE_CABLE}. Is all as it was calibrated?"
-        choices = {"yes": "the EUT is the cause; go on", "no": "stop the run; it can be resumed"}
-        if shown.dark or self._context.ask(Question("reflection", text, choices)) != "yes":
+        if shown.dark or not self._is_vouched_for(found):
             self._withdraw(0)
-            raise Stopped(f"from {first} on, {found}. {_CHECK_THE_CABLE}")
+            raise Stopped(
+                f"from {first} on, {found}. {_CHECK_THE_CABLE}. If the EUT is the cause, resume "
+                "with an operator present to say so"
+            )
         if not self._repeat(self._calm(self._signs), point, STEP):
             return self._start_again(point, 0)
         self._context.record("vouched", pass_number=self._pass.number)
@@ -226,6 +256,10 @@ class Witness:
         chosen = self._source.modulation
         if not (chosen and modulation.can_be_shown(chosen)):
             return math.nan
+        # The first dwell, or one in which AM does less than before, may have lost its carrier.
+        if self.closes_modulated and not change_db > self._last_change_db - REPEAT_DB / 2:
+            modulation.require_carrier(self._sampler, opening)
+        self._last_change_db = change_db
         if self.closes_modulated or (self._modulation_proved and not modulation.is_slow(chosen)):
             if modulation.is_shown(chosen, change_db):
                 return change_db
