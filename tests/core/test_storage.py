@@ -202,7 +202,9 @@ def test_no_dwell_or_order_depends_on_the_wall_clock(lab, monkeypatch):
 
     def hear(event):
         heard.append(event)
-        offset_s[0] = next(leaps)
+        # A warning comes before the sitting reads the clock.
+        if isinstance(event, Recorded):
+            offset_s[0] = next(leaps)
         if isinstance(event, Recorded) and event.table == "points" and not stopped:
             raise KeyboardInterrupt
 

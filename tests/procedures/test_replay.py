@@ -46,7 +46,9 @@ def test_each_dwell_is_modulated_throughout_at_the_calibrated_field(room):
         assert row["dwell_s"] >= 1 and row["monitor_v_per_m"] > 3
         fields = true_plane(outcome.bench.world, "lpda", row["frequency_hz"], truths[0].forward_dbm)
         assert -0.1 < decibels(fields[0] / 3) < 0.6
-    levelling = [r for r in outcome.test.rows("samples") if r["purpose"] not in ("dwell", "repeat")]
+    levelling = [
+        r for r in outcome.test.rows("samples") if r["purpose"] in ("levelling", "saturation")
+    ]
     for row in levelling:
         before = [truth for truth in outcome.history if truth.time_s < row["time_s"]]
         assert before[-1].modulation is None

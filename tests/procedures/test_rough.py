@@ -1,5 +1,6 @@
 """Immunity on benches as imperfect as real ones. The simulator's truth is the oracle."""
 
+import math
 import shutil
 from datetime import date
 from pathlib import Path
@@ -8,6 +9,7 @@ import pytest
 
 import labemc
 from labemc.results.journal import journal_lines, read_journal
+from labemc.simulators.physics.world import GeneratorState
 from support import rough
 from support.lab import Person, band
 from support.replay import INJECTION, PLANE, SCAN, SETTING, calibrate, discredited, write
@@ -218,6 +220,74 @@ def test_a_small_loss_of_gain_does_not_hide_under_the_modulation(lab):
 
     calibrate(lab)
     passes_at_level(write(lab, STORED).run(prepare=weaken), 3, most_db=2)
+
+
+def test_a_cable_that_is_off_for_one_dwell_repeats_that_dwell(lab):
+    def loosen(bench):
+        world, error, readings = bench.world, bench.world.eut_error, []
+
+        def watched():
+            if world.frequency_hz() > 206e6:
+                readings.append(None)
+            if len(readings) == 1:
+                world.break_wiring("lpda", "wrong-port")
+            return error()
+
+        def tighten(time_s):
+            if readings and world.frequency_hz() < 206e6:
+                world.lines["lpda"].faults.clear()
+
+        world.eut_error = watched
+        world.followers.append(tighten)
+
+    calibrate(lab)
+    bench = {"paths": {"lpda": {"reverse": None}}}
+    passes_at_level(write(lab, STORED, bench=bench).run(prepare=loosen), 3, most_db=2)
+
+
+def test_a_meter_that_reads_peaks_does_not_hide_a_falling_carrier(lab, monkeypatch):
+    def peak(state):
+        return (1 + state.am * state.am_percent / 100) ** 2
+
+    monkeypatch.setattr(GeneratorState, "mean_over_carrier", property(peak))
+    calibrate(lab)
+    assert write(lab, STORED).run().result.verdict == "pass"
+    lab.out.unlink()
+    outcome = write(lab, STORED, faults=wiring("lpda", "carrier-drop")).run()
+    assert "the carrier falls by" in outcome.stop_reason
+
+
+def showing(shown):
+    """Gives the probe another display, as a function of the true field and the time."""
+
+    def prepare(bench):
+        probe, world = bench.devices["probe"], bench.world
+
+        def measure():
+            world.clock.sleep(0.03)
+            field = math.hypot(*world.field_at("probe"))
+            return [shown(field, world.clock.now() - world.began_s), 0.0, 0.0]
+
+        probe.measure = measure
+
+    return prepare
+
+
+def test_an_offset_that_the_display_blanks_is_found(lab):
+    blanked = showing(lambda field, _: (field + 0.3) * (field > 0.05))
+    passes_at_level(lab.write({"level": 1}).run(prepare=blanked), 1)
+
+
+def test_a_probe_that_reads_low_does_not_overshoot(lab):
+    outcome = lab.write().run(prepare=showing(lambda field, _: max(field - 0.4, 0)))
+    assert outcome.result.verdict == "pass" and outcome.peak_db(3) <= 3
+
+
+def test_a_zero_that_drifts_withdraws_the_points_since(lab):
+    drifting = showing(lambda field, seconds: field + 0.01 + 0.01 * seconds)
+    outcome = lab.write({"level": 1}).run(prepare=drifting)
+    assert "the zero of probe has moved" in outcome.stop_reason
+    assert outcome.test.evaluation.figures["points_done"] == 0
 
 
 def test_another_antenna_in_mid_calibration_voids_that_scan(lab):
