@@ -22,8 +22,12 @@ CLEAR = 4.0
 # Taking off the zero leaves at least this share, so that noise never reads as nothing at all.
 _LEAST_SHARE = {1: 0.1, 4: 0.01}
 _AXES_AGREE = 0.02
+# Standard deviations.
 _LIKELY = 2.0
+# Of the low end of a probe's range: a zero under this is no zero at all.
 _NOTHING = 0.01
+# A zero that holds the amplifier's noise may differ by this share at another frequency.
+_ZERO_DOUBT = 0.1
 
 
 def less_zero(reading: float, zero: float, in_phase: float) -> float:
@@ -166,7 +170,8 @@ class Sensor(ABC):
 
     def most(self, raw: Raw, frequency_hz: float) -> float:
         """The highest value that is likely, whichever way the zero adds."""
-        scale = 1 + self.margin(self.traits.readings, 1.0) / raw[-1] if raw[-1] else 1.0
+        doubt = self.margin(self.traits.readings, 1.0) + _ZERO_DOUBT * self.traits.zero[-1]
+        scale = 1 + doubt / raw[-1] if raw[-1] else 1.0
         raised = tuple(part * scale for part in raw)
         return self.value(net(raised, self.traits.zero, 0.0), frequency_hz)
 
