@@ -71,10 +71,11 @@ class RfSource:
     def _learn_step(self) -> None:
         """With RF off, since a generator that rounds a level up could pass a limit."""
         self.mute()
-        whole_dbm = math.floor(self.start_dbm)
+        # Over the start, which may be the lowest level that the generator has.
+        whole_dbm = min(math.ceil(self.start_dbm), math.floor(self.drive_limit_dbm) - 1)
 
         def is_kept(step_db: float) -> bool:
-            dbm = round(whole_dbm + step_db - 1, 2)
+            dbm = round(whole_dbm + step_db, 2)
             return abs(self._generator.set_level(dbm) - dbm) < 0.02
 
         if not is_kept(0.3):

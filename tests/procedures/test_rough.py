@@ -107,6 +107,16 @@ def test_a_generator_that_rounds_is_never_sent_over_its_limit(lab):
     assert max(truth.drive_dbm for truth in outcome.history) == -28
 
 
+def test_the_first_point_asks_for_no_level_under_the_start(lab):
+    def listen(bench):
+        bench.devices["gen"].received = []
+
+    test = {"scan": False, "spot_frequencies": ["100 MHz"], "spot_dwell": "3 s"}
+    outcome = lab.write(test, {"paths": {"bicon": {"start_level": "-40 dBm"}}}).run(prepare=listen)
+    sent = outcome.bench.devices["gen"].received
+    assert min(float(line.split()[1]) for line in sent if line.startswith("SOUR:POW ")) == -40
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_meter_noise_does_not_fail_a_linear_amplifier(lab, seed):
     test = PLANE | {"standard": "iec61000-4-3-2010", "range": ["200 MHz", "300 MHz"]}
