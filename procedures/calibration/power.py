@@ -159,15 +159,13 @@ class PowerLeveller(Leveller):
         drive = self._entry_at(frequency_hz).unit_dbm + self._aim_db - gain_db
         stays = abs(drive - source.drive_dbm) <= _NEAR_ENOUGH_DB
         # A little further the way it is going, so that the next point may need no change.
-        if source.step_db < _LEAD_DB and not self._hidden_step_db:
+        if source.step_db < _LEAD_DB:
             drive += math.copysign(_LEAD_DB, drive - source.drive_dbm)
         source.tune(frequency_hz, source.drive_dbm if stays else drive)
         for _ in range(3):
             sample = self._sampler.settled("levelling")
             surprise_db = sample.power.forward - sample.drive_dbm - gain_db
-            if not abs(surprise_db) <= _SURPRISE_DB + self._hidden_step_db or not self._is_fresh(
-                sample, before
-            ):
+            if not abs(surprise_db) <= _SURPRISE_DB or not self._is_fresh(sample, before):
                 return None
             outcome = self._outcome(sample, strict=True)
             drive = sample.drive_dbm + self._aim_db - self._level_db - self._error_db(sample)

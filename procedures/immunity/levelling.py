@@ -36,7 +36,7 @@ _HARMLESS_DBM_AT_1_V_PER_M = -45.0
 _COLLAPSE_DB = 3.0
 _POINTS_TO_KNOW_A_ROOM = 12
 _MOST_STEPS = 40
-# Tries this close in drive, on both sides of the window, show a generator with coarse steps.
+# Tries this close in drive, on both sides of the window, show steps that the generator hides.
 _COARSEST_STEP_DB = 1.0
 _STRADDLING_TRIES = 4
 
@@ -69,8 +69,8 @@ class Leveller:
         self._rated = [channel.rated for channel in sampler.gauge.channels]
         self._sensors = set(range(len(self._rated)))
         self._level, self._level_db = level, to_db(level)
-        # A step that the generator makes, though it reads back what it was told.
-        self._hidden_step_db = 0.0
+        # By how much the attenuator has been seen to lengthen one of the generator's steps.
+        self._step_error_db = 0.0
         self._back_off_db = back_off_db
         self._frequencies_hz = frequencies_hz
         self._reached: deque[Sample] = deque(maxlen=200)
@@ -86,7 +86,7 @@ class Leveller:
     @property
     def window_db(self) -> float:
         """Wide enough for one of the generator's steps to land in it, clear of the noise."""
-        step_db = max(self._source.step_db, self._hidden_step_db)
+        step_db = self._source.step_db + self._step_error_db
         needed_db = step_db + 2 * self._guard_db + self._sampler.noise_db() + 0.05
         return min(max(self.narrowest_db, needed_db), WIDEST_WINDOW_DB)
 
@@ -175,8 +175,11 @@ class Leveller:
         errors_db = [self._error_db(one) for one in near]
         straddles = min(errors_db) < self._guard_db and max(errors_db) > self.window_db / 2
         if len(near) >= _STRADDLING_TRIES and straddles:
-            # The attenuator's own error may add to a step.
-            self._hidden_step_db = min(self._hidden_step_db + 0.55, 1.65 * _COARSEST_STEP_DB)
+            if self._source.step_db < _COARSEST_STEP_DB:
+                # On whole decibels, it makes the level that it is asked for.
+                self._source.step_db = _COARSEST_STEP_DB
+            else:
+                self._step_error_db = min(self._step_error_db + 0.3, _COARSEST_STEP_DB)
             self._sampler.gauge.widen(self.window_db)
             del tries[:-1]
 
@@ -305,7 +308,7 @@ class Leveller:
 
     def _slope(self, before: Sample, after: Sample) -> float:
         step_db = after.drive_dbm - before.drive_dbm
-        if abs(step_db) < 0.3 or self._hidden_step_db:
+        if abs(step_db) < max(0.3, 1.1 * self._source.step_db):
             return 1.0
         slope = (to_db(after.field) - to_db(before.field)) / step_db
         # No change at all is a step that the generator did not make, and no compression.

@@ -4,6 +4,7 @@ Every step here goes down from a drive that was already reached, or switches RF 
 """
 
 import math
+import operator
 import statistics
 from collections.abc import Callable, Sequence
 
@@ -119,6 +120,10 @@ class Survey:
         # Twice the settling time, since what is left must be small beside the zero.
         self._pause(2 * max(s.traits.settling_s or s.stated_s for s in sensors))
         series = self._series(sensors, least)
+        if falling := [sensor for sensor in sensors if _is_falling(series[sensor])]:
+            # Its speed is not known yet, and it still showed the RF of the last pass.
+            self._pause(2 * max(sensor.patience_s for sensor in falling))
+            series |= self._series(falling, least)
         wanted = max(
             (_spread(series[s]) / _ZERO_SHARE / self.expected.get(s, math.inf)) ** 2
             for s in sensors
@@ -363,6 +368,11 @@ def _for_a_fit(probe: Sensor) -> int:
     """How many readings give their mean to 0.3 % of the zero."""
     count = math.ceil((probe.traits.zero_noise / probe.traits.zero[-1] / 0.003) ** 2)
     return min(max(count, _FIRST_READINGS), _MOST_READINGS)
+
+
+def _is_falling(readings: Sequence[Raw]) -> bool:
+    sizes = [raw[-1] for raw in readings[:_FIRST_READINGS]]
+    return len(sizes) > 1 and all(map(operator.gt, sizes, sizes[1:])) and sizes[0] > 1.2 * sizes[-1]
 
 
 def _spread(readings: Sequence[Raw]) -> float:

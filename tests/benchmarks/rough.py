@@ -13,7 +13,7 @@ from support import rough
 from support.lab import Lab
 
 # Rules are tuned on seeds under this one, and reported from it on.
-FIRST_SEED = 100_000
+FIRST_SEED = 200_000
 _IMMUNITY = "labemc.procedures.immunity"
 # A campaign that has never been seen to fail proves nothing. By rule: what switches it off.
 RULES = {
@@ -77,6 +77,7 @@ def report(runs, listed=40):
         f"True level on sound benches: from {sound.lowest_db[sound.verdict == 'pass'].min():+.2f} "
         f"dB in a dwell (-1). Highest on any bench: {runs.highest_db.max():+.2f} dB (3)"
     )
+    print(f"  in the middle of a calibrated plane: {runs.at_eut_db.max():+.2f} dB")
     odd = {
         *unsaid.index,
         *lost.index,
@@ -95,4 +96,4 @@ def main():
     report(campaign(range(FIRST_SEED, FIRST_SEED + count)))
     for rule in RULES:
         print(f"\nWithout the rule for {rule}:")
-        report(campaign(range(FIRST_SEED, FIRST_SEED + count // 10), rule), listed=0)
+        report(campaign(range(FIRST_SEED, FIRST_SEED + count // 20), rule), listed=0)

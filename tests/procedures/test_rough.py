@@ -321,7 +321,7 @@ def test_what_no_sensor_watched_is_said_before_and_after(lab, reverse, words):
     assert any(words in text for text in outcome.test.evaluation.not_shown)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", [*range(20), 100302, 100923])
 def test_a_seeded_rough_bench(lab, seed):
     case = rough.draw(seed)
     outcome, found = rough.run(lab, case)

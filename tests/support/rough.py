@@ -5,6 +5,8 @@ import math
 import random
 from dataclasses import dataclass
 
+from labemc.simulators.physics.sites import plane_gain
+
 from . import replay
 from .lab import METER, ROOM_TEST, decibels, merged
 
@@ -34,9 +36,11 @@ class Case:
 @dataclass
 class Finding:
     verdict: str
-    # The true level against the test's: the lowest in any dwell, and the highest on the EUT.
+    # The true level against the test's: the lowest in any dwell, and the highest with the EUT.
     lowest_db: float
     highest_db: float
+    # The same at the middle of a calibrated plane, which the standard lets be stronger.
+    at_eut_db: float
     # Whether a dwell lacked its modulation.
     unmodulated: bool
     not_shown: list
@@ -49,6 +53,15 @@ class Finding:
 def _span(random_source, low_mhz, high_mhz):
     first = math.exp(random_source.uniform(math.log(low_mhz), math.log(high_mhz)))
     return round(first, 3), round(first * 1.01**_STEPS, 3)
+
+
+def _weakest_share(seed, path, frequency_hz):
+    """Of the field at the EUT. In a calibrated plane, the level is that of its weakest point."""
+    if path not in ("lpda", "gtem"):
+        return 1.0
+    set_up = (path, "vertical" if path == "lpda" else "")
+    corners = [(across, up) for across in (-0.25, 0.25) for up in (-0.25, 0.25)]
+    return min(1.0, *(plane_gain(seed, set_up, frequency_hz, *corner) for corner in corners))
 
 
 def draw(seed):
@@ -91,7 +104,9 @@ def draw(seed):
     span = [f"{low} MHz", f"{high} MHz"]
     tests = [{**test, "range": span} for test in tests]
     tests[-1]["level"] = number
-    upset = f"{level * 10 ** (GOOD_EUT_DB / 20):.4f} V"
+    steps_hz = [low * 1e6 * 1.01**step for step in range(_STEPS + 1)]
+    weakest = min(_weakest_share(seed, path, hertz) for hertz in steps_hz)
+    upset = f"{level / weakest * 10 ** (GOOD_EUT_DB / 20):.4f} V"
     threshold = {"emf": upset} if method == "iec61000-4-6" else {"threshold": f"{upset}/m"}
     simulation = {
         "seed": seed,
@@ -142,12 +157,15 @@ def run(lab, case):
             lowest_db = min(lowest_db, decibels(share))
             unmodulated |= case.method.startswith("iec") and not truth.modulation
     began_s = min((row["time_s"] for row in test.rows("monitor_readings")), default=math.inf)
-    on_eut = [truth.field_v_per_m for truth in history if truth.time_s >= began_s]
+    on_eut = [truth for truth in history if truth.time_s >= began_s and truth.path]
+    seed = case.simulation["seed"]
+    levels = [t.field_v_per_m * _weakest_share(seed, t.path, t.frequency_hz) for t in on_eut]
     reasons = [r for each in outcome.result.tests for r in each.evaluation.reasons]
     return outcome, Finding(
         test.verdict.name.lower(),
         lowest_db,
-        decibels(max([1e-9, *on_eut]) / case.level),
+        decibels(max([1e-9, *levels]) / case.level),
+        decibels(max([1e-9, *(truth.field_v_per_m for truth in on_eut)]) / case.level),
         unmodulated,
         getattr(test.evaluation, "not_shown", []),
         not test.finished,
