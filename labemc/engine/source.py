@@ -63,6 +63,8 @@ class RfSource:
             rack.instruments[name].select(position)
         # The finest change of level that the generator makes, as far as it has told.
         self.step_db = _FINE_STEP_DB
+        # Kept from the forward limit, for a generator whose steps have been seen to be out.
+        self.step_margin_db = 0.0
         self.drive_dbm = self._generator.set_level(self._round_down(self.start_dbm))
 
     def _was_rounded(self, asked_dbm: float) -> bool:
@@ -93,9 +95,14 @@ class RfSource:
         """The limits hold for the peaks of the modulation, so room is always left for them."""
         by_power = self._forward_power.ceiling_dbm if self._forward_power else math.inf
         crest_db = self.modulation.crest_db if self.modulation else 0.0
-        return self._round_down(
-            min(self.drive_limit_dbm - crest_db, by_power - max(margin_db, crest_db))
-        )
+        by_power -= max(margin_db, crest_db) + self.step_margin_db
+        return self._round_down(min(self.drive_limit_dbm - crest_db, by_power))
+
+    @property
+    def is_power_limited(self) -> bool:
+        """Whether the forward limit sets the ceiling, going by a gain that has been measured."""
+        power = self._forward_power
+        return bool(power and power.follows and power.ceiling_dbm < self.drive_limit_dbm)
 
     def prepare_modulation(self, modulation: Modulation) -> None:
         self._generator.prepare_modulation(modulation)

@@ -135,6 +135,8 @@ class Leveller:
                 anchor = sample = self._sampler.settled("levelling")
                 doubted, proved_elsewhere = set(), True
                 continue
+            self._sampler.prepare_for_limit(drive)
+            drive = min(drive, self._source.ceiling_dbm)
             before, sample = sample, self._sampler.move(drive, "levelling")
             if self._idle_sensors(anchor, sample):
                 sample = self._sampler.again(sample, "levelling")
@@ -199,7 +201,7 @@ class Leveller:
         by_pass = self._lowest_drive
         # The first few points may all lie in one null.
         if near and len(self._reached) < _POINTS_TO_KNOW_A_ROOM:
-            by_pass -= 2 * self._back_off_db
+            by_pass -= (2 + (len(self._reached) < _POINTS_TO_KNOW_A_ROOM / 2)) * self._back_off_db
         return min(min(near) - self._back_off_db if near else self._source.start_dbm, by_pass)
 
     def _unproven_ceiling(self, near: list[float], first: Sample) -> float:

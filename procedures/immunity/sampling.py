@@ -22,6 +22,8 @@ _FLOOR_OVER_LEAST = 1.5
 _LARGEST_OFFSET = 2.0
 _SECOND_LOOK_S = 0.3
 _CHANGED_DB = 1.0
+# A hidden step and an attenuator's error stay under the first; the second spans an attenuator step.
+_NEAR_LIMIT_DB, _STAIRS_DB = 1.6, 6.0
 _STAIR_DB, _STAIR_READINGS, _LEAST_JUMP_DB = 0.25, 4, 0.08
 # Standard deviations over its zero, at which a sensor that was too faint is studied after all.
 _WORTH_A_TRY = 9.0
@@ -81,6 +83,7 @@ class Sampler:
         # Sensors that showed too little to be studied. Each is tried again once it shows more.
         self._faint: set[Sensor] = set()
         self._unrefined: list[Sensor] = []
+        self._knows_steps = False
 
     def _sensors(self, *, with_field: bool, beside: bool) -> list[Sensor]:
         channels = self.gauge.channels * with_field + self._beside * beside
@@ -194,6 +197,16 @@ class Sampler:
                 self._record_traits(sensor)
         return later
 
+    def prepare_for_limit(self, drive_dbm: float) -> None:
+        """Before the first drive near the forward limit, finds how far a step can be out."""
+        source = self.source
+        safe_dbm = source.ceiling_dbm - _NEAR_LIMIT_DB
+        if self._knows_steps or drive_dbm <= safe_dbm or not source.is_power_limited:
+            return
+        self._knows_steps = True
+        if source.is_remote and all(s.remote for s in self._sensors(with_field=True, beside=False)):
+            self.find_step_error(safe_dbm - _STAIRS_DB, safe_dbm)
+
     def find_step_error(self, low_dbm: float, high_dbm: float) -> None:
         """Walks up in small steps. An amplifier bends smoothly; a generator's attenuator jumps."""
         before = self.move(low_dbm, "generator steps", readings=_STAIR_READINGS)
@@ -213,6 +226,8 @@ class Sampler:
         jump_db = max(abs(own - (lower + upper) / 2) for lower, own, upper in triples)
         if jump_db > max(self.step_error_db, _LEAST_JUMP_DB + 4 * self.meter_noise_db(FORWARD)):
             self.step_error_db = jump_db
+            # Another step of the attenuator may be further out than this one.
+            self.source.step_margin_db = 1.5 * jump_db
             self._record_row(GENERATOR, self.source.generator, 0, {"noise_db": jump_db})
 
     def take(

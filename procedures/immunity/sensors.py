@@ -235,6 +235,10 @@ class Meter(Sensor):
         self._tap.start(frequency_hz)
         return (from_db(self._tap.fetch(frequency_hz)[0]),)
 
+    def most(self, raw: Raw, frequency_hz: float) -> float:
+        """The amplifier's noise in its zero falls with any new loss on the way."""
+        return self.value(raw, frequency_hz)
+
     def line_dbm(self, reading: Raw, frequency_hz: float) -> float:
         return to_db(reading[-1]) + self._tap.loss.at(frequency_hz)
 

@@ -13,7 +13,7 @@ from support import rough
 from support.lab import Lab
 
 # Rules are tuned on seeds under this one, and reported from it on.
-FIRST_SEED = 200_000
+FIRST_SEED = 300_000
 _IMMUNITY = "labemc.procedures.immunity"
 # A campaign that has never been seen to fail proves nothing. By rule: what switches it off.
 RULES = {

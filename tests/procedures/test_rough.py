@@ -321,12 +321,13 @@ def test_what_no_sensor_watched_is_said_before_and_after(lab, reverse, words):
     assert any(words in text for text in outcome.test.evaluation.not_shown)
 
 
-@pytest.mark.parametrize("seed", [*range(20), 100302, 100923])
+@pytest.mark.parametrize("seed", [*range(20), 100302, 100923, 200025, 200246, 200875])
 def test_a_seeded_rough_bench(lab, seed):
     case = rough.draw(seed)
     outcome, found = rough.run(lab, case)
     assert not found.unsafe and found.verdict != "fail"
     assert not any(map(discredited, outcome.result.tests))
+    assert found.highest_db <= 3
     if not case.fault:
         assert found.verdict == "pass", found.reason
     if found.verdict == "pass" and (found.lowest_db < -1 or found.unmodulated):
