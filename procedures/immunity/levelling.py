@@ -142,8 +142,10 @@ class Leveller:
                 sample = self._sampler.again(sample, "levelling")
             if second_chance and self._is_narrowly_idle(anchor, sample):
                 # Noise, or a step of the attenuator, can swallow a small change. Try a wide one.
-                second_chance, before, anchor = False, sample, sample
-                sample = self._sampler.move(sample.drive_dbm - 3 * _PROOF_STEP_DB, "levelling")
+                second_chance = False
+                lower = self._sampler.move(sample.drive_dbm - 3 * _PROOF_STEP_DB, "levelling")
+                if not self._idle_sensors(sample, lower):
+                    before, anchor, sample = sample, sample, lower
             tries.append(sample)
             slope = self._slope(before, sample)
             followed = self._note_proofs(anchor, sample)
@@ -170,7 +172,12 @@ class Leveller:
 
     def _is_narrowly_idle(self, anchor: Sample, sample: Sample) -> bool:
         narrow = abs(sample.drive_dbm - anchor.drive_dbm) < 2 * _PROOF_STEP_DB
-        return narrow and bool(self._idle_sensors(anchor, sample))
+        # A reading that has collapsed is no small change, and nothing may be built on it.
+        alive = all(
+            to_db(now) > to_db(then) - _COLLAPSE_DB
+            for then, now in zip(anchor.values, sample.values, strict=True)
+        )
+        return narrow and alive and bool(self._idle_sensors(anchor, sample))
 
     def _note_straddling(self, tries: list[Sample]) -> None:
         near = [t for t in tries if abs(t.drive_dbm - tries[-1].drive_dbm) <= _COARSEST_STEP_DB]
