@@ -153,7 +153,6 @@ class ConductedLevelSetting(CalibrationTest):
                 if frequency == set_up.frequencies_hz[-1] and (rows := standing()):
                     first = rows[0] | {"transfer_db": -_needed_power(rows[0], 1.0)}
                     require_repeat(
-                        context,
                         set_up.number,
                         sampler,
                         leveller,

@@ -261,7 +261,6 @@ class FieldUniformity(CalibrationTest):
                 first = max(own[:_FIRST_ROWS], key=lambda row: row["field_v_per_m"])
                 sensor = probes.channels[-1].sensor
                 require_repeat(
-                    context,
                     number,
                     sampler,
                     leveller,

@@ -71,6 +71,10 @@ class TestResult:
     def rows(self, name: str) -> list[Row]:
         return list(self.run.record.rows((self.number, name)))
 
+    def rows_if_any(self, name: str) -> list[Row]:
+        """For a table that an earlier release, or a kindred procedure, does not have."""
+        return self.rows(name) if name in self.table_names else []
+
     @property
     def judge(self) -> type[Judge]:
         try:

@@ -169,7 +169,6 @@ def standing_rows(rows: Sequence[Row], repeats: Sequence[Row], scan: int) -> lis
 
 
 def require_repeat(
-    context: Context,
     scan: int,
     sampler: Sampler,
     leveller: Leveller,
@@ -185,17 +184,7 @@ def require_repeat(
         change_db = transfer_db(sample) - earlier["transfer_db"]
         if agrees := abs(change_db) <= REPEAT_DB + 3 * sampler.noise_db():
             break
-    sampler.source.confirm_on()
-    context.record(
-        "repeats",
-        pass_number=scan,
-        point=sampler.point,
-        frequency_hz=sample.frequency_hz,
-        sample=sample.number,
-        earlier_sample=earlier["sample"],
-        reason=END,
-        agrees=agrees,
-    )
+    sampler.record_repeat((scan, sampler.point), sample, earlier["sample"], END, agrees=agrees)
     if not agrees:
         raise Stopped(
             f"the path has changed during this scan: {format_frequency(sample.frequency_hz)} now "

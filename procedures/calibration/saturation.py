@@ -11,7 +11,7 @@ from labemc.results.result import TestResult
 from labemc.results.schema import Row
 from labemc.units import exact_db, format_frequency
 
-from ..immunity.sampling import GENERATOR, Sample, Sampler
+from ..immunity.sampling import GENERATOR, WORST_STEP, Sample, Sampler
 from ..immunity.sensors import FORWARD
 from ..immunity.settings import USUAL_BACK_OFF_DB
 from ..immunity.standard import Saturation
@@ -38,12 +38,11 @@ def _is_over(drop_db: float, bound_db: float, slack_db: float) -> bool:
 
 
 def _slack_db(meter_noise_db: float, step_error_db: float) -> float:
-    # A coarse step and the attenuator's own error may fall at different drives.
-    return _NOISE * meter_noise_db + 1.5 * step_error_db
+    return _NOISE * meter_noise_db + WORST_STEP * step_error_db
 
 
 def stored_slack_db(test: TestResult) -> float:
-    rows = test.rows("sensors") if "sensors" in test.table_names else []
+    rows = test.rows_if_any("sensors")
     noise_db, step_db = (
         max((row["noise_db"] for row in rows if row["role"] == role), default=0.0)
         for role in (FORWARD, GENERATOR)

@@ -92,7 +92,7 @@ def _entry(survey: Survey, group: Group, hertz: float) -> tuple[int, Peak]:
 
 
 def note_review(test: TestResult, evaluation: Evaluation) -> None:
-    rows = test.rows("review") if "review" in test.table_names else []
+    rows = test.rows_if_any("review")
     for action, words in ((_DROP, "dropped from"), (_ADD, "added to")):
         if own := [format_frequency(r["frequency_hz"]) for r in rows if r["action"] == action]:
             evaluation.notes.append(f"The operator {words} the peak list: {', '.join(own)}.")

@@ -143,7 +143,7 @@ def _clauses_if_found(test: TestResult) -> list[Clause]:
 
 
 def _evidence_clauses(test: TestResult, points: list[Row]) -> list[Clause]:
-    evaluation, signs = test.evaluation, test.rows("signs") if "signs" in test.table_names else []
+    evaluation, signs = test.evaluation, test.rows_if_any("signs")
     sensed = any(
         row.get(column, math.nan) > -math.inf
         for row in points

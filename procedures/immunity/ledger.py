@@ -1,8 +1,9 @@
 """What the append-only tables add up to. Resuming and judging both read them through here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from labemc.engine.context import Context
 from labemc.results.schema import Row
 
 from .standard import GRADES
@@ -15,6 +16,11 @@ PointKey = tuple[int, int]
 
 def point_key(row: Row) -> PointKey:
     return row["pass_number"], row["point"]
+
+
+def withdraw(context: Context, pass_number: int, points: Iterable[int], reason: str) -> None:
+    for point in points:
+        context.record("withdrawn", pass_number=pass_number, point=point, reason=reason)
 
 
 def standing_points(rows: Rows, table: str = "points") -> dict[PointKey, Row]:

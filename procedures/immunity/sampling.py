@@ -11,11 +11,14 @@ from labemc.results.schema import Row
 from labemc.units import dbm_to_volts, from_db, to_db
 
 from .gauges import Channel, Gauge
+from .ledger import PointKey
 from .sensors import FORWARD, PROBE, REVERSE, Meter, Sensor
 from .survey import Readings, Survey, mean
 
 # The role of the row of `sensors` that tells how far the generator's steps are out.
 GENERATOR = "generator"
+# Another step of the generator may be this many times as far out as the one that was measured.
+WORST_STEP = 1.5
 # A sensor must follow the drive from this many times its least reading on.
 _FLOOR_OVER_LEAST = 1.5
 # In V/m. More than this with RF off, and over half the level too, is no offset.
@@ -226,8 +229,7 @@ class Sampler:
         jump_db = max(abs(own - (lower + upper) / 2) for lower, own, upper in triples)
         if jump_db > max(self.step_error_db, _LEAST_JUMP_DB + 4 * self.meter_noise_db(FORWARD)):
             self.step_error_db = jump_db
-            # Another step of the attenuator may be further out than this one.
-            self.source.step_margin_db = 1.5 * jump_db
+            self.source.step_margin_db = WORST_STEP * jump_db
             self._record_row(GENERATOR, self.source.generator, 0, {"noise_db": jump_db})
 
     def take(
@@ -259,6 +261,22 @@ class Sampler:
         if with_field:
             self.gauge.check(sample.values, sample.frequency_hz, self.source.modulated)
         return sample
+
+    def record_repeat(
+        self, key: PointKey, sample: Sample, earlier_sample: int, reason: str, *, agrees: bool
+    ) -> None:
+        """An earlier sample was read again. That counts only if RF was really on for it."""
+        self.source.confirm_on()
+        self._context.record(
+            "repeats",
+            pass_number=key[0],
+            point=key[1],
+            frequency_hz=sample.frequency_hz,
+            sample=sample.number,
+            earlier_sample=earlier_sample,
+            reason=reason,
+            agrees=agrees,
+        )
 
     def _glance(self, sensors: Sequence[Sensor]) -> Readings:
         """The coupler's meters measure while the other sensors are read."""

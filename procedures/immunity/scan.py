@@ -11,7 +11,7 @@ from labemc.errors import Stopped
 from labemc.results.schema import Row
 from labemc.units import format_frequency, to_db
 
-from .ledger import OPERATOR
+from .ledger import OPERATOR, withdraw
 from .levelling import Levelled, Leveller, SensorSilent
 from .modulation import has_fallen, is_shown
 from .passes import Pass
@@ -154,7 +154,8 @@ class Scan:
             return self._leveller.level(self._pass.frequencies_hz[point])
         except SensorSilent:
             if self._unwitnessed is not None:
-                self._withdraw(self._unwitnessed, "the field may have been lost during its dwell")
+                reason = "the field may have been lost during its dwell"
+                withdraw(self._context, self._pass.number, [self._unwitnessed], reason)
             raise
 
     def _grade(self, point: int, levelled: Levelled, hold: _Hold, *, complete: bool) -> bool:
@@ -187,16 +188,13 @@ class Scan:
         name, error_db = self._sampler.check_zeros(sample)
         # A monitor probe sets no level, so it need only tell a field from none.
         if error_db > (_MONITOR_ZERO_DB if replayed else _ZERO_DB):
-            for point in self._since_zero:
-                self._withdraw(point, "the probe's zero had moved")
+            reason = "the probe's zero had moved"
+            withdraw(self._context, self._pass.number, self._since_zero, reason)
             raise Stopped(
                 f"the zero of {name} has moved, which put its readings {error_db:.1f} dB high. Let "
                 "it warm up, and zero it"
             )
         self._zeroed_s, self._since_zero = now_s, []
-
-    def _withdraw(self, point: int, reason: str) -> None:
-        self._context.record("withdrawn", pass_number=self._pass.number, point=point, reason=reason)
 
     def _hold(self, point: int, levelled: Levelled, *, closes: bool) -> _Hold:
         """Monitors are read in rounds, timed so that the last one ends with the dwell."""
@@ -207,8 +205,8 @@ class Scan:
         end_s = hold.started_s + self._timing.of(self._pass, point) + _DWELL_MARGIN_S
         # A slow or noisy sensor tells of the dwell's end only some time after it.
         quick = sampler.is_quick(beside=True) and (not witness or witness.closes_modulated)
-        meters_at_s = hold.started_s + sampler.wait_s(with_field=False)
-        meters_at_s += _WITNESS_EVERY_S * bool(witness)
+        settled_s = hold.started_s + sampler.wait_s(with_field=False)
+        meters_at_s = settled_s + _WITNESS_EVERY_S * bool(witness)
         longest_round_s, last = 0.0, False
         while True:
             began_s = clock.now()
@@ -217,7 +215,7 @@ class Scan:
                 self._check(levelled, hold, sampler.take("dwell", beside=True))
             elif source.has_power_meter and (began_s >= meters_at_s or last):
                 meters_at_s = began_s + _WITNESS_EVERY_S
-                if began_s >= hold.started_s + sampler.wait_s(with_field=False):
+                if began_s >= settled_s:
                     self._check(levelled, hold, sampler.take("dwell", with_field=False))
             self._take_keys(levelled.sample, hold)
             if last or hold.interrupted_by or hold.drifted:

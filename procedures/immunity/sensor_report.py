@@ -18,7 +18,7 @@ _USES = {
 
 def sensors_table(test: TestResult) -> list[Block]:
     """Each sensor as it was last found. A result of an earlier release has none."""
-    rows = test.rows("sensors") if "sensors" in test.table_names else []
+    rows = test.rows_if_any("sensors")
     last = {(row["role"], row["instrument"], row["channel"]): row for row in rows}
     cells = [_cells(row) for row in last.values() if row["role"] in _USES]
     headers = ["Instrument", "Reads", "With RF off", "Settling time", "Readings averaged"]

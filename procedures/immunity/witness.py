@@ -15,7 +15,7 @@ from labemc.results.schema import Row
 from labemc.units import format_frequency, from_db
 
 from . import modulation
-from .ledger import graded_events, point_key
+from .ledger import graded_events, point_key, withdraw
 from .passes import Pass
 from .sampling import Sample, Sampler
 from .signs import (
@@ -192,17 +192,8 @@ class Witness:
             now = self._row(earlier["point"], sample)
             if agrees := max(changes_db(earlier, now)) <= REPEAT_DB:
                 break
-        self._source.confirm_on()
-        self._context.record(
-            "repeats",
-            pass_number=self._pass.number,
-            point=point,
-            frequency_hz=sample.frequency_hz,
-            sample=sample.number,
-            earlier_sample=earlier["sample"],
-            reason=reason,
-            agrees=agrees,
-        )
+        key = self._pass.number, point
+        self._sampler.record_repeat(key, sample, earlier["sample"], reason, agrees=agrees)
         return agrees
 
     def _after_change(self, point: int) -> list[int]:
@@ -276,13 +267,8 @@ class Witness:
 
     def _withdraw(self, kept: int) -> list[int]:
         points = [row["point"] for row in self._signs[kept:]]
-        for point in points:
-            self._context.record(
-                "withdrawn",
-                pass_number=self._pass.number,
-                point=point,
-                reason="nothing shows that the power reached its load",
-            )
+        reason = "nothing shows that the power reached its load"
+        withdraw(self._context, self._pass.number, points, reason)
         del self._signs[kept:]
         self._vouched = min(self._vouched, kept)
         return points

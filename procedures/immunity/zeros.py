@@ -12,7 +12,7 @@ from .sensors import FORWARD, PROBE, VOLTMETER, Raw, net
 
 def first_zeroed(test: TestResult) -> float:
     """The first sample whose sensors had been zeroed. An earlier release zeroed none."""
-    rows = test.rows("sensors") if "sensors" in test.table_names else []
+    rows = test.rows_if_any("sensors")
     return rows[0]["after_sample"] + 1 if rows else math.inf
 
 
@@ -21,7 +21,7 @@ class Zeros:
 
     def __init__(self, test: TestResult) -> None:
         self._rows: dict[tuple[str, str], list[Row]] = {}
-        for row in test.rows("sensors") if "sensors" in test.table_names else []:
+        for row in test.rows_if_any("sensors"):
             # A pass may have several probes, but only one meter in each role.
             name = row["instrument"] if row["role"] == PROBE else ""
             self._rows.setdefault((row["role"], name), []).append(row)
