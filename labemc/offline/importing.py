@@ -44,6 +44,10 @@ _TRACES = {
     "processed": TEXT,
     "rbw_hz": "Hz",
     "is_list": BOOLEAN,
+    "line": TEXT,
+    "vbw_hz": "Hz",
+    "point_time_s": "s",
+    "attenuation_db": "dB",
     "frequencies_hz": f"Hz{ARRAY}",
     "readings": f"see unit{ARRAY}",
 }
@@ -177,6 +181,11 @@ class Importer:
             "processed": trace.processed or "",
             "rbw_hz": float(trace.rbw_hz or request.rbw_hz or np.nan),
             "is_list": bool(trace.is_list),
+            "line": trace.line or "",
+            **{
+                name: np.nan if (value := getattr(trace, name)) is None else float(value)
+                for name in ("vbw_hz", "point_time_s", "attenuation_db")
+            },
             "frequencies_hz": trace.frequencies_hz,
             "readings": trace.values,
         }

@@ -70,6 +70,12 @@ class Trace:
     bandwidths: tuple[tuple[float, float, float], ...] = ()
     # A network analyser's S21, in which a loss is negative.
     transmission: bool = False
+    # The line or polarisation, such as "L1", "N", "horizontal" or "vertical".
+    line: str | None = None
+    vbw_hz: float | None = None
+    # How long the detector had for each point: the dwell, or the sweep time over the points.
+    point_time_s: float | None = None
+    attenuation_db: float | None = None
 
     def require(self, *, unit: bool = True, detector: bool = False) -> None:
         """Refuses a trace that leaves open something that the caller needs."""
