@@ -14,6 +14,9 @@ from .job import Job
 _CONNECTION_KEYS = ("address", "timeout", "baud_rate", "visa")
 # What a method says about itself, which a later release may put otherwise.
 _PROSE = ("notes", "deviations", "unconfirmed", "not_shown")
+# Copies from the library. A later release may add to them, or have better sources for them.
+_COPIES = ("limit", "uncertainty")
+_MARKS = ("notes", "source", "confidence", "doubt")
 _ADVICE = "Put it back as it was, or start a new run"
 
 
@@ -51,12 +54,22 @@ def adopt_methods(job: Job, record: Record) -> None:
 def _extends(new: dict[str, Any], old: dict[str, Any]) -> bool:
     def kept(part: str) -> bool:
         return all(
-            new[part].get(key) == value for key, value in old[part].items() if key not in _PROSE
+            _keeps(new[part].get(key), value) if key in _COPIES else new[part].get(key) == value
+            for key, value in old[part].items()
+            if key not in _PROSE
         )
 
     return all(
         kept(part) if part in ("method", "tables") else new[part] == old[part] for part in new
     )
+
+
+def _keeps(new: Any, old: Any) -> bool:
+    if isinstance(new, dict) and isinstance(old, dict):
+        return all(_keeps(new.get(key), old[key]) for key in old if key not in _MARKS)
+    if isinstance(new, list) and isinstance(old, list):
+        return len(new) == len(old) and all(map(_keeps, new, old))
+    return bool(new == old)
 
 
 def require_same_instruments(identities: Mapping[str, Identity], job: Job, record: Record) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -9,8 +10,10 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from .. import units
 from ..config.document import Document
-from ..config.fields import Decibels, FrequencyRange, Name, Section, key_error
+from ..config.fields import Decibels, FrequencyRange, Length, Name, Section, key_error
 from ..errors import InputError, suggest
+from ..limits import Limit
+from ..limits.confidence import join_ranges
 from ..plugins import shipped
 from ..reports.content import Block, Paragraph, Table
 from .verdicts import Evaluation
@@ -22,6 +25,8 @@ _DIVISORS = {"rectangular": math.sqrt(3), "triangular": math.sqrt(6), "u-shaped"
 _COVERAGE_FACTOR = 2
 _LARGEST_U_CISPR_DB = 10
 _LARGEST_COMBINED_DB = 100
+# A sweep's last step may end this share beyond a band.
+_OVERRUN = 1e-3
 
 _Reading = Annotated[float, Field(ge=-1000, le=1000)]
 
@@ -92,6 +97,28 @@ class Budget(Section):
     example: bool = False
 
 
+class _Measurement(Section):
+    """What one U_cispr is stated for."""
+
+    units: list[str]
+    range: FrequencyRange
+    family: str | None = None
+    not_for_ports: list[str] = []
+    # Of a measurement on a test site.
+    least_distance: Length | None = None
+
+
+@cache
+def _measurements() -> dict[str, _Measurement]:
+    data = Document(shipped("uncertainty", "measurements.toml")).data
+    return {name: _Measurement.model_validate(keys) for name, keys in data.items()}
+
+
+@cache
+def _editions() -> dict[str, Any]:
+    return Document(shipped("uncertainty", "u-cispr.toml")).data
+
+
 def examples() -> dict[str, Path]:
     return {path.stem: path for path in sorted(shipped("uncertainty", "examples").glob("*.toml"))}
 
@@ -123,6 +150,7 @@ def load_uncertainty(name: str, parent: Document | None = None) -> Uncertainty:
         "title": budget.title,
         "range_hz": list(budget.range),
         "edition": budget.edition,
+        "measurement": budget.measurement,
         "example": budget.example,
         "inputs": inputs,
         "combined_db": combined,
@@ -139,7 +167,7 @@ def _u_cispr(budget: Budget, document: Document) -> tuple[float, bool]:
         if not 0 <= budget.u_cispr <= _LARGEST_U_CISPR_DB:
             raise document.error(["u_cispr"], f"it must be from 0 to {_LARGEST_U_CISPR_DB} dB")
         return budget.u_cispr, True
-    editions = Document(shipped("uncertainty", "u-cispr.toml")).data
+    editions = _editions()
     if budget.edition not in editions:
         advice = f"{suggest(budget.edition, editions)} For another, give u_cispr."
         raise document.error(["edition"], f"no U_cispr is shipped for that. {advice}")
@@ -158,6 +186,49 @@ def require_range(uncertainty: Uncertainty, low_hz: float, high_hz: float) -> No
             f"the budget is for {units.format_range(first, last)}, but the test covers "
             f"{units.format_range(low_hz, high_hz)}"
         )
+
+
+def require_suited(uncertainty: Uncertainty, limit: Limit, low_hz: float, high_hz: float) -> None:
+    """Another kind of measurement has another U_cispr, which could switch the decision rule off."""
+    require_range(uncertainty, low_hz, high_hz)
+    name = uncertainty.get("measurement")
+    if name not in _measurements():
+        return  # the lab gave a u_cispr of its own, and answers for it
+    kind = _measurements()[name]
+    if limit.unit not in kind.units:
+        problem = f"is not for a limit in {units.format_unit(limit.unit)}"
+    elif limit.port in kind.not_for_ports:
+        problem = f"is not for the port of {limit.id}"
+    elif kind.least_distance and limit.in_situ:
+        problem = "is not for the place of use"
+    elif kind.least_distance and (limit.distance_m or math.inf) < kind.least_distance:
+        problem = f"is not for a distance of {limit.distance_m:g} m"
+    elif not any(
+        first * (1 - _OVERRUN) <= low_hz and high_hz <= last * (1 + _OVERRUN)
+        for first, last in _bands_served(kind, uncertainty)
+    ):
+        problem = f"is not for all of {units.format_range(low_hz, high_hz)}"
+    else:
+        return
+    raise InputError(
+        f"the budget '{uncertainty['title']}' has measurement = '{name}', whose U_cispr {problem}. "
+        "Name this test's measurement, or give u_cispr in its place"
+    )
+
+
+def _bands_served(kind: _Measurement, uncertainty: Uncertainty) -> list[tuple[float, float]]:
+    """A test has one budget, so it may reach on into bands whose own U_cispr is no stricter."""
+    first, last = uncertainty["range_hz"]
+    if last <= kind.range[0] or first >= kind.range[1]:
+        return []
+    beside = [
+        other.range
+        for name, entry in _editions().get(uncertainty["edition"], {}).items()
+        if kind.family
+        and (other := _measurements()[name]).family == kind.family
+        and units.parse(entry["value"], "ratio") >= uncertainty["u_cispr_db"]
+    ]
+    return join_ranges([kind.range, *beside])
 
 
 def decision_rule(uncertainty: Uncertainty | None) -> str:
