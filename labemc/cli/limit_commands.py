@@ -1,5 +1,6 @@
 """Commands that list and show limits."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -80,8 +81,10 @@ def show(
     low_hz, high_hz = (frequency_hz, frequency_hz) if frequency_hz else describe.extent_hz(limit)
     doubts = limit.unconfirmed(low_hz, high_hz)
     gap = limit.insufficient(low_hz) if isinstance(limit, ExposureLimit) else None
+    asked = (low_hz, high_hz) if frequency_hz else (0, math.inf)
+    missing = [] if isinstance(limit, ExposureLimit) else limit.missing(*asked)
     data = describe.details(limit)
-    data |= {"unconfirmed": doubts, "insufficient": gap}
+    data |= {"unconfirmed": doubts, "insufficient": gap, "missing": missing}
     if frequency_hz:
         data |= {"frequency_hz": frequency_hz, "values": _rounded_values(limit, frequency_hz)}
     if plot:
@@ -104,7 +107,7 @@ def show(
         _print_table(describe.table(limit))
         if not plot:
             say("\n" + "\n".join(sketch(limit)) + "\n")
-    for sentence in filter(None, [*doubts, gap]):
+    for sentence in filter(None, [*missing, *doubts, gap]):
         say(sentence, "yellow")
     for note in limit.notes:
         say(f"Note: {note}")

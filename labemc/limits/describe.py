@@ -6,6 +6,7 @@ from ..units import format_duration, format_frequency, format_range
 from .confidence import overall_mark
 from .emission import DISTANCE_RULES, Limit
 from .exposure import UNITS, ExposureLimit
+from .ism import table_of
 
 
 def extent_hz(limit: Limit | ExposureLimit) -> tuple[float, float]:
@@ -67,6 +68,8 @@ def facts(limit: Limit | ExposureLimit) -> list[tuple[str, str]]:
         found.append(("Distance", f"{limit.distance_m:g} m; {DISTANCE_RULES[limit.distance_rule]}"))
     if limit.antenna_height_m:
         found.append(("Antenna height", f"{limit.antenna_height_m:g} m"))
+    if limit.ism_bands and (ism := table_of(limit)):
+        found.append(("ISM bands", ism.title))
     return found
 
 

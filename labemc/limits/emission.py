@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..units import format_range
 from .confidence import MarkedRange, doubts, join_ranges, overall_mark
 
 Kind = Literal["conducted", "radiated", "power"]
@@ -38,6 +39,22 @@ _PLAIN_FIELDS = (
     "distance_rule",
     "antenna_height_m",
 )
+# A sweep's last step may end this share beyond the band that it is meant for.
+_OVERRUN = 1e-3
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Where the standard asks for something that the table is known to lack."""
+
+    low_hz: float
+    high_hz: float
+    reason: str
+
+    def is_entered(self, low_hz: float, high_hz: float) -> bool:
+        """A range that ends where the gap begins is not in it."""
+        overrun = min(_OVERRUN, (self.high_hz / self.low_hz - 1) / 10)
+        return low_hz < self.high_hz * (1 - overrun) and high_hz > self.low_hz * (1 + overrun)
 
 
 @dataclass(frozen=True)
@@ -63,6 +80,9 @@ class Limit:
     notes: list[str] = field(default_factory=list, hash=False)
     # The values of standard, group, class and variant that choose this limit in a plan.
     selectors: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
+    gaps: tuple[Gap, ...] = ()
+    # Names the table of ISM bands that equipment may declare under this limit.
+    ism_bands: str | None = None
 
     @property
     def port(self) -> str:
@@ -140,10 +160,24 @@ class Limit:
     def unconfirmed(self, low_hz: float, high_hz: float) -> list[str]:
         return doubts(self.id, self.bands, low_hz, high_hz)
 
+    def missing(self, low_hz: float, high_hz: float) -> list[str]:
+        """A sentence for each gap that the range enters. No plain pass can be given there.
+
+        A gap may lie outside `spans`, so give the range that was measured or asked for.
+        """
+        return [
+            f"The limit {self.id} is incomplete at {format_range(gap.low_hz, gap.high_hz)}: "
+            f"{gap.reason.rstrip('.')}."
+            for gap in self.gaps
+            if gap.is_entered(low_hz, high_hz)
+        ]
+
     def to_data(self) -> dict[str, Any]:
         """Result files keep this, so keys may be added but never changed."""
         return {name: getattr(self, name) for name in _PLAIN_FIELDS} | {
             "notes": list(self.notes),
+            "gaps": [asdict(gap) for gap in self.gaps],
+            "ism_bands": self.ism_bands,
             "bandwidths": [
                 {"low_hz": low, "high_hz": high, "bandwidth_hz": bandwidth}
                 for low, high, bandwidth in self.bandwidths
@@ -165,6 +199,8 @@ class Limit:
         return cls(
             **{name: data[name] for name in _PLAIN_FIELDS},
             notes=list(data["notes"]),
+            gaps=tuple(Gap(**row) for row in data.get("gaps", [])),
+            ism_bands=data.get("ism_bands"),
             bandwidths=tuple(
                 (row["low_hz"], row["high_hz"], row["bandwidth_hz"]) for row in data["bandwidths"]
             ),

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, TypeVar
 
 from ..config.document import Document, Place
 from ..errors import suggest
 from ..units import format_range
 from .confidence import Confidence, join_ranges, weakest
-from .emission import DETECTORS, KINDS, Band, Limit
+from .emission import DETECTORS, KINDS, Band, Gap, Limit
 from .exposure import UNITS, ExposureBand, ExposureLimit
 from .schema import (
     LINEAR_UNITS,
@@ -105,6 +105,10 @@ def _limit(document: Document, place: Place, keys: LimitKeys, known: Mapping[str
             raise document.error((*place, "select"), f"unknown key. {suggest(name, _SELECTORS)}")
     with document.at(*place, "bandwidths"):
         bandwidths = _bandwidths(keys, bands)
+    lender = known.get(keys.bands_of or "")
+    gaps = [Gap(*gap.range, gap.reason) for gap in keys.missing]
+    if lender:
+        gaps += [part for gap in lender.gaps for part in _unfilled(gap, keys.bands)]
     return Limit(
         id=keys.id,
         title=keys.title,
@@ -119,6 +123,8 @@ def _limit(document: Document, place: Place, keys: LimitKeys, known: Mapping[str
         antenna_height_m=keys.antenna_height,
         notes=keys.notes,
         selectors={"standard": (keys.id.split("/")[0], *keys.aliases), **keys.select},
+        gaps=tuple(dict.fromkeys(gaps)),
+        ism_bands=keys.ism_bands or (lender.ism_bands if lender else None),
     )
 
 
@@ -144,6 +150,16 @@ def _borrowed_bands(
         )
         for band in other.bands
     ]
+
+
+def _unfilled(gap: Gap, bands: list[BandKeys]) -> list[Gap]:
+    """What is left of a borrowed gap, beside the borrower's own bands."""
+    edges = [0.0, *chain(*join_ranges(band.range for band in bands)), math.inf]
+    parts = [
+        Gap(max(low, gap.low_hz), min(high, gap.high_hz), gap.reason)
+        for low, high in zip(edges[::2], edges[1::2], strict=True)
+    ]
+    return [part for part in parts if part.low_hz < part.high_hz]
 
 
 def _levels(band: BandKeys, unit: str) -> dict[str, tuple[float, float]]:

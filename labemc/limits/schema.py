@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, PlainValidator, StrictBool
 
@@ -103,6 +103,11 @@ class BandwidthKeys(Section):
     bandwidth: Frequency
 
 
+class GapKeys(Section):
+    range: FrequencyRange
+    reason: Name
+
+
 class SharedKeys(Described):
     aliases: list[Name] = []
     unit: Unit | None = None
@@ -111,6 +116,8 @@ class SharedKeys(Described):
     distance_rule: DistanceRule = "fixed"
     antenna_height: Length | None = None
     bandwidths: list[BandwidthKeys] = []
+    missing: list[GapKeys] = []
+    ism_bands: Literal["gb4824-1996", "fcc18"] | None = None
 
 
 class LimitKeys(SharedKeys):
