@@ -9,6 +9,7 @@ from labemc.errors import InputError, describe_os_error, suggest
 
 from .device import Device
 from .hislip import HislipServer
+from .physics.reception import RECEIVING_FAULTS
 from .physics.wiring import WIRING_FAULTS
 from .physics.world import World
 from .prologix import Adapter
@@ -52,15 +53,14 @@ class SimulatedBench:
         self.servers: list[Listener | PseudoTerminal | Adapter] = []
         for fault in settings["faults"]:
             name, kind = fault["path"] or fault["instrument"], fault["kind"]
-            known = self.world.paths if fault["path"] else self.devices
+            known = paths if fault["path"] else self.devices
             if name not in known:
                 raise InputError(f"a fault names '{name}'. {suggest(name, known)}")
+            kinds = WIRING_FAULTS if name in self.world.paths else RECEIVING_FAULTS
             if not fault["path"]:
                 self.devices[name].schedule(fault)
-            elif kind not in WIRING_FAULTS:
-                raise InputError(
-                    f"'{name}' cannot have the fault '{kind}'. {suggest(kind, WIRING_FAULTS)}"
-                )
+            elif kind not in kinds:
+                raise InputError(f"'{name}' cannot have the fault '{kind}'. {suggest(kind, kinds)}")
 
     def __enter__(self) -> Self:
         for name in self.devices:

@@ -145,6 +145,14 @@ class Imperfections(Section):
     pad: _Loss | None = None
     cable_loss: _Loss | None = None
     directivity: _Loss | None = None
+    frequency_error: Annotated[float, quantity("deviation"), between(-1e3, 1e3, "ppm")] | None = (
+        None
+    )
+    span_error: Annotated[float, quantity("percentage"), between(-5, 5, "%")] | None = None
+    receiver_noise: _Loss | None = None
+    reading_scatter: _Small | None = None
+    spurs: tuple[Frequency, ...] | None = None
+    spur_level: _Loss | None = None
 
 
 class Simulation(Section):

@@ -49,17 +49,18 @@ class SweptAnalyser(FrontEnd):
         time_s, bandwidth = values["time"], values["bandwidth"]
         span = values["stop"] - values["start"]
         look = Look(
-            np.linspace(values["start"], values["stop"], points),
+            np.linspace(values["start"], values["stop"], points)
+            + span * self.rough.span_error / 100,
             self.clock.now() + np.arange(points) * time_s / points,
             time_s / points,
             bandwidth,
             self.settled_s(time_s * min(bandwidth / span, 1)),
         )
         self.overloaded = False
-        # A sweep too fast for its filter reads low.
+        # A sweep too fast for its filter reads a signal low, but not the noise.
         loss_db = 5 * np.log10(1 + (0.44 * span / (time_s * bandwidth**2)) ** 2)
         self.traces = {
-            trace: self.detect(values[f"detector{trace}"], look, values["attenuation"]) - loss_db
+            trace: self.detect(values[f"detector{trace}"], look, values["attenuation"], loss_db)
             for trace in range(1, 4)
             if f"detector{trace}" in values
         }

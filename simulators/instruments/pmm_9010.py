@@ -94,7 +94,7 @@ class Pmm9010(FrontEnd):
 
     def _ranged(self, look: Look, least_db: float) -> Array:
         """The attenuation that it chooses at each point."""
-        peak = self.world.reception.at_input(self.name, "peak", self.in_world_time(look))[0]
+        peak = self.world.reception.at_input(self.name, "peak", self.in_truth(look))[0]
         needed = 5 * np.ceil((20 * np.log10(peak + 1e-9) - _MIXER_DBUV) / 5)
         ranged: Array = np.clip(needed, least_db, _MOST_ATTENUATION_DB)
         return ranged

@@ -36,6 +36,10 @@ def filter_response(offset_hz: Array, bandwidth_hz: float) -> Array:
     return np.exp(-math.log(2) * np.minimum((2 * offset_hz / bandwidth_hz) ** 2, 200))
 
 
+def cispr_bandwidth_hz(hertz: float) -> float:
+    return 200 if hertz < 150e3 else 9e3 if hertz < 30e6 else 120e3 if hertz <= 1e9 else 1e6
+
+
 class Source:
     """One spectral line, or one hump of pulses or noise."""
 
@@ -112,10 +116,7 @@ class Source:
             amplitude = filter_response(offset, look.bandwidth_hz)
         else:
             # A hump's level is stated in the CISPR bandwidth of its centre.
-            stated_hz = (
-                200 if self.frequency_hz < 150e3 else 9e3 if self.frequency_hz < 30e6 else 120e3
-            )
-            ratio = look.bandwidth_hz / (1e6 if self.frequency_hz > 1e9 else stated_hz)
+            ratio = look.bandwidth_hz / cispr_bandwidth_hz(self.frequency_hz)
             power = 1 if self.settings["kind"] == "pulses" else 0.5
             amplitude = self.shape(look.frequencies_hz) * ratio**power
         amplitude = (

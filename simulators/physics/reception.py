@@ -22,11 +22,24 @@ _DIPOLE_SHIFTS_M = {
     "back": 0.15,
 }
 _HORN_FACTOR_DB = 38.0
+_PREAMPLIFIER_NOISE_FIGURE_DB = 3.0
+RECEIVING_FAULTS = ("cable-off",)
 
 
 def _dbuv_per_m(dbpw: float, distance_m: float) -> float:
     """A half-wave dipole gives 7.01 sqrt(P) / d."""
     return dbpw + 20 * math.log10(7.01 / distance_m)
+
+
+def _net_gain_db(
+    path: Mapping[str, Any], frequencies_hz: Array, roles: tuple[str, ...] | None = None
+) -> Array:
+    decibels = np.zeros(len(frequencies_hz))
+    for (role, *_), table in path["tables"].items():
+        if roles is None or role in roles:
+            values = np.interp(frequencies_hz, table["frequencies_hz"], table["decibels"])
+            decibels += values if role == "gains" else -values
+    return decibels
 
 
 class Reception:
@@ -39,6 +52,8 @@ class Reception:
         self.sources = make_sources(settings)
         # What motors and remote LISNs have done. Prompts are in the world's set-up.
         self.moved: dict[str, Any] = {}
+        # The paths whose cable has come off the transducer.
+        self.unplugged: set[str] = set()
 
     def state(self, aspect: str, default: Any) -> Any:
         """Of whichever was worked last: a motor or a hand."""
@@ -80,6 +95,16 @@ class Reception:
         total = np.hypot(total, beating + self._substitute(look))
         return total * self._transfer(path, look.frequencies_hz), strongest
 
+    def preamplifier_noise(self, receiver: str, look: Look) -> Array:
+        """Its power at the receiver, over thermal noise. The cables come after the preamplifier."""
+        hertz = look.frequencies_hz
+        path = self._connected(receiver, float(hertz[0]), float(hertz[-1]))
+        if path is None or not path["gains"]:
+            return np.zeros(len(hertz))
+        gain_db = _net_gain_db(path, hertz, ("gains", "losses"))
+        noise: Array = np.power(10, (_PREAMPLIFIER_NOISE_FIGURE_DB + gain_db) / 10)
+        return noise
+
     def leak(self) -> float:
         """V/m at a survey probe: it falls with the position's distance, most at 1.2 m high."""
         leak, place = self._settings["leak"], self._world.set_up.get("position")
@@ -98,7 +123,7 @@ class Reception:
             and all(world.switch_is_at[s](position) for s, position in path["switches"].items())
         }
         chosen = world.set_up.get(f"input of {receiver}", "")
-        if chosen in self.paths:
+        if chosen in self.paths or chosen in world.paths:
             return routed.get(chosen)
         middle = (low + high) / 2
         fitting = [p for p in routed.values() if p["range"][0] <= middle <= p["range"][1]]
@@ -150,13 +175,12 @@ class Reception:
                 )
         return 0.0
 
-    @staticmethod
-    def _transfer(path: Mapping[str, Any], frequencies_hz: Array) -> Array:
+    def _transfer(self, path: Mapping[str, Any], frequencies_hz: Array) -> Array:
         """The hardware is as its certificates say. A horn that has none gets a typical factor."""
-        decibels = np.zeros(len(frequencies_hz))
-        for (role, *_), table in path["tables"].items():
-            values = np.interp(frequencies_hz, table["frequencies_hz"], table["decibels"])
-            decibels += values if role == "gains" else -values
+        decibels = _net_gain_db(path, frequencies_hz)
+        for name in self.unplugged:
+            if self.paths[name] is path:
+                decibels -= stream(self._world.seed, "unplugged", name).uniform(40, 60)
         if path["transducer"] == "voltage-probe" and not path["factor"]:
             decibels += 20 * math.log10(50 / 1500)
         if path["transducer"] == "antenna" and not path["factor"]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .randomness import stream
+from .residuals import draw_spurs
 
 _ATTENUATOR_STEP_DB = 5.0
 
@@ -34,6 +35,12 @@ class Roughness:
     pad: float = 0.0
     cable_loss: float = 0.0
     directivity: float = math.inf
+    frequency_error: float = 0.0
+    span_error: float = 0.0
+    receiver_noise: float = 0.0
+    reading_scatter: float = 0.0
+    spurs: tuple[float, ...] = ()
+    spur_level: float = 6.0
 
 
 _Draw = Callable[[np.random.Generator], Any]
@@ -71,6 +78,12 @@ _DRAWS: dict[str, _Draw] = {
     "pad": _one_of(0.0, 0.0, 3.0, 6.0),
     "cable_loss": _between(0, 2),
     "directivity": _between(25, 40),
+    "frequency_error": _between(-3, 3),
+    "span_error": _between(-0.1, 0.1),
+    "receiver_noise": _between(0, 6),
+    "reading_scatter": _between(0, 0.1),
+    "spurs": draw_spurs,
+    "spur_level": _between(2, 8),
 }
 
 

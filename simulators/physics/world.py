@@ -123,8 +123,11 @@ class World:
     def count_command(self) -> None:
         """A wiring fault begins at its `after`th command to any instrument, once it is due."""
         for fault in self._coming_faults:
-            # Only with RF on is it sure that the room has been set up.
-            away = self._is_away(fault["path"]) or not self.frequency_hz()
+            if fault["path"] in self.reception.paths:
+                away = self.set_up.get("eut") != "on"
+            else:
+                # Only with RF on is it sure that the room has been set up.
+                away = self._is_away(fault["path"]) or not self.frequency_hz()
             due = self.frequency_hz() >= (fault["frequency"] or 0)
             if fault["after"] > 0 and due and not (fault["with_eut"] and away):
                 fault["after"] -= 1
@@ -133,7 +136,10 @@ class World:
 
     def break_wiring(self, path: str, kind: str) -> None:
         with self.changing():
-            self.lines[path].faults.add(kind)
+            if path in self.reception.paths:
+                self.reception.unplugged.add(path)
+            else:
+                self.lines[path].faults.add(kind)
 
     @contextmanager
     def changing(self) -> Iterator[None]:

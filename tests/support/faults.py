@@ -18,6 +18,8 @@ from .scenarios import Scenario
 # A power cut between two commands leaves no sign on a serial line or a GPIB bus.
 UNSEEN_POWER_CYCLE = "unseen power-cycle"
 _COMMON = ("late-reply", "partial-reply", "garbage", "dropped-link", "silent", "power-cycle")
+# An output that is stuck on cannot be switched off, and only a reference check shows the others.
+_TESTED_APART = ("stuck-on", "gain-left", "offset-left", "wrong-unit")
 _TIMEOUT, _LATE_BY_S = "0.5 s", 0.8
 _HUNG_AFTER_S = 150
 
@@ -44,8 +46,7 @@ class _Plot:
 
     def prepare(self, simulated):
         self.simulated, self._device = simulated, simulated.devices[self.name]
-        # An output that is stuck on cannot be switched off, and has tests of its own.
-        own = [kind for kind in self._device.own_faults if kind != "stuck-on"]
+        own = [kind for kind in self._device.own_faults if kind not in _TESTED_APART]
         self.kind = self.kind or self._chance.choice([*_COMMON, UNSEEN_POWER_CYCLE, *own])
         on_each_command(simulated, self._listen)
 
