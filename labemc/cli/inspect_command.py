@@ -64,6 +64,10 @@ def summary(trace: "Trace") -> dict[str, Any]:
         "frequency_known": trace.frequency_known,
         "detector": trace.detector,
         "rbw_hz": trace.rbw_hz,
+        "vbw_hz": trace.vbw_hz,
+        "point_time_s": trace.point_time_s,
+        "attenuation_db": trace.attenuation_db,
+        "line": trace.line,
         "points": len(trace.values),
         "first_hz": float(trace.frequencies_hz[0]),
         "last_hz": float(ends.max()),
@@ -92,6 +96,14 @@ def _lines(trace: dict[str, Any]) -> list[str]:
         f"Detector: {trace['detector'] or 'unknown'}",
         f"RBW: {format_frequency(trace['rbw_hz']) if trace['rbw_hz'] else 'unknown'}",
     ]
+    if trace["vbw_hz"]:
+        lines.append(f"VBW: {format_frequency(trace['vbw_hz'])}")
+    if trace["point_time_s"]:
+        lines.append(f"Time for each point: {trace['point_time_s'] * 1e3:.4g} ms")
+    if trace["attenuation_db"] is not None:
+        lines.append(f"Attenuation: {trace['attenuation_db']:g} dB")
+    if trace["line"]:
+        lines.append(f"Line or polarisation: {trace['line']}")
     if trace["max_value"] is not None:
         lines.append(f"Highest: {trace['max_value']:.6g} at {at('max_at_hz')}")
     if trace["corrected"]:

@@ -1,16 +1,12 @@
 """Makes a column into a trace: settles its units, sorts it, and reports what is wrong with it."""
 
-from typing import Literal
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..units import format_frequency
 from . import vocabulary
-from .model import Floats, ReadOptions, Report, Series, Trace
-
-Purpose = Literal["trace", "correction", "limit"]
+from .model import Floats, Purpose, ReadOptions, Report, Series, Trace
 
 # SCPI writes 9.9e37 for an overload and 9.91e37 for no value.
 _OVERLOAD = 1e30
@@ -18,6 +14,10 @@ _OVERLOAD = 1e30
 _FILLER = -300.0
 _HIGHEST_HZ = 1e15
 _FIELD_UNITS = ("V/m", "A/m", "dBpT")
+
+
+class Contradiction(InputError):
+    """An option against what a column states."""
 
 
 def is_filler(series: Series) -> bool:
@@ -34,7 +34,12 @@ def make_trace(
     unit = _settle(name, "unit", series.unit, options.unit) or _inferred(
         "unit", "unit", series.likely_unit, report
     )
-    detector = _settle(name, "detector", series.detector, options.detector)
+    lowest = purpose == "trace" and series.is_minimum and (not unit or vocabulary.is_level(unit))
+    if lowest or series.detector == "minimum":
+        detector: str | None = "minimum"
+        report.warn(f"'{series.name}' holds the lowest level of each point, and is no peak trace")
+    else:
+        detector = _settle(name, "detector", series.detector, options.detector)
     if unit and unit not in vocabulary.UNITS:
         report.warn(f"The unit '{unit}' is not known. If it is misspelt, give --unit")
         unit = None
@@ -81,6 +86,10 @@ def make_trace(
         stops_hz=stops,
         bandwidths=series.bandwidths,
         transmission=series.transmission,
+        line=series.line,
+        vbw_hz=series.vbw_hz,
+        point_time_s=series.point_time_s,
+        attenuation_db=series.attenuation_db,
     )
 
 
@@ -90,7 +99,7 @@ def _settle(name: str, option: str, stated: str | None, given: str | None) -> st
         option == "unit" and stated not in vocabulary.UNITS and "hz" not in f"{stated}".lower()
     )
     if stated and given and stated != given and not garbled:
-        raise InputError(f"{name} says {stated}, which contradicts --{option} {given}")
+        raise Contradiction(f"{name} says {stated}, which contradicts --{option} {given}")
     return given or stated
 
 
@@ -157,13 +166,13 @@ def _report_order(
     frequencies: Floats, lines: NDArray[np.intp], known: bool, purpose: Purpose, report: Report
 ) -> None:
     steps = np.diff(frequencies)
-    wrong = steps <= 0 if purpose == "correction" else steps < 0
+    wrong = steps < 0
     if wrong.any():
         frequency = float(frequencies[1:][wrong][0])
         shown = format_frequency(frequency) if known else f"{frequency:g}"
         cause = "The band is reversed" if (steps < 0).all() else "Frequencies must rise"
         report.harm(f"line {lines[1:][wrong][0]}: {shown} is out of order. {cause}")
-    elif purpose == "trace":
+    elif purpose != "limit":
         report.warn(f"{_where(lines[1:], steps == 0)}: a frequency is repeated")
 
 

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from . import lines as line_names
 from . import titles as words
 from . import vocabulary
 from .grid import Grid
 from .model import Floats, Report, Series
 from .settings import Settings, is_on
 
-# A table of final measurements is short. A sweep with a column of margins is not.
-_LONGEST_LIST = 200
+_MOST_RANGES = 200
 _READING = re.compile(r"read|raw|meter|uncorr|读[数值]", re.I)
 
 
@@ -51,6 +51,12 @@ class Columns:
 
     def titled(self, rule: str) -> list[int]:
         return [n for n, title in enumerate(self.titles) if re.search(rule, title, re.I)]
+
+    def texts(self, column: int | None) -> list[str]:
+        return [""] * len(self.lines) if column is None else self.grid.texts(column)
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.name}: {cause}")
 
     def flags(self, column: int) -> bool:
         """Whether any cell of the column says yes."""
@@ -133,10 +139,14 @@ class Columns:
         )
         if unit and series.unit != unit:
             raise InputError(f"{self.name}: column {column + 1} says both {unit} and {series.unit}")
-        if re.search(r"hold|保持|(trace|video|sweep)[ _]av", title, re.I):
+        if re.search(r"hold|minh|保持|(trace|video|sweep)[ _]av", title, re.I):
             series.processed = vocabulary.processing(title)
         if series.processed != "averaged":
             series.detector = vocabulary.detector_in(name)
+        if not series.auxiliary:
+            series.line = line_names.line_in(title if unit and unit[:2] == "dB" else name)
+            if vocabulary.is_minimum(title) and (series.is_emission or unit in (None, "dB")):
+                series.is_minimum = True
         if stop is not None:
             other = grid.units.get(stop) or vocabulary.frequency_unit_in(self.titles[stop])
             series.frequency_unit = series.frequency_unit or other
@@ -151,51 +161,90 @@ class Columns:
         return series
 
     def _read_side_columns(self, found: list[Series]) -> None:
-        """Bandwidths, corrections and flags that stand beside the levels."""
-        levels = [s for s in found if not s.auxiliary and (s.detector or _is_level(s.unit))]
-        is_list = any(map(words.MARGIN.search, self.titles)) and len(self.lines) <= _LONGEST_LIST
-        rbw_hz, corrected = None, False
+        """Settings, corrections and flags that stand beside the levels."""
+        levels = [s for s in found if not s.auxiliary and s.is_emission]
+        settings: dict[str, object] = {}
+        corrected = False
         for series in found:
             title = self.titles[series.column - 1]
+            beside = bool(levels) and series not in levels
             if series.auxiliary and words.is_bandwidth(title):
-                rbw_hz = self._bandwidth(series, title)
-            elif levels and series not in levels and words.CORRECTION.search(title):
-                series.auxiliary = True
+                settings |= self._bandwidths(series, title)
+            elif beside and words.VIDEO.search(title):
+                settings["vbw_hz"] = _least(series, _hertz_in(series, title))
+            elif beside and words.DWELL.search(title):
+                settings["point_time_s"] = _least(series, _seconds_in(title))
+            elif beside and words.ATTENUATION.search(title):
+                settings["attenuation_db"] = _least(series, 1) or 0.0
+            elif beside and words.CORRECTION.search(title):
                 corrected |= self.flags(series.column - 1)
+            elif not (beside and not series.unit and _counts(series.values)):
+                continue
+            series.auxiliary = True
+        # A report may print the bare reading beside its correction and their sum.
+        sums = [s for s in levels if not (_READING.search(s.name) or words.LIMIT.search(s.name))]
         for series in found:
-            series.rbw_hz, series.is_list = rbw_hz, is_list
-            # A report may print the bare reading beside its correction and their sum.
-            if corrected and series in levels and not _READING.search(series.name):
+            vars(series).update(settings)
+            if corrected and series in sums:
                 series.corrected = True
                 self.report.warn(
                     f"'{series.name}' is taken to include the correction beside it", "guess"
                 )
+            elif corrected and series in levels and _READING.search(series.name):
+                series.auxiliary = any(s.detector in (None, series.detector) for s in sums)
         if any(map(self.flags, self.titled(r"overload|ovld|过载"))):
             self.report.harm("The file flags an overload")
 
     def _report_empty_columns(self) -> None:
         for column, title in enumerate(self.titles):
             name, unit = vocabulary.split_unit(title)
-            expected = _is_level(unit) or vocabulary.detector_in(name)
+            expected = vocabulary.is_level(unit) or vocabulary.detector_in(name)
             if column in self.numeric or not expected or words.is_auxiliary(title):
                 continue
             self.report.empty_traces += 1
             self.report.warn(f"'{title}' holds no numbers, and is left out", "omission")
 
-    def _bandwidth(self, series: Series, title: str) -> float | None:
-        widths = np.unique(series.values[np.isfinite(series.values)])
-        if len(widths) != 1:
+    def _bandwidths(self, series: Series, title: str) -> dict[str, object]:
+        """One for all rows, or one for each run of frequencies."""
+        scale = _hertz_in(series, title)
+        known = (series.values > 0) & np.isfinite(series.values + series.frequencies)
+        if scale is None or not known.any():
+            return {}
+        order = np.argsort(series.frequencies[known], kind="stable")
+        widths = np.round(series.values[known][order] * scale, 4)
+        ends = [0, *(np.flatnonzero(np.diff(widths)) + 1).tolist(), len(widths)]
+        if len(ends) == 2:
+            return {"rbw_hz": float(widths[0])}
+        if series.frequency_unit is None or len(ends) > _MOST_RANGES:
             self.report.warn("The rows have different bandwidths, so the RBW is given as unknown")
-            return None
-        unit = "Hz" if series.unit == "Hz" else vocabulary.frequency_unit_in(title)
-        # Without a unit, 9 and 120 are as likely kHz.
-        if unit is None and widths[0] < 200:
-            return None
-        return round(float(widths[0]) * vocabulary.HERTZ[unit or "Hz"], 4)
+            return {}
+        hertz = series.frequencies[known][order] * vocabulary.HERTZ[series.frequency_unit]
+        hertz = np.round(hertz, 4)
+        runs = [(float(hertz[a]), float(hertz[b - 1]), float(widths[a])) for a, b in pairwise(ends)]
+        return {"bandwidths": tuple(runs)}
 
 
-def _is_level(unit: str | None) -> bool:
-    return unit is not None and unit.startswith(("dBu", "dBm", "dBp"))
+def _counts(values: Floats) -> bool:
+    """Whether they number the rows, in whatever order."""
+    return len(values) > 1 and np.array_equal(np.sort(values), np.arange(1, len(values) + 1))
+
+
+def _least(series: Series, scale: float | None) -> float | None:
+    least = float(np.fmin.reduce(series.values)) * (scale or 0)
+    return least if 0 < least < np.inf else None
+
+
+def _hertz_in(series: Series, title: str) -> float | None:
+    unit = "Hz" if series.unit == "Hz" else vocabulary.frequency_unit_in(title)
+    # Without a unit, 9 and 120 are as likely kHz.
+    if unit is None and np.fmin.reduce(series.values) < 200:
+        return None
+    return vocabulary.HERTZ[unit or "Hz"]
+
+
+def _seconds_in(title: str) -> float | None:
+    units = (vocabulary.SECONDS.get(word) for word in re.findall(r"[^\W_]+", title.lower()))
+    return next(filter(None, units), None)
 
 
 def _rising(values: Floats) -> float:

@@ -64,6 +64,9 @@ class Grid:
             if in_hertz and count < np.isfinite(self.columns[column]).sum() - 1:
                 raise InputError(f"{sheet.name}: only some rows of column {column + 1} have a unit")
 
+    def texts(self, column: int) -> list[str]:
+        return ["".join(self._sheet.cells(n)[column : column + 1]) for n in self._lines.tolist()]
+
     def _read_quickly(self, start: int, stop: int) -> bool:
         if self.units:
             return False

@@ -16,7 +16,7 @@ _BAND_STARTS_MHZ = (0.009, 0.01, 0.1, 0.15, 0.53)
 _ANTENNA_FACTOR = re.compile(
     r"(?<![a-z])(af|acf)(?![a-z])|antenn\w*[ _]?fa[ck]tor|天线(系数|因子)", re.I
 )
-_RATIO = re.compile(r"loss|gain|attenuation|(?<![a-z])s[12]{2}\b|损耗|插损|增益|衰减", re.I)
+RATIO = re.compile(r"loss|gain|attenuation|(?<![a-z])s[12]{2}\b|损耗|插损|增益|衰减", re.I)
 
 
 def infer_units(found: list[Series], settings: Settings, heading: Rows) -> None:
@@ -64,7 +64,7 @@ def _unit(
     if _ANTENNA_FACTOR.search(series.name):
         return "dB/m", "the column is an antenna factor"
     lowest, highest = np.fmin.reduce(series.values), np.fmax.reduce(series.values)
-    if _RATIO.search(series.name) and (not series.transmission or lowest < 0):
+    if RATIO.search(series.name) and (not series.transmission or lowest < 0):
         return "dB", "the column is a loss or a gain"
     if alone and not heading and lowest > -20 and highest < 0.5 and lowest < -abs(highest):
         return "dB", "the values look like a cable's transmission"

@@ -21,8 +21,9 @@ BANDS = "limit table by band"
 _SIGNAL_LIST = "Keysight EMI receiver signal list CSV"
 _ENA = "Keysight ENA trace CSV"
 _VNA = "R&S network analyser trace CSV"
+_MODULE = '"Machine Module" CSV (Siglent SSA, Keysight N934xC)'
 _RIGOL = "Rigol DSA800 CSV"
-_ROHDE = "R&S ASCII trace export"
+ROHDE = "R&S ASCII trace export"
 
 # Each family's marks must all be found, in the heading with "|" between its cells.
 _FAMILIES = (
@@ -30,9 +31,9 @@ _FAMILIES = (
     (ANRITSU, r"^# ?begin trace \w+ data"),
     (TEKTRONIX, r"^\[traces?\]", r"^numberpoints"),
     (FIELDFOX, r"^! ?data ", r"^begin$"),
-    (_ROHDE, r"^values\|", r"^(type|x-unit|y-unit)\|"),
+    (ROHDE, r"^values\|", r"^(type|x-unit|y-unit)\|"),
     ("R&S handheld CSV", r"^instrument( mode)?\|", r"^(trace detector|meas mode)\|"),
-    ('"Machine Module" CSV (Siglent SSA, Keysight N934xC)', r"^machine module"),
+    (_MODULE, r"^machine module"),
     ("Keysight X-series trace CSV", r"^(all)?trace$|^x axis units", r"^data$"),
     (_SIGNAL_LIST, r"(^|\|)(sig|trc)\|", r"(^|\|)freq(\||$)", r" ampl(\||$)"),
     ("Agilent N9340B CSV", r"^trace data: ?\(unit"),
@@ -62,17 +63,18 @@ def own_settings(form: str, block: Block, top: Rows, settings: Settings) -> Sett
         own = _section(top, rf"# ?begin {re.escape(name)} setup", r"#.*")
         first = _section(top, r"# ?begin trace \w+ setup", r"#.*")
         settings = Settings(scale=1e6).updated(first).updated(own)
-        # Its modes and detectors are codes that no public document explains.
-        settings.found = {k: v for k, v in settings.found.items() if k not in ("detector", "mode")}
     elif form == TEKTRONIX and (own := _section(rows, r"\[trace\]", r"\[.*")):
         name = own[0][0]
         parameters = _section(top, re.escape(name), r"\[.*|emission type", alone=True)
         found = Settings().updated(_section(top, r"\[parameters\]", r"\[.*")).updated(own).found
+        whole = Settings().updated(top).found
+        found |= {key: whole[key] for key in ("attenuation", "dwell") if key in whole}
         settings = Settings(found).updated(parameters)
         settings.found["unit"] = [own[0][2:3]]
         described = [" ".join(r[1:]) for r in parameters if r[0].lower() == "trace description"]
         if "detector" not in settings.found and described:
-            settings.found["detector"] = [[vocabulary.detector_in(described[0]) or ""]]
+            lowest = "minimum" if vocabulary.is_minimum(described[0]) else None
+            settings.found["detector"] = [[lowest or vocabulary.detector_in(described[0]) or ""]]
     elif form == FIELDFOX:
         for row in rows:
             if len(row) > 1 and re.match(r"! ?data (?!unit)", row[0], re.I):
@@ -80,7 +82,10 @@ def own_settings(form: str, block: Block, top: Rows, settings: Settings) -> Sett
     else:
         for row in rows:
             if label := re.fullmatch(r"trace ?([0-9]{1,2}|[a-f]):?", " ".join(row), re.I):
-                name = f"Trace {label[1]}" if form == _ROHDE else " ".join(row).rstrip(":")
+                name = f"Trace {label[1]}" if form == ROHDE else " ".join(row).rstrip(":")
+    if form == _MODULE:
+        # It has no unit, and is not in seconds.
+        settings.found.pop("sweep time", None)
     if name and "names" not in settings.found:
         settings.found["names"] = [[name]]
     return settings
@@ -124,7 +129,7 @@ def interpret(
             series.name = dict(zip(found, names, strict=False)).get(series, series.name)
         elif form == FIELDFOX:
             series.processed = series.processed or vocabulary.processing(series.name)
-        elif form == _ROHDE:
+        elif form == ROHDE:
             series.is_list |= any(re.search(r"\bfinal", row[0], re.I) for row in block.heading)
         elif form == _ENA:
             series.likely_frequency_unit = ("Hz", "the analyser saves in it")

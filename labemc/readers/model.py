@@ -10,6 +10,7 @@ from ..errors import InputError
 from . import vocabulary
 
 Floats = NDArray[np.float64]
+Purpose = Literal["trace", "correction", "limit"]
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,8 @@ class Trace:
     # How long the detector had for each point: the dwell, or the sweep time over the points.
     point_time_s: float | None = None
     attenuation_db: float | None = None
+    # The file's traces as `--column` takes them, if it has several.
+    choices: str = ""
 
     def require(self, *, unit: bool = True, detector: bool = False) -> None:
         """Refuses a trace that leaves open something that the caller needs."""
@@ -89,7 +92,11 @@ class Trace:
             ),
         ):
             if missing:
-                raise InputError(f"{self.file} does not state {what}. Give it, as in {option}")
+                pick = self.choices if self.frequency_known else ""
+                raise InputError(
+                    f"{self.file} does not state {what}. Give it, as in {option}"
+                    + (pick and f". Or give --column one of: {pick}")
+                )
 
 
 WarningKind = Literal["guess", "omission", "uncalibrated"]
@@ -149,7 +156,27 @@ class Series:
     corrected: bool = False
     processed: str | None = None
     transmission: bool = False
+    line: str | None = None
+    vbw_hz: float | None = None
+    point_time_s: float | None = None
+    attenuation_db: float | None = None
+    # The line and detector of its rows, where a column gives several traces.
+    part: str = ""
+    # What those traces share.
+    source: object = field(default_factory=object)
+    # The heading of its section, such as [Rx].
+    section: str = ""
+    # Further names by which `--column` finds it.
+    aliases: tuple[str, ...] = ()
+    # Few and scattered, as finals are, though nothing says that they are finals.
+    may_be_list: bool = False
+    # Its title says so. For a limit or a certificate, that names no detector.
+    is_minimum: bool = False
     # A phase, a margin or the like, which is read only when it is asked for.
     auxiliary: bool = False
     # What is wrong with this column alone, and matters only if it is used.
     faults: list[str] = field(default_factory=list)
+
+    @property
+    def is_emission(self) -> bool:
+        return bool(self.detector) or vocabulary.is_level(self.unit)

@@ -4,7 +4,8 @@ import math
 import re
 from dataclasses import dataclass, field
 
-from . import cells, vocabulary
+from . import cells, lines, vocabulary
+from .titles import is_frequency
 
 _LABELS = {
     "points": r"values|num(ber)? ?(of )?points|(sweep |ui data |data )?points|(扫描)?点数",
@@ -13,6 +14,18 @@ _LABELS = {
     "centre": r"cent(er|re)( freq(uency)?)?|中心频率",
     "span": r"span( freq(uency)?)?",
     "rbw": r"rbw|res(olution)? ?(bw|bandwidth)|(if|meas) ?(bw|bandwidth)|分辨率带宽",
+    "vbw": r"vbw|vid(eo)? ?(bw|band ?width|filter)|视频带宽",
+    "video filter": r"(vbw|video bandwidth) enabled?",
+    "step": r"(f|freq(uency)? )?step( size)?|步进|步长",
+    "sweep time": r"swt|swp|(sweep|scan) ?time|扫描时间",
+    "dwell": r"(scan )?dwell( ?time)?|meas(\.|ure|urement|uring)? ?time|(hold|step) time"
+    r"|time per point|驻留时间|测量时间",
+    "sweep type": r"(sweep|scan) (type|mode)|扫描(类型|方式|模式)",
+    "attenuation": r"(actual )?(rf |input |mech(anical)? )?att(en(uation|uator)?|n)?\.?"
+    r"|(输入|射频)?衰减器?",
+    "second attenuation": r"el(ec(tronic)?)? att(en(uation)?)?",
+    "ranging": r"auto ?rang(e|ing)",
+    "line": lines.CAPTION,
     "x unit": r"x[- ]?(axis )?units?|freq(uency)? units?|频率单位",
     "unit": r"y[- ]?(axis )?units?|(data |level |amplitude )?units?|trace data: ?\(unit|单位",
     "reference": r"ref(erence)? level",
@@ -31,10 +44,17 @@ _KEYS = list(_LABELS)
 _LABEL = re.compile(
     "(?:"
     + "|".join(f"(?P<k{n}>{rule})" for n, rule in enumerate(_LABELS.values()))
-    + r")(?: ?[(\[](?P<hertz>[kmg]?hz)[)\]])?(?:$| *[:=] *(?P<value>.*)| +(?P<word>[-+0-9].*|\S+))",
+    + r")(?: ?[(\[](?P<unit>[kmg]?hz|[mu]?s|db)[)\]])?"
+    + r"(?:$| *[:=] *(?P<value>.*)| +(?P<word>[-+0-9].*|\S+))",
     re.I,
 )
-_FREQUENCIES = ("start", "stop", "centre", "span", "rbw")
+_NUMERIC = (
+    *("start", "stop", "centre", "span", "rbw", "vbw", "step"),
+    *("sweep time", "dwell", "attenuation", "second attenuation"),
+)
+_TIME = re.compile(rf"({cells.NUMBER.pattern}) ?(\D*)")
+# Where a further setting begins, in a heading such as "RBW 9 kHz  VBW 30 kHz  SWT 2 s".
+_NEXT = re.compile(r"(?<=[0-9zsB])[;, ]+(?=(?:[rv]bw|swt|att|sweep time|stop|span)\b)", re.I)
 _SWITCHED_OFF = re.compile(r"[- ]*|off|no(ne)?|false|0(\.0*)?|n/a|无|否|关", re.I)
 
 
@@ -79,6 +99,21 @@ class Settings:
         """Every value: a scan has one for each of its ranges."""
         return [value for row in self.found.get(key, []) for value in self._hertz(row)]
 
+    def numbers(self, key: str) -> list[float]:
+        firsts = (next(filter(None, row), "") for row in self.found.get(key, []))
+        found = (cells.NUMBER.match(text) for text in firsts)
+        return [cells.to_float(number.group()) for number in found if number]
+
+    def seconds(self, key: str) -> list[float]:
+        """Without a unit, the longest that the number can mean."""
+        found = []
+        for row in self.found.get(key, []):
+            first, *rest = [cell.lower() for cell in row if cell] or [""]
+            if time := _TIME.fullmatch(first):
+                unit = time[2] or next((cell for cell in rest if cell in vocabulary.SECONDS), "s")
+                found.append(cells.to_float(time[1]) * vocabulary.SECONDS.get(unit, math.nan))
+        return [value for value in found if 0 < value < math.inf]
+
     def states_unit(self, key: str) -> bool:
         return any(map(vocabulary.frequency_unit_in, self.cells(key)))
 
@@ -108,21 +143,46 @@ class Settings:
 
 def _pairs(row: list[str]) -> list[tuple[str, list[str]]]:
     pairs = []
-    row = [cell[:200] for cell in row]
+    row = [part for cell in row[:12] for part in _NEXT.split(cell[:200])] + row[12:]
+    if len(row) == 1 and (line := lines.line_of(row[0])):
+        return [("line", [line])]
     for place, cell in enumerate(row[:12]):
         label = _LABEL.fullmatch(cell.lstrip("#! ").replace("_", " "))
         if label is None:
             continue
         key = next(key for n, key in enumerate(_KEYS) if label[f"k{n}"] is not None)
-        # Only frequencies share a line with other settings.
-        if place and key not in _FREQUENCIES and row[0] not in "#!":
+        # Few settings share a line with others.
+        shared = key in _NUMERIC or (key in ("line", "points") and not _are_titles(row))
+        if place and not shared and row[0] not in "#!":
             continue
         # "RBW Filter,Gaussian" is another setting, but "! DATA UNIT dBm" is this one.
-        if label["word"] and place + 1 < len(row):
+        word = label["word"] or ""
+        measured = key in _NUMERIC and (cells.quantity(word) or re.search("[0-9] ?[mu]?s$", word))
+        if word and place + 1 < len(row) and not measured:
             continue
         inline = label["value"] or label["word"]
         values = ([inline] if inline else []) + row[place + 1 :]
-        if key in _FREQUENCIES and not cells.is_number(next(filter(None, values), "")):
+        first = next(filter(None, values), "")
+        is_time = key in ("sweep time", "dwell") and _TIME.fullmatch(first)
+        if (key in _NUMERIC or (key == "points" and place)) and not (
+            cells.is_number(first) or is_time
+        ):
             continue
-        pairs.append((key, [*values, label["hertz"]] if label["hertz"] else values))
+        if key == "detector" and _are_titles(row):
+            continue
+        if key == "line":
+            alone = len(row) <= 2 and not place and not label["word"]
+            if _are_titles(row) or not (lines.line_of(first) or (alone and _is_label(first))):
+                continue
+            values = values if all(map(lines.line_of, values)) else [first]
+        pairs.append((key, [*values, label["unit"]] if label["unit"] else values))
     return pairs
+
+
+def _are_titles(row: list[str]) -> bool:
+    return not any(map(cells.is_number, row)) and any(map(is_frequency, row))
+
+
+def _is_label(text: str) -> bool:
+    """Such as "+" or "B", but not the mains voltage, nor several lines together."""
+    return bool(re.fullmatch(r"[a-z]{0,4}[-+]|[a-z1-4]|pe|[a-z]相|[正负]极?", text, re.I))

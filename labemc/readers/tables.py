@@ -2,16 +2,15 @@
 
 import re
 
-import numpy as np
-
 from ..errors import InputError
-from ..units import format_frequency
-from . import completeness, makers, vocabulary
+from . import completeness, lines, makers, vocabulary
 from .blocks import Block, find_blocks
 from .columns import Columns
 from .grid import Grid, usual_width
 from .inference import infer_units
-from .model import Report, Series
+from .lists import sort_out
+from .model import Purpose, Report, Series
+from .receiver import apply_receiver, find_minima
 from .settings import Settings, is_on
 from .sheet import Sheet
 from .titles import find_titles
@@ -20,7 +19,7 @@ MAX_COLUMNS = 2000
 LOG_INTERPOLATION = "The table is interpolated against log frequency, as the file asks"
 
 
-def read_table(sheet: Sheet, report: Report) -> tuple[str, list[Series]]:
+def read_table(sheet: Sheet, purpose: Purpose, report: Report) -> tuple[str, list[Series]]:
     """The file's format, and its columns of values."""
     blocks = find_blocks(sheet, report)
     top = blocks[0].heading
@@ -37,6 +36,11 @@ def read_table(sheet: Sheet, report: Report) -> tuple[str, list[Series]]:
         if numbered and (positions := makers.field_calibration(series, report)):
             form, series = makers.FIELD_CALIBRATION, positions
         infer_units(series, settings, block.heading)
+        find_minima(series, settings, paired=form == makers.ROHDE)
+        series = sort_out(series, columns, purpose)
+        apply_receiver(series, settings, report)
+        for column in series:
+            column.section = _section(block)
         completeness.check_block(sheet, block, settings, report)
         if series:
             completeness.check_band(series[0], settings, report)
@@ -51,6 +55,11 @@ def read_table(sheet: Sheet, report: Report) -> tuple[str, list[Series]]:
         form = makers.BANDS
     _count_blank_traces(blocks, report)
     return form, found
+
+
+def _section(block: Block) -> str:
+    found = (re.fullmatch(r"\[([^\[\]]{1,40})\]", " ".join(row)) for row in block.heading[::-1])
+    return next((name[1] for name in found if name), "")
 
 
 def _drop_column_numbers(sheet: Sheet, block: Block, report: Report) -> bool:
@@ -105,6 +114,8 @@ def _apply_settings(found: list[Series], settings: Settings, name: str, report: 
         place = (index, len(found))
         if not series.name and (len(names) > 1 or len(found) == 1):
             series.name = settings.text("names", *place)
+            series.line = lines.line_in(series.name)
+            series.is_minimum = vocabulary.is_minimum(series.name)
         series.frequency_unit = series.frequency_unit or vocabulary.frequency_unit(axis)
         unit = settings.text("unit", *place).rstrip(")")
         # A unit that labemc does not know must not leave room for a guess.
@@ -114,29 +125,12 @@ def _apply_settings(found: list[Series], settings: Settings, name: str, report: 
         if series.detector is None and re.search(r"[^\W\d_]", detector) and is_on(detector):
             series.detector = vocabulary.detector(detector) or detector.lower()
         series.processed = series.processed or vocabulary.processing(settings.text("mode", *place))
+        if vocabulary.processing(series.name) == "min hold":
+            series.processed = "min hold"
         if series.detector == "av" and re.match("log", settings.text("average type"), re.I):
             series.processed = series.processed or "averaged in decibels"
         series.corrected |= transducer is not None
         series.transmission |= bool(re.search(r"(?<![a-z])s(21|12)\b", series.name, re.I))
-    _apply_bandwidths(found, settings, report)
-
-
-def _apply_bandwidths(found: list[Series], settings: Settings, report: Report) -> None:
-    widths = [width for width in settings.hertz("rbw") if width > 0]
-    if len(set(widths)) == 1:
-        # Without a unit, 9 and 120 are as likely kHz, unless an instrument wrote them.
-        if widths[0] >= 200 or settings.states_unit("rbw") or settings.band():
-            for series in found:
-                series.rbw_hz = series.rbw_hz or widths[0]
-    elif widths:
-        # The first band may be the whole scan's, before those of its ranges.
-        starts, stops = (settings.hertz(key)[-len(widths) :] for key in ("start", "stop"))
-        if len(starts) == len(stops) == len(widths):
-            ranges = tuple(zip(starts, stops, widths, strict=True))
-            for series in found:
-                series.bandwidths = ranges
-        listed = ", ".join(format_frequency(width) for width in np.unique(widths).tolist())
-        report.warn(f"The scan has several bandwidths ({listed}), so it has no one RBW")
 
 
 def _count_blank_traces(blocks: list[Block], report: Report) -> None:

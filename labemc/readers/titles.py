@@ -17,19 +17,24 @@ _START = re.compile(r"(?<![a-z])f?(start|low(er)?|from|min|begin)(?![a-z])|起�
 _STOP = re.compile(r"(?<![a-z])f?(stop|high(er)?|upper|to|max|end)(?![a-z])|终止|截止|上限", re.I)
 _AUXILIARY = re.compile(
     r"(?<![a-z])(delta|margin|diff|phase|ang|angle|deg|azimuth|height|time|timestamp|date|index"
-    r"|uncertainty|unc|temp|temperature|remarks?|comments?|notes?|overload|ovld|v?swr)(?![a-z])"
-    r"|^(sig|mrk|trc|no|nr|n|#|id|point|marker|range|band|pol|line|unnamed: 0)\.?$"
-    r"|序号|编号|余量|裕量|相位|角度|高度|时间|备注|不确定度|过载|Δ",
+    r"|uncertainty|unc|temp|temperature|remarks?|comments?|notes?|overload|ovld|v?swr|arg|degrees?"
+    r"|rank(ing)?|turn ?table|mast|tower|dwell|sub ?range|humidity|verdict)(?![a-z])"
+    r"|^(sig(nal)?|mrk|mk|trc|no|nr|n|#|id|point|marker|range|band|pol|line|unnamed: 0|item|row|idx"
+    r"|order|seq|num(ber)?|count|table|att(en)?)\.?$|(?<![a-z])(no\.?|nr\.?|number|#)$|^over\b"
+    r"|[(\[](c?m|[mu]?s|°c?|%)[)\]]|排[名序]|转台|方位|线路|序号|编号|余量|裕量|相位|角度|高度|时间|备注|不确定度|过载|Δ",
     re.I,
 )
 LIMIT = re.compile(r"limit(?!er)|(?<![a-z])lim(?![a-z])|grenzwert|限值", re.I)
 MARGIN = re.compile(r"delta|margin|余量|裕量", re.I)
-CORRECTION = re.compile(r"ampcor|corr(\b|ection)|transd|factor|修正|系数|因子", re.I)
-TRANSMISSION = re.compile(r"(?<![a-z])s(21|12)(?![0-9])|transmission", re.I)
+VIDEO = re.compile(r"vbw|video|视频带宽", re.I)
+DWELL = re.compile(r"dwell|meas\w*\.? ?time|驻留时间|测量时间", re.I)
+ATTENUATION = re.compile(r"^((rf|input) att\w*|att\.?|(输入|射频)衰减)( ?[(\[]db[)\]])?$", re.I)
+CORRECTION = re.compile(r"ampcor|corr(\b|ect(ion)?\b)|transd|factor|修正|系数|因子", re.I)
+TRANSMISSION = re.compile(r"(?<![a-z])s(2,?1|1,?2)(?![0-9])|transmission", re.I)
 
 
 def is_bandwidth(title: str) -> bool:
-    return bool(_BANDWIDTH.search(title))
+    return bool(_BANDWIDTH.search(title)) and not VIDEO.search(title)
 
 
 def is_frequency(title: str) -> bool:
@@ -68,6 +73,9 @@ def find_titles(heading: list[list[str]], separator: str, width: int) -> list[st
     if not rows or not _may_be_titles(rows[-1]):
         return []
     titles = rows.pop()
+    # The first column may have no title, and then nothing marks its place.
+    if len(titles) == width - 1 and not any(map(is_frequency, titles)):
+        titles = ["", *titles] if vocabulary.split_unit(titles[0])[1] else titles
     named = bool(rows) and _may_be_titles(rows[-1]) and not rows[-1][0].endswith(":")
     if named and _only_units(titles) and len(rows[-1]) >= max(len(titles), 2):
         names = rows.pop()

@@ -29,6 +29,8 @@ _NOISE_WIDTH = 5
 def is_touchstone(sheet: Sheet) -> bool:
     for line in range(min(len(sheet), MAX_TEXT_LINES)):
         text = _without_comment(sheet.text(line))
+        if re.match(r"\[version\] *2", text, re.I):
+            return True
         if _OPTION_LINE.fullmatch(text):
             # "# MHz dB" may be the titles of a plain table.
             telling = re.search(r"(?<![a-z])(s|ma|ri|r)(?![a-z])", text, re.I)
@@ -41,13 +43,17 @@ def is_touchstone(sheet: Sheet) -> bool:
 
 def read_touchstone(sheet: Sheet, report: Report) -> tuple[str, list[Series]]:
     lines = [(n + 1, _without_comment(sheet.text(n))) for n in range(len(sheet))]
-    place, options = next(line for line in lines if _OPTION_LINE.fullmatch(line[1]))
+    lines = _without_information(lines)
+    place, options = next((line for line in lines if _OPTION_LINE.fullmatch(line[1])), (0, ""))
+    if not options:
+        raise InputError(f"{sheet.name} is a Touchstone file without its option line (# ...)")
     keywords = [text for _, text in lines if text.startswith("[")]
     rows = [(n, text) for n, text in lines[place:] if text and text[0] not in "#["]
     if not rows:
         raise InputError(f"{sheet.name}: found no rows with a frequency and a value")
     ports = _ports(sheet.name, keywords, rows[0][1])
     options, unit = _complete(options, report)
+    _check_reference(options, lines, report)
     if ports in _WIDTHS and not keywords:
         numbers, cells = _whole_rows(rows, _WIDTHS[ports], report)
         # scikit-rf takes a falling frequency for the start of noise data, so it gets row numbers.
@@ -92,6 +98,28 @@ def read_touchstone(sheet: Sheet, report: Report) -> tuple[str, list[Series]]:
 
 def _without_comment(line: str) -> str:
     return line.partition("!")[0].strip()
+
+
+def _without_information(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Version 2 may hold a block of free text, which scikit-rf does not expect."""
+    kept, inside = [], False
+    for number, text in lines:
+        inside |= text.lower().startswith("[begin information]")
+        kept.append((number, "" if inside else text))
+        inside &= not text.lower().startswith("[end information]")
+    return kept
+
+
+def _check_reference(options: str, lines: list[tuple[int, str]], report: Report) -> None:
+    """Version 2 may give one for each port, which then replace the option line's."""
+    top = " ".join(text for _, text in lines[:MAX_TEXT_LINES])
+    own = re.search(r"\[reference\]([^\[#]*)", top, re.I)
+    words = own[1].split()[:MAX_PORTS] if own else options.split()[-1:]
+    if others := sorted({to_float(word) for word in words if NUMBER.fullmatch(word)} - {50}):
+        report.warn(
+            f"The reference impedance is {', '.join(f'{ohms:g} Ω' for ohms in others)}. "
+            "In a 50 Ω system the values differ"
+        )
 
 
 def _ports(name: str, keywords: list[str], first_row: str) -> int:

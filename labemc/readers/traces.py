@@ -1,19 +1,21 @@
 """Reads any supported file into traces."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
 from ..errors import InputError
 from ..units import normalise
-from . import vocabulary
+from . import lines, vocabulary
 from .blocks import NoRows
-from .checks import Purpose, is_filler, make_trace
-from .model import NO_OPTIONS, ReadOptions, Report, Series, TraceFile
+from .checks import Contradiction, is_filler, make_trace
+from .inference import RATIO
+from .model import NO_OPTIONS, Purpose, ReadOptions, Report, Series, TraceFile
 from .sheet import Sheet
 from .tables import read_table
 from .text import encoding_doubts, require_size
-from .titles import LIMIT
+from .titles import CORRECTION, LIMIT
 from .touchstone import is_touchstone, read_touchstone
 from .workbook import is_workbook, read_sheets
 
@@ -26,35 +28,61 @@ def read_traces(
     report = Report()
     # Absurd numbers overflow, and the checks then report them.
     with np.errstate(all="ignore"):
-        form, found = _read(content, name, report)
+        form, found = _read(content, name, purpose, report)
         for series in found:
             series.name = series.name or _default_name(series, len(found))
         chosen = _choose(found, name, options, purpose, report)
-        traces = [make_trace(series, name, options, purpose, report) for series in chosen]
+        choices = _choices(chosen) if len(chosen) > 1 else ""
+        traces = []
+        for series in chosen:
+            own = _own_options(series, chosen, options)
+            try:
+                trace = make_trace(series, name, own, purpose, report)
+            except Contradiction as error:
+                pick = choices and f". Give --column one of: {choices}"
+                raise InputError(f"{error}{pick}") from error
+            traces.append(replace(trace, choices=choices))
     return TraceFile(
         form, report.warnings, report.damage, traces, report.empty_traces, report.kinds
     )
 
 
-def _read(content: bytes, name: str, report: Report) -> tuple[str, list[Series]]:
+def _read(content: bytes, name: str, purpose: Purpose, report: Report) -> tuple[str, list[Series]]:
     if not is_workbook(content, name):
         sheet = Sheet(content, name)
         report.warnings += encoding_doubts(content)
-        return (read_touchstone if is_touchstone(sheet) else read_table)(sheet, report)
+        if is_touchstone(sheet):
+            return read_touchstone(sheet, report)
+        return read_table(sheet, purpose, report)
     tables = {}
     for title, text in read_sheets(content, name).items():
         try:
-            tables[title] = read_table(Sheet(text, f"{name}, sheet '{title}'"), report)
+            tables[title] = read_table(Sheet(text, f"{name}, sheet '{title}'"), purpose, report)
         except NoRows:
             continue
     if not tables:
         raise InputError(f"{name}: found no rows with a frequency and a value on any sheet")
-    if len(tables) > 1:
-        for title, (_, found) in tables.items():
-            for series in found:
+    for title, (_, found) in tables.items():
+        for series in found:
+            series.line = series.line or lines.line_in(title)
+            if len(tables) > 1:
+                series.aliases = (title,)
                 series.name = f"{title} {series.name or _default_name(series, len(found))}"
     form = next(iter(tables.values()))[0]
     return f"{form} (xlsx)", [series for _, found in tables.values() for series in found]
+
+
+def _own_options(series: Series, chosen: list[Series], options: ReadOptions) -> ReadOptions:
+    """A bare "dB" leaves its reference open, unless the column is plainly a ratio."""
+    if series.unit != "dB" or not (options.unit or "").startswith("dB"):
+        return options
+    ratio = series.transmission or RATIO.search(series.name) or CORRECTION.search(series.name)
+    beside_levels = not series.detector and any(vocabulary.is_level(s.unit) for s in chosen)
+    if vocabulary.is_level(options.unit) and (ratio or beside_levels):
+        return replace(options, unit=None) if len(chosen) > 1 else options
+    if not series.transmission and options.unit != "dB":
+        series.unit = None
+    return options
 
 
 def _default_name(series: Series, count: int) -> str:
@@ -88,31 +116,59 @@ def _choose(
 
 
 def _tell_apart(found: list[Series]) -> None:
-    """One quantity in two units keeps its name. Other twins are numbered."""
-    seen: Counter[tuple[str, str | None]] = Counter()
+    """One quantity in two units keeps its name. Other twins get their place, or a number."""
+    columns = {s.source: s for s in found}.values()
+    twins = Counter((s.name, s.unit) for s in columns)
+    numbers: dict[tuple[str, str | None], dict[int, int]] = {}
     for series in found:
         key = (series.name, series.unit)
-        seen[key] += 1
+        own = numbers.setdefault(key, {})
+        number = own.setdefault(series.source, len(own) + 1)
+        numbered = series.name + (f" ({number})" if number > 1 else "")
+        series.aliases += (numbered, series.section, series.line or "")
+        place = (series.line or series.section) if twins[key] > 1 else ""
+        place = "" if place in series.name.split() or "trace" in place.lower() else place
+        label = series.part or place
+        series.name = f"{series.name} {label}" if label else numbered
+    seen: Counter[tuple[str, str | None]] = Counter()
+    for series in found:
+        seen[key := (series.name, series.unit)] += 1
         if seen[key] > 1:
             series.name += f" ({seen[key]})"
 
 
 def _named(found: list[Series], name: str, column: str | int, purpose: Purpose) -> list[Series]:
-    if isinstance(column, int):
-        chosen = [series for series in found if series.column == column]
-    else:
-        label, unit = vocabulary.split_unit(normalise(column)[:200])
-        chosen = [series for series in found if _key(series.name) == _key(column)] or [
+    """A column's number or title gives all its lines and detectors, and a sheet all its columns."""
+    chosen = [series for series in found if series.column == column]
+    if not chosen:
+        text = str(column)
+        label, unit = vocabulary.split_unit(normalise(text)[:200])
+        chosen = [series for series in found if _key(series.name) == _key(text)] or [
             s for s in found if unit and s.unit == unit and _key(label) in ("", _key(s.name))
         ]
-        if not chosen and purpose == "limit":
+        if not chosen and purpose == "limit" and (group := _group(found, text)):
             # A class names the columns of all its detectors.
-            return _group(found, column) or _named(found, name, column, "trace")
-    if len(chosen) != 1:
+            return group
+        keys = {_key(text), _key(label)} - {""}
+        if not chosen and (group := [s for s in found if keys & set(map(_key, s.aliases))]):
+            return [series for series in group if not series.auxiliary] or group
+    if len({series.source for series in chosen}) != 1:
         problem = "several columns" if chosen else "no column of values"
-        listed = ", ".join(f"{series.column} '{series.name}'" for series in chosen or found)
-        raise InputError(f"{name} has {problem} '{column}'. Give --column one of: {listed}")
+        raise InputError(
+            f"{name} has {problem} '{column}'. Give --column one of: {_choices(chosen or found)}"
+        )
     return chosen
+
+
+def _choices(found: list[Series]) -> str:
+    """A number is given only where it picks one column, and a unit where the name does not."""
+    names = Counter(series.name for series in found)
+    numbers = Counter(column for column, _ in {(s.column, s.source) for s in found})
+    return ", ".join(
+        f"{s.column} " * (numbers[s.column] == 1)
+        + (f"'{s.name} ({s.unit})'" if names[s.name] > 1 and s.unit else f"'{s.name}'")
+        for s in found
+    )
 
 
 def _group(found: list[Series], group: str) -> list[Series]:

@@ -34,13 +34,22 @@ _LINEAR_WORD = re.compile(r"linear|线性|multiplier|\bV/m\b", re.I)
 _DETECTOR_WORDS = (
     ("rms-average", r"rms ?(av|avg|average)|crms|ravg"),
     ("qp", r"q ?p[kd]?|q(uasi)? ?peak|准峰值"),
-    ("minimum", r"(min|neg|negative|minus) ?(peak|pk)|negative|neg"),
+    ("minimum", r"(min|minimum|neg|negative|minus) ?(peak|pk)|negative|neg"),
     ("rms", r"rms|有效值|均方根值?"),
     ("av", r"(cispr|emi|c|e)? ?(av|avg|ave|aver|average)|平均值?"),
-    ("peak", r"(cispr|max|pos|positive|plus|auto)? ?(peak|pk)|positive|pos|峰值"),
+    ("peak", r"(cispr|max|pos|positive|plus|auto)? ?(peak|pk)|positive|pos|(自动|正|最大)?峰值"),
     ("sample", r"sample|samp|取样|采样"),
     ("normal", r"normal|norm|rosenfell"),
 )
+_MIN_HOLD = re.compile(r"min(imum)?[ ._-]*h(old|ld)?(?![a-z])|最小值?保持", re.I)
+_MINIMUM = re.compile(
+    r"(?<![a-z0-9])(?<![0-9] )(min(imum|ima|imal)?|lowest|trough)(?![a-z])"
+    r"|(?<![a-z])(min(imum)?|neg(ative)?|minus)[ ._-]*(peak|pk)|(?<![a-z])n(peak|pk)"
+    r"|(?<![a-z])(peak|pk)[ ._-]*min|(?<![a-z])(peak|pk)-(?! ?[a-z0-9])|(?<![^ (])-(peak|pk)"
+    r"|最小|负峰|谷值",
+    re.I,
+)
+SECONDS = {"s": 1.0, "sec": 1.0, "秒": 1.0, "ms": 1e-3, "msec": 1e-3, "毫秒": 1e-3, "us": 1e-6}
 
 
 def frequency_unit(text: str) -> str | None:
@@ -58,6 +67,11 @@ def level_unit(text: str) -> str | None:
     spelt = re.sub(r"[\s()\[\]]", "", normalise(text.lower()))
     spelt = re.sub("ohms|ω", "ohm", re.sub("permet(er|re)", "/m", spelt))
     return _UNITS.get(spelt)
+
+
+def is_level(unit: str | None) -> bool:
+    """Whether a receiver could read an emission in it."""
+    return unit is not None and unit.startswith(("dBu", "dBm", "dBp", "dBV"))
 
 
 def split_unit(title: str) -> tuple[str, str | None]:
@@ -83,8 +97,23 @@ def _without(title: str, found: re.Match[str]) -> str:
 
 def detector(text: str) -> str | None:
     """The detector that a setting or an option names."""
+    if is_minimum(text):
+        return "minimum"
     words = " ".join(re.findall(r"[^\W_]+", normalise(text).lower()))
     return next((name for name, rule in _DETECTOR_WORDS if re.fullmatch(rule, words)), None)
+
+
+def detector_of_row(cell: str) -> str | None:
+    """As a list gives it beside a level, where P and F are as likely "pass" and "fail"."""
+    found = detector(cell)
+    named = found in DETECTORS or re.search("peak|pk|av|峰", cell, re.I)
+    return found if named and not cell.lower().startswith("pos") else None
+
+
+def is_minimum(text: str) -> bool:
+    """Whether it names the lowest level of each point, and not both the lowest and the highest."""
+    both = re.search(r"max\w*\W?min|min\w*\W?max", text, re.I)
+    return bool(_MINIMUM.search(_MIN_HOLD.sub(" ", text))) and not both
 
 
 def detector_in(title: str) -> str | None:
@@ -101,7 +130,7 @@ def detector_in(title: str) -> str | None:
 
 def processing(mode: str) -> str | None:
     """What a trace mode does that can read lower than a single sweep."""
-    if re.search(r"min(imum)?[ _-]?hold|最小保持", mode, re.I):
+    if _MIN_HOLD.search(mode) or re.fullmatch(r"min(imum)?\.?|最小值?", mode, re.I):
         return "min hold"
     return "averaged" if re.search(r"aver|avg|平均", mode, re.I) else None
 

@@ -49,7 +49,6 @@ def test_a_linear_factor_is_a_ratio_of_fields():
         ("MHz;dB\n0.5;1.5\n1,000;1.5\n", "thousands"),
         ("MHz,A (dB),B (dB)\n10,1,2\n20,1,2\n", "several columns"),
         ("MHz,linear\n10,0\n20,1\n", "not a possible correction"),
-        ("MHz,dB\n10,1\n10,2\n20,1\n", "line 3: 10 MHz is out of order"),
         ("MHz,dBuV\n10,1\n20,1\n", "is in dBuV"),
         ("MHz,Gain (dBi)\n10,1\n20,1\n", "is in dBi"),
         ("", "no rows"),

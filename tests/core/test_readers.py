@@ -39,7 +39,7 @@ def read(content, **options):
         PLAIN.lower().rstrip(),
         "EUT 7, run 2\n2024-05-01\n\n" + PLAIN + "End of report\n",
         "序号,频率（MHz）,峰值(dBμV)\n1,0.15,40.5\n2,1.001,-2\n3,30,50\n".encode("gbk"),
-        "Line,Peak,Freq,Limit\n,dB(uV),kHz,dBuV\nL1,40.5,150,66\nN,−2,1001,56\nN,50,30000,60\n",
+        "Line,Peak,Freq,Limit\n,dB(uV),kHz,dBuV\nN,40.5,150,66\nN,−2,1001,56\nN,50,30000,60\n",
         "Freq,Peak\n150 kHz,40.5 dBuV\n1.001 MHz,-2 dBuV\n30 MHz,50 dBuV\n",
         PLAIN + "1 of 2\n",
         PLAIN + "01/05/2024 10:30\n",
