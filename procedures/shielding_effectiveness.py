@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import asdict
+from itertools import product
 from typing import Annotated, Any, Literal
 
 from labemc.calc.shielding import lowest_resonance_hz, room_resonances_hz
@@ -13,15 +14,17 @@ from labemc.engine.procedure import Preparation
 from labemc.engine.steps import Step
 from labemc.errors import suggest
 from labemc.evaluation.verdicts import Evaluation
+from labemc.limits.confidence import join_ranges
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
 from labemc.units import format_frequency, format_range
 
 from .earlier import attached_result
-from .substitution import hunting, losses
+from .substitution import bands, hunting, losses
 from .substitution.base import log_steps, new_evaluation
 from .substitution.link import LINK_TABLES, REFERENCE, Link
 from .substitution.loss_test import Block, JudgedSettings, LossTest
+from .substitution.requirement import applying
 from .substitution.standard import methods
 
 _RESONANT_STEP_PERCENT = 15.0
@@ -29,7 +32,15 @@ _RESONANCES_MEASURED = 3
 _POLARISATIONS = ("horizontal", "vertical")
 _NEXT, _HUNT, _RETEST = "next", "hunt", "retest"
 # A retest of one point can settle these. Any other doubt of the earlier test still holds.
-_SETTLED_AGAIN = ("under-requirement", "dynamic-range", "undecided", "not-covered", "drift")
+_SETTLED_AGAIN = (
+    "under-requirement",
+    "dynamic-range",
+    "undecided",
+    "not-covered",
+    "drift",
+    "impossible",
+    "too-few",
+)
 
 
 class ShieldingSettings(JudgedSettings):
@@ -47,6 +58,22 @@ class ShieldingSettings(JudgedSettings):
 
 def _cases(blocks: Iterable[dict[str, Any]]) -> set[tuple[str, float]]:
     return {(v, f) for block in blocks for v in block["variants"] for f in block["frequencies_hz"]}
+
+
+def _bands() -> list[dict[str, Any]]:
+    return [band.model_dump() for band in methods().shielding.bands]
+
+
+def _judge_claim(method: dict[str, Any], evaluation: Evaluation) -> None:
+    ranges = join_ranges(tuple(stretch["range"]) for stretch in method["requirement"])
+    covered = "; ".join(format_range(*ends) for ends in ranges)
+    evaluation.scope += f" The requirement covers {covered}."
+    if not (text := bands.shortfall(method, method.get("bands") or _bands())):
+        return
+    if "bands" in method:
+        evaluation.doubt("too-few", f"{text} Measure there, or narrow the requirement's range.")
+    else:  # an earlier release did not ask for them
+        evaluation.notes.append(f"{text} They were not measured.")
 
 
 class ShieldingEffectiveness(LossTest):
@@ -107,6 +134,9 @@ class ShieldingEffectiveness(LossTest):
         for first, last in ranges:
             if not any(first <= f <= last for f in found):
                 found.add(float(round(math.sqrt(first * last))))
+        for place in product(self.points, _POLARISATIONS):
+            empty = bands.empty_bands(applying(self.requirement, *place), _bands(), found)
+            found |= {float(f"{math.sqrt(first * last):.3g}") for first, last in empty}
         return sorted(found)
 
     def _lay_out_files(self, preparation: Preparation, size: tuple[float, float, float]) -> None:
@@ -193,7 +223,13 @@ class ShieldingEffectiveness(LossTest):
         return "resonant" if frequency_hz < self.standard.plane_wave_from else "plane wave"
 
     def method(self) -> dict[str, Any]:
-        return super().method() | {"scatter_hz": self._scatter_hz, "hunt": bool(self.settings.hunt)}
+        own = {"scatter_hz": self._scatter_hz, "hunt": bool(self.settings.hunt), "bands": _bands()}
+        return super().method() | own
+
+    def known_doubts(self) -> list[str]:
+        return list(
+            filter(None, [*super().known_doubts(), bands.shortfall(self.method(), _bands())])
+        )
 
     def points_to_measure(self) -> list[str]:
         return self.settings.retest or self.points
@@ -280,6 +316,7 @@ class ShieldingEffectiveness(LossTest):
     @staticmethod
     def evaluate(test: TestResult) -> Evaluation:
         evaluation = losses.evaluate(test)
+        _judge_claim(test.method, evaluation)
         if test.method["hunt"]:
             evaluation = new_evaluation(test, "A search for leaks.")
             evaluation.doubt("hunt", "A search for leaks is not a test.")

@@ -20,6 +20,7 @@ from .sites.method import SiteMethod, SiteSettings, Value
 from .sites.nsa import Nsa
 from .sites.quiet_zone import QuietZone
 from .sites.site_vswr import SiteVswr
+from .substitution import possible
 from .substitution.base import LinkSettings, LinkTest, References, audit_transfers, new_evaluation
 from .substitution.link import CLOSING, LINK_TABLES, REFERENCE, Link
 
@@ -122,6 +123,11 @@ class SiteValidation(LinkTest):
                 "Readings are missing, at the floor, unchanging or unlike the probe's pattern "
                 f"at {spelt(invalid)}.",
             )
+        for text in possible.sentences(
+            (possible.level_fault(row, method), format_frequency(row["frequency_hz"]))
+            for row in test.rows("transfers")
+        ):
+            evaluation.doubt("impossible", text)
         References(test.rows("transfers")).judge_drift(evaluation, method["max_drift_db"])
         evaluation.figures["worst"] = None
         for worst in (failed or ranked)[:1]:
@@ -192,6 +198,7 @@ class SiteValidation(LinkTest):
             audit_transfers(test),
             by_findings(evaluation, "", "Every position and frequency", "not-covered"),
             by_findings(evaluation, "", "Clear of noise and drift", "undecided"),
+            by_findings(evaluation, "", "Readings are physically possible", "impossible"),
             by_findings(evaluation, "", "The closing reference", "drift", "no-closing"),
         ]
 

@@ -17,6 +17,7 @@ from labemc.results.result import TestResult
 from labemc.results.schema import Row
 from labemc.units import exact_db, format_frequency
 
+from ..bandwidths import BANDWIDTHS_HZ
 from ..decision_rules import SIMPLE_ACCEPTANCE
 from .link import (
     CLOSING,
@@ -67,6 +68,8 @@ class LinkTest(Procedure):
         self.unconfirmed: list[str] = []
         self.facts: list[tuple[str, str]] = []
         self.round = 0
+        # It sets the thermal noise. None for ratios, which have no such bound.
+        self.least_bandwidth_hz: float | None = min(BANDWIDTHS_HZ)
 
     def share(
         self, preparation: Preparation, kind: str, frequencies: Iterable[float]
@@ -103,6 +106,7 @@ class LinkTest(Procedure):
         return {
             "max_drift_db": self.settings.max_drift,
             "round": self.round,
+            "least_bandwidth_hz": self.least_bandwidth_hz,
             "facts": self.facts,
             "deviations": self.deviations,
             "unconfirmed": self.unconfirmed,

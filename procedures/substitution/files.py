@@ -18,6 +18,7 @@ from labemc.results.schema import Row
 from labemc.units import DBUV_ABOVE_DBM, format_frequency, format_unit
 
 from .link import CLOSING, POINT, REFERENCE
+from .possible import STATED_RANGE
 
 _FLOOR = "floor"
 _ROLES = {
@@ -30,6 +31,8 @@ _TO_DBUV = {"dBuV": 0.0, "dBm": DBUV_ABOVE_DBM, "dBmV": 60.0, "dBV": 120.0}
 _NEAR_SHARE = 0.002
 _SAME_SHARE = 1e-6
 _REPEATABLE_DB = 0.5
+# For a file that states no bandwidth.
+_NARROWEST_HZ = 10.0
 _TOUCHSTONE_OHMS = re.compile(
     rb"^[^\S\n]*(?:#[^!\n]*\bR|\[reference\])\s+([0-9]+(?:\.[0-9]*)?)\s", re.I | re.M
 )
@@ -176,6 +179,13 @@ class FileReadings:
             elif kind == "guess":
                 self.remarks.append(said)
 
+    def least_bandwidth_hz(self) -> float | None:
+        """None if the readings are ratios."""
+        traces = [levels.trace for levels in self._levels.values()]
+        if traces[0].unit == "dB":
+            return None
+        return min(trace.rbw_hz or _NARROWEST_HZ for trace in traces)
+
     def frequencies(self) -> dict[str, list[float]]:
         """By variant."""
         found: dict[str, set[float]] = {}
@@ -220,7 +230,7 @@ class FileReadings:
                 rows += new
             stated_range |= not floor
         if stated_range:
-            self.remarks.append(f"The dynamic range of {dynamic_range_db:g} dB is the lab's word.")
+            self.remarks.append(f"The dynamic range of {dynamic_range_db:g} dB {STATED_RANGE}")
         return rows
 
     def _lacking(self, text: str) -> InputError:

@@ -24,7 +24,7 @@ from . import losses, presenting
 from .base import CLEAR_DB, SECONDS_PER_TRANSFER, LinkSettings, LinkTest, audit_transfers
 from .files import FileEntries, FileReadings
 from .link import CLOSING, POINT, REFERENCE, Link, transfer_db
-from .requirement import Requirement, required_db
+from .requirement import Requirement, applying, required_db
 from .standard import methods
 
 
@@ -95,6 +95,7 @@ class LossTest(LinkTest):
         files = FileReadings(preparation, self.settings.readings or [], frequencies, point)
         self.carried = files.rows(self.settings.dynamic_range, has_through=self.has_through)
         self.from_files = True
+        self.least_bandwidth_hz = files.least_bandwidth_hz()
         self.doubts += files.damage
         self.deviations += files.remarks
         self.points = files.points
@@ -112,11 +113,18 @@ class LossTest(LinkTest):
                 self.doubts.append(text)
         if unjudged := self._unjudged():
             self.deviations.append(f"No requirement applies to: {', '.join(unjudged)}.")
-        self.warnings += [f"{text} The test cannot pass." for text in self.doubts]
+        self.warnings += [f"{text} The test cannot pass." for text in self.known_doubts()]
         count = sum(len(b.variants) * len(b.frequencies_hz) for b in self.blocks if b.path)
         self._transfers = count * (len(self.points_to_measure()) + 2)
         # Progress is a share of the duration, so files too must take some time.
         self.duration_s = max(self._transfers, 1) * SECONDS_PER_TRANSFER
+
+    def known_doubts(self) -> list[str]:
+        if not self.from_files:
+            return self.doubts
+        method = self.method()
+        current, _ = losses.losses(self.carried, method)
+        return self.doubts + losses.impossibilities(current, method)
 
     def _unjudged(self) -> list[str]:
         """The points or modes that every stretch leaves out."""
@@ -125,7 +133,7 @@ class LossTest(LinkTest):
             (point, variant)
             for point in self.points
             for variant in variants
-            if any(not s["only"] or {point, variant} & {*s["only"]} for s in self.requirement)
+            if applying(self.requirement, point, variant)
         ]
         names = {name for pair in judged for name in pair}
         return [name for name in (*self.points, *variants) if judged and name not in names]
@@ -265,7 +273,9 @@ class LossTest(LinkTest):
                 "not-covered",
                 "method",
                 "hunt",
+                "too-few",
             ),
+            by_findings(evaluation, "", "Readings are physically possible", "impossible"),
             by_findings(evaluation, "", "Dynamic range", "dynamic-range"),
             by_findings(
                 evaluation, "", "The closing reference", "drift", "no-closing", recorded=closed

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 from labemc.evaluation.emission import listed
@@ -11,11 +12,13 @@ from labemc.results.result import TestResult
 from labemc.results.schema import Row
 from labemc.units import format_frequency, from_db, to_db
 
+from . import possible
 from .base import References, new_evaluation
 from .link import POINT, transfer_db
 from .requirement import required_db
 
 MEETS, FAILS, NO_RANGE, UNDECIDED, NOT_JUDGED = "meets", "fails", "range", "undecided", "not judged"
+IMPOSSIBLE = "impossible"
 
 # Nearer to the floor than this, a reading is given only as a bound.
 _AT_FLOOR_DB = 6.0
@@ -37,6 +40,8 @@ class Loss:
     excess_db: float
     required_db: float
     reserve_db: float
+    # Why its readings cannot be true, if so.
+    fault: str = ""
 
     @property
     def at_floor(self) -> bool:
@@ -50,6 +55,8 @@ class Loss:
     def outcome(self) -> str:
         if math.isnan(self.required_db):
             return NOT_JUDGED
+        if self.fault:
+            return IMPOSSIBLE
         drift = 0.0 if math.isnan(self.drift_db) else self.drift_db
         if self.most_db + max(drift, 0) < self.required_db - _EQUAL_DB:
             return FAILS
@@ -81,6 +88,8 @@ def _loss(row: Row, references: References, method: dict[str, Any]) -> Loss:
         own = from_db(signal) - from_db(floor)
         most = reference - to_db(own) if own > 0 else math.inf
     where = (row["point"], row["variant"])
+    faults = [possible.level_fault(own, method) for own in (row, opening) if own]
+    faults.append(possible.GAIN * (most < -possible.WELL_BEYOND_DB))
     return Loss(
         *where,
         row["frequency_hz"],
@@ -91,6 +100,7 @@ def _loss(row: Row, references: References, method: dict[str, Any]) -> Loss:
         references.excess_db(row),
         required_db(method["requirement"], row["frequency_hz"], *where),
         method["reserve_db"],
+        next(filter(None, faults), ""),
     )
 
 
@@ -98,17 +108,33 @@ def losses(rows: list[Row], method: dict[str, Any]) -> tuple[list[Loss], list[Lo
     """Those that count, and those that a retest has replaced."""
     references = References(rows)
     history: dict[tuple[str, str, float], list[Loss]] = {}
+    latest: dict[tuple[str, str], dict[float, Row]] = {}
     for row in sorted(rows, key=lambda row: (row["round"], row["attempt"])):
         if row["stage"] == POINT:
             key = (row["point"], row["variant"], row["frequency_hz"])
             history.setdefault(key, []).append(_loss(row, references, method))
+            latest.setdefault(key[:2], {})[key[2]] = row
+    for where, own in latest.items():
+        ordered = [own[frequency] for frequency in sorted(own)]
+        for row in compress(ordered, possible.under_floor(ordered, method)):
+            found = history[*where, row["frequency_hz"]]
+            found[-1] = replace(found[-1], fault=found[-1].fault or possible.UNDER_FLOOR)
     return [h[-1] for h in history.values()], [old for h in history.values() for old in h[:-1]]
 
 
 def worst_of(found: Iterable[Loss]) -> Loss | None:
-    """A proven shortfall comes before a lower bound that proves nothing."""
+    """A proven shortfall comes first, then a reading that cannot be true."""
     judged = [loss for loss in found if not math.isnan(loss.margin_db)]
-    return min(judged, key=lambda loss: (loss.outcome != FAILS, loss.margin_db), default=None)
+    return min(judged, key=lambda x: (x.outcome != FAILS, not x.fault, x.margin_db), default=None)
+
+
+def impossibilities(current: Iterable[Loss], method: dict[str, Any]) -> list[str]:
+    """Of the losses that count: those with a requirement, or all in a test without one."""
+    return possible.sentences(
+        (loss.fault, loss.place)
+        for loss in current
+        if loss.outcome == IMPOSSIBLE or not method["requirement"]
+    )
 
 
 def judge_coverage(test: TestResult, current: list[Loss], evaluation: Evaluation) -> None:
@@ -126,6 +152,8 @@ def judge_coverage(test: TestResult, current: list[Loss], evaluation: Evaluation
     ]
     if missing:
         evaluation.doubt("not-covered", f"No valid reading or reference for: {listed(missing)}.")
+    for text in impossibilities(current, method):
+        evaluation.doubt("impossible", text)
     # The drift of a round no longer matters once all its points have been retested.
     latest = {row["point"]: row["round"] for row in rows if row["stage"] == POINT}
     rounds = {method["round"], *latest.values()}

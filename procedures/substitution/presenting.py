@@ -9,14 +9,25 @@ from labemc.reports.content import Block, Facts, HeatMap, Panel, Plot, Series, S
 from labemc.results.result import TestResult
 from labemc.units import format_frequency
 
-from .losses import FAILS, MEETS, NO_RANGE, NOT_JUDGED, UNDECIDED, Loss, losses, worst_of
+from .losses import (
+    FAILS,
+    IMPOSSIBLE,
+    MEETS,
+    NO_RANGE,
+    NOT_JUDGED,
+    UNDECIDED,
+    Loss,
+    losses,
+    worst_of,
+)
 from .requirement import required_db
 
 Key = TypeVar("Key")
 
 _MOST_ROWS = 40
 _STYLES: tuple[Style, ...] = ("measured", "third", "mild")
-_WORDS = {NO_RANGE: "too little range"}
+_WORDS = {NO_RANGE: "too little range", IMPOSSIBLE: "cannot be true"}
+_DOUBTFUL = (NO_RANGE, UNDECIDED, IMPOSSIBLE)
 
 
 def _grouped(found: Iterable[Loss], key: Callable[[Loss], Key]) -> dict[Key, list[Loss]]:
@@ -78,7 +89,7 @@ def _plot(method: dict[str, Any], valid: list[Loss], worst: list[Loss]) -> Plot:
     marks: list[tuple[str, list[Loss], Style]] = [
         ("At least", [loss for loss in worst if loss.at_floor], "mild"),
         ("Fails", [loss for loss in worst if loss.outcome == FAILS], "severe"),
-        ("Inconclusive", [x for x in worst if x.outcome in (NO_RANGE, UNDECIDED)], "doubtful"),
+        ("Inconclusive", [x for x in worst if x.outcome in _DOUBTFUL], "doubtful"),
     ]
     series += [_series(label, own, "value_db", style, joined=False) for label, own, style in marks]
     caption, shaded = "Loss against frequency", []

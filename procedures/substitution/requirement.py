@@ -24,14 +24,18 @@ class Stretch(Section):
 Requirement = Annotated[list[Stretch], Field(min_length=1)]
 
 
+def applying(stretches: Sequence[dict[str, Any]], point: str, variant: str) -> list[dict[str, Any]]:
+    return [s for s in stretches if not s["only"] or point in s["only"] or variant in s["only"]]
+
+
 def required_db(
     stretches: Sequence[dict[str, Any]], frequency_hz: float, point: str, variant: str
 ) -> float:
     """The highest that applies, or NaN."""
     levels = []
-    for stretch in stretches:
-        (low, high), (first, last), only = stretch["range"], stretch["level"], stretch["only"]
-        if low <= frequency_hz <= high and (not only or point in only or variant in only):
+    for stretch in applying(stretches, point, variant):
+        (low, high), (first, last) = stretch["range"], stretch["level"]
+        if low <= frequency_hz <= high:
             share = math.log(frequency_hz / low) / math.log(high / low)
             levels.append(first + share * (last - first))
     return max(levels, default=math.nan)

@@ -7,10 +7,16 @@ from labemc.config.fields import Decibels, Frequency, FrequencyRange, Length, Le
 from labemc.plugins import shipped
 
 
+class Band(Section):
+    range: FrequencyRange
+    usual: FrequencyRange | None = None
+
+
 class Shielding(Section):
     title: str
     least_side: Length
     frequencies: list[Frequency]
+    bands: list[Band]
     magnetic_below: Frequency
     plane_wave_from: Frequency
     loop_to_wall: Length

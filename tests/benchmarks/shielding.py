@@ -8,7 +8,7 @@ import pandas as pd
 
 from labemc.procedures.substitution.losses import losses
 from support.lab import Lab, merged
-from support.links import AMPLIFIED, requiring, weakness, worst, write
+from support.links import AMPLIFIED, spots, weakness, worst, write
 
 ROOMS = 100
 POINTS = ["door", "seam", "vent", "filter panel"]
@@ -26,7 +26,7 @@ def room(seed):
         "procedure": "shielding-effectiveness",
         "points": POINTS,
         "frequencies": FREQUENCIES,
-        "requirement": requiring(required),
+        "requirement": spots(required, 0.014, 15, 45, 400, 1400),
     }
     planted = [weakness(leak, required - shortfall, FREQUENCIES[index : index + 2])]
     receiver = ("stepped", "x-series", "rigol")[seed % 3]

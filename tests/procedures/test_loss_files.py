@@ -4,9 +4,12 @@ import sys
 import pytest
 
 from labemc import InputError
-from support.links import requiring, worst, write
+from support.links import requiring, spots, worst, write
 
-BY_HAND = {"procedure": "shielding-effectiveness", "requirement": requiring(80)}
+BY_HAND = {
+    "procedure": "shielding-effectiveness",
+    "requirement": requiring(80, ["99 MHz", "210 MHz"]),
+}
 NO_INSTRUMENTS = "[instruments]\n"
 
 
@@ -36,7 +39,8 @@ def test_exports_are_corrected_for_source_level_and_pad(lab):
         {"file": "door.csv", "name": "door", "source": "0 dBm"},
         {"file": "floor.csv", "name": "floor"},
     ]
-    outcome = judged(lab, BY_HAND | {"readings": readings, "frequencies": ["400 MHz"]})
+    at_400 = {"frequencies": ["400 MHz"], "requirement": spots(80, 400)}
+    outcome = judged(lab, BY_HAND | {"readings": readings} | at_400)
     assert worst(outcome)["level"] == 40 + 20 + 10
     del readings[1]["source"]
     with pytest.raises(InputError, match="for every reading"):
@@ -112,6 +116,7 @@ def test_a_sweep_that_misses_the_carrier_is_no_perfect_shield(lab):
         {"file": table(lab, title, "400.5,0", "400.6,1", "400.7,0", name="d"), "name": "door"},
     ]
     test = BY_HAND | {"readings": readings, "frequencies": ["400 MHz"], "dynamic_range": "100 dB"}
+    test["requirement"] = spots(80, 400)
     assert "not-covered" in judged(lab, test).codes
 
 
@@ -129,10 +134,7 @@ def test_noise_in_the_reference_counts_against_the_margin(lab):
 def test_a_point_needs_no_reading_where_nothing_is_required_of_it(lab):
     door = table(lab, HEADER, "100,100,-20,0", "2000,100,-20,0")
     vent = table(lab, "Frequency (MHz),vent (dBuV)", "100,0", name="vent.csv")
-    stretches = [
-        *requiring(80, ["30 MHz", "1 GHz"]),
-        *requiring(80, ["1 GHz", "3 GHz"], only=["door"]),
-    ]
+    stretches = [*spots(80, 100), *requiring(80, ["1.9 GHz", "2.1 GHz"], only=["door"])]
     assert not judged(lab, BY_HAND | {"readings": [door, vent], "requirement": stretches}).codes
     test = BY_HAND | {"readings": [door, vent], "requirement": stretches[1:]}
     assert "No requirement applies to: vent." in write(lab, test).job().tests[0].deviations

@@ -7,20 +7,20 @@ from labemc.engine.events import Progress, Recorded
 from labemc.engine.operator import Key
 from labemc.evaluation.audit import audit
 from support.lab import Person, fault, merged
-from support.links import AMPLIFIED, requiring, weakness, worst, write
+from support.links import AMPLIFIED, requiring, spots, weakness, worst, write
 
 SHIELDING = {
     "procedure": "shielding-effectiveness",
     "points": ["door", "vent"],
     "frequencies": ["400 MHz"],
-    "requirement": requiring(60),
+    "requirement": spots(60, 400),
 }
 LEAKY = {"weaknesses": [weakness("door", 50)]}
 
 
 @pytest.mark.parametrize("receiver", ["stepped", "x-series", "rigol"])
 def test_the_leak_is_measured_and_named(lab, receiver):
-    test = SHIELDING | {"frequencies": ["150 kHz", "400 MHz"], "requirement": requiring(45)}
+    test = SHIELDING | {"frequencies": ["150 kHz", "400 MHz"], "requirement": spots(45, 0.15, 400)}
     outcome = write(lab, test, receiver=receiver, weaknesses=[weakness("vent", 40)]).run()
     found = worst(outcome)
     assert (outcome.result.verdict, found["point"], found["variant"]) == (
@@ -36,7 +36,7 @@ def test_the_leak_is_measured_and_named(lab, receiver):
 def test_no_value_is_over_the_truth_and_no_short_room_passes(lab, seed):
     chance = random.Random(seed)
     required, leak = chance.uniform(50, 90), chance.uniform(-1.5, 1.5)
-    test = SHIELDING | {"requirement": requiring(required)}
+    test = SHIELDING | {"requirement": spots(required, 400)}
     outcome = write(lab, test, seed=seed, weaknesses=[weakness("door", required + leak)]).run()
     assert worst(outcome)["level"] <= required + leak + 0.05
     assert leak >= 0 or outcome.result.verdict != "pass"
@@ -48,12 +48,13 @@ def test_a_reading_at_the_floor_is_a_bound_and_needs_range_beyond_the_requiremen
     assert (outcome.result.verdict, found["at_least"]) == ("pass", True)
     assert "at least" in write_report(outcome.result, lab.folder / "r.html").read_text("utf-8")
     lab.out.unlink()
-    near = SHIELDING | {"requirement": requiring(found["level"] - 3)}
+    near = SHIELDING | {"requirement": spots(found["level"] - 3, 400)}
     assert write(lab, near).run().codes == {"dynamic-range"}
 
 
 def test_default_frequencies_follow_the_rooms_size(lab):
     test = {key: value for key, value in SHIELDING.items() if key != "frequencies"}
+    test["requirement"] = requiring(60)
     method = write(lab, test).job().tests[0].method()
     # 6 x 4 x 3 m resonates at 45.04 MHz.
     assert method["scatter_hz"] == pytest.approx([36.03e6, 135.1e6], rel=1e-3)
@@ -77,7 +78,7 @@ def test_each_pair_of_antennas_is_connected_once_and_turned_once_for_each_point(
 
 @pytest.mark.parametrize("leak", [3, 95])
 def test_an_amplifier_neither_hurts_the_receiver_nor_flatters_the_room(lab, leak):
-    test = SHIELDING | {"requirement": requiring(100)}
+    test = SHIELDING | {"requirement": spots(100, 400)}
     outcome = write(lab, test, AMPLIFIED, weaknesses=[weakness("door", leak)]).run()
     assert outcome.test.table("readings").reading_dbuv.max() <= 100
     # The pad lets the reference run into compression, which understates a wide gap's loss.
@@ -126,7 +127,7 @@ def test_a_dead_reference_stops_the_test_at_once(lab):
 
 
 def test_drift_is_shown_and_counted_against_a_pass(lab):
-    test = SHIELDING | {"requirement": requiring(49.9)}
+    test = SHIELDING | {"requirement": spots(49.9, 400)}
     outcome = write(lab, test, link_drift="-500 dB", **LEAKY).run()
     assert 0.2 < outcome.test.evaluation.figures["drift_db"] < 1
     assert outcome.codes == {"undecided"}
@@ -188,7 +189,7 @@ def test_a_hunt_holds_the_lowest_value_until_a_key_ends_it(lab):
             self.world.set_up["arrangement"] = ["point", "door" if self.polls == 2 else "wall", ""]
             return [Key.EVENT] * (self.polls == 5)
 
-    test = {"procedure": SHIELDING["procedure"], "requirement": requiring(60), "hunt": "400 MHz"}
+    test = {"procedure": SHIELDING["procedure"], "requirement": spots(60, 400), "hunt": "400 MHz"}
     outcome = write(lab, test, **LEAKY).run(Hunter())
     labels = [event.label for event in outcome.events if isinstance(event, Progress)]
     assert ["lowest 50.0" in label for label in labels if "now" in label] == [False] * 2 + [
@@ -254,7 +255,7 @@ def test_a_pad_weaker_than_stated_does_not_pass_a_short_room(lab):
         pad["decibels"] = [19.2] * len(pad["decibels"])
 
     bench = {"paths": {"pair": {"link": {"pad": "20 dB"}}}}
-    test = SHIELDING | {"requirement": requiring(50.4)}
+    test = SHIELDING | {"requirement": spots(50.4, 400)}
     outcome = write(lab, test, bench, **LEAKY).run(prepare=weaken)
     assert worst(outcome)["level"] == pytest.approx(50.8, abs=0.1)
     assert outcome.codes == {"undecided"}

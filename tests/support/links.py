@@ -48,3 +48,12 @@ def write(lab, test, bench=None, receiver="stepped", **simulation):
 
 def worst(outcome):
     return outcome.test.evaluation.figures["worst"]
+
+
+def spots(decibels, *megahertz):
+    """A requirement at these frequencies only."""
+    return [
+        stretch
+        for mhz in megahertz
+        for stretch in requiring(decibels, [f"{mhz * 0.99:g} MHz", f"{mhz * 1.01:g} MHz"])
+    ]

@@ -75,7 +75,14 @@ SCENARIOS = {
     "exposure-survey": ("exposure-survey", {"duration": "20 s"}),
     "shielding-effectiveness": (
         "shielding-effectiveness",
-        {"frequencies": ["10 MHz", "400 MHz", "800 MHz"], "points": ["door", "vent"]},
+        {
+            "frequencies": ["10 MHz", "400 MHz", "800 MHz"],
+            "points": ["door", "vent"],
+            "requirement": [
+                {"range": ["9 MHz", "11 MHz"], "level": "97 dB"},
+                {"range": ["300 MHz", "1 GHz"], "level": "100 dB"},
+            ],
+        },
     ),
     "filter-insertion-loss": (
         "filter-insertion-loss",
