@@ -155,6 +155,7 @@ def series(
     importer = Importer(request)
     units = [open_result(p) if is_result(p) else importer.result([[p]], p) for p in files]
     evaluation = judge_series(units, request.limit, rules[test], share)
+    evaluation.notes += [note for note in importer.notes if note not in evaluation.notes]
     simulated = any(result.simulated for result in units)
     _print_series(evaluation, simulated=simulated, as_json=as_json)
     raise typer.Exit(evaluation.verdict.exit_code)

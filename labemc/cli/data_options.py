@@ -15,7 +15,7 @@ Files = Annotated[list[Path], typer.Argument(metavar="FILE...")]
 LimitOption = Annotated[
     str, typer.Option(metavar="ID", help='From "labemc limits list", or a file.')
 ]
-_TABLE = 'A table, or a constant such as "10 dB".'
+_TABLE = 'A table, as FILE or FILE#COLUMN, or a constant such as "10 dB".'
 Factor = Annotated[str | None, typer.Option(metavar="TABLE", help=_TABLE)]
 Tables = Annotated[
     list[str] | None, typer.Option(metavar="TABLE", help=f"{_TABLE} May be repeated.")
@@ -51,7 +51,7 @@ def quantity(text: str | None, kind: str, option: str) -> float | None:
 
 
 def read_request(given: dict[str, Any]) -> "Request":
-    """`given` holds the command's arguments by name."""
+    """`given` holds the command's arguments by name. A table may be a pair: file and column."""
     from ..evaluation.uncertainty import load_uncertainty
     from ..limits import find_limit
     from ..limits.ism import exempt_band
@@ -69,7 +69,8 @@ def read_request(given: dict[str, Any]) -> "Request":
     for option, role in roles.items():
         value = given[option.replace("-", "_")] or []
         terms += [
-            Term(option, role, source) for source in ([value] if isinstance(value, str) else value)
+            Term.named(option, role, one) if isinstance(one, str) else Term(option, role, *one)
+            for one in ([value] if isinstance(value, str) else value)
         ]
     try:
         line = ReadOptions(

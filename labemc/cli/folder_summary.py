@@ -82,12 +82,13 @@ def summarise(
     verdict = verdict_of(entries)
     if as_json:
         left_out = [str(path) for path in skipped]
-        print_json(
-            {"verdict": verdict, "worst": _worst(entries), "files": entries, "skipped": left_out}
-        )
+        head = {"verdict": verdict, "worst": _worst(entries), "notes": importer.notes}
+        print_json(head | {"files": entries, "skipped": left_out})
         return verdict
     headers = ["File", "Verdict", "Margin, dB", "At", "Reason or range"]
     print_table(Table(f"{verdict.upper()}: {limit_id}", headers, [_row(e) for e in entries]))
+    for note in importer.notes:
+        say(f"Note: {note}")
     if skipped:
         say(f"Not judged: {', '.join(path.name for path in skipped)}")
     return verdict

@@ -1,6 +1,8 @@
 """A bench: what the lab owns and how it is wired, checked as a whole."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +10,7 @@ from .. import plugins, units
 from ..clock import RealClock
 from ..errors import InputError, suggest
 from ..readers import Correction, ReadOptions, read_correction, read_probe_calibration
+from ..readers.corrections import is_constant, read_constant
 from ..roles import Connection, SelfCorrecting
 from .bench_model import (
     ENTRY_FOR_ROLE,
@@ -26,8 +29,6 @@ from .document import Document
 
 # Low enough that the first reading cannot overshoot on any bench whose limit is sensible.
 _START_BELOW_LIMIT_DB = 60.0
-_SIGN_TOLERANCE_DB = 0.1
-_CONSTANT = re.compile(r"[-+]?[0-9.,]+\s*(db)?", re.I)
 
 
 class Bench:
@@ -43,6 +44,7 @@ class Bench:
         self.drivers: dict[str, Any] = {}
         self._descriptions: dict[str, Description] = {}
         self._tables: dict[TableSource, list[Correction]] = {}
+        self._table_notes: list[str] = []
         for name, keys in file.instruments.items():
             self._add_instrument(name, keys)
         for name, keys in file.paths.items():
@@ -100,8 +102,7 @@ class Bench:
 
     def table_notes(self) -> list[str]:
         """What was inferred or converted in reading the tables."""
-        notes = (note for found in self._tables.values() for note in found[0].notes)
-        return [in_toml_words(note) for note in dict.fromkeys(notes)]
+        return [in_toml_words(note) for note in dict.fromkeys(self._table_notes)]
 
     def loss(self, tap: AnyTap) -> Correction:
         """What is added to the meter's reading."""
@@ -179,7 +180,7 @@ class Bench:
             self.drivers[name] = driver(self.connection(name), RealClock(), lambda text: None)
         if isinstance(entry, ProbeEntry) and entry.calibration:
             with self.document.at(*place, "calibration"):
-                self._load_table(entry.calibration)
+                self._load_calibration(entry.calibration)
                 probe = self.drivers[name]
                 if isinstance(probe, SelfCorrecting) and not probe.correction_is_optional:
                     raise ValueError(
@@ -219,25 +220,26 @@ class Bench:
         self._check_switches(name, path.switches)
         if path.substitute:
             with at("paths", name, "substitute"):
-                self._load_table(path.substitute.loss)
+                self._load_table(path.substitute.loss, path.range)
                 if path.amplifier:
                     raise ValueError("the dipole's power is known only without an amplifier")
         if path.link:
-            self._check_link(name, path.link)
+            self._check_link(name, path.link, path.range)
         if path.harmonics:
             with at("paths", name, "harmonics"):
                 self.require_role(path.harmonics.receiver, "receiver")
-                self._load_table(path.harmonics.loss)
+                self._load_table(path.harmonics.loss, path.range)
         channels: set[tuple[str, int]] = set()
         for place, tap in path.taps().items():
             with at("paths", name, *place):
                 self._check_tap(tap, channels)
+                self._load_table(tap.table()[1], path.range)
         if self.start_level(path) > self.drive_limit(path) - 20:
             raise self.document.error(
                 ["paths", name, "start_level"], "it must be at least 20 dB below max_level"
             )
 
-    def _check_link(self, name: str, link: Link) -> None:
+    def _check_link(self, name: str, link: Link, span_hz: tuple[float, float]) -> None:
         with self.document.at("paths", name, "link", "receiver"):
             self.require_role(link.receiver, "receiver")
         if link.mast:
@@ -246,7 +248,7 @@ class Bench:
                 self.travel(link.mast, "height")
         for key, source in link.tables().items():
             with self.document.at("paths", name, "link", key):
-                self._load_table(source)
+                self._load_table(source, span_hz)
 
     def _check_receive_path(self, name: str, path: ReceivePath) -> None:
         at = self.document.at
@@ -264,7 +266,7 @@ class Bench:
         self._check_switches(name, path.switches)
         for place, source in path.tables().items():
             with at("paths", name, *place):
-                self._load_table(source)
+                self._load_table(source, path.range)
 
     def _check_switches(self, name: str, switches: dict[str, str]) -> None:
         for switch, position in switches.items():
@@ -279,26 +281,36 @@ class Bench:
         if (tap.meter, tap.channel) in taken:
             raise ValueError(f"this path already uses channel {tap.channel} of '{tap.meter}'")
         taken.add((tap.meter, tap.channel))
-        self._load_table(tap.table()[1])
 
-    def _load_table(self, source: TableSource) -> None:
-        role, name = source.role, source.file
-        if _CONSTANT.fullmatch(units.normalise(name)):
-            decibels = units.parse(name, "ratio")
-            # The wrong sign would understate a level.
-            if role in ("loss", "gain") and decibels < -_SIGN_TOLERANCE_DB:
-                raise ValueError(f"a {role} is positive, but {name} has a negative value")
-            self._tables[source] = [Correction.constant(decibels)]
-            return
-        content = self.document.attach(name)
-        options = ReadOptions(source.unit, source.frequency_unit, source.column)
-        try:
-            if role == "calibration":
-                self._tables[source] = read_probe_calibration(content, name, options)
-            else:
-                self._tables[source] = [read_correction(content, name, role, options)]
-        except InputError as error:
-            raise InputError(in_toml_words(str(error))) from error
+    def _load_table(self, source: TableSource, span_hz: tuple[float, float]) -> None:
+        name, kind, declared = source.file, source.kind, source.declared
+        assert kind is not None
+        if is_constant(name):
+            table = read_constant(name, kind, span_hz, declared=declared)
+        else:
+            with _reading(source) as options:
+                content = self.document.attach(name)
+                table = read_correction(content, name, kind, options, declared=declared)
+        self._table_notes += table.notes
+        self._tables[source] = [table]
+
+    def _load_calibration(self, source: TableSource) -> None:
+        if is_constant(source.file):
+            tables = [Correction.constant(units.parse(source.file, "ratio"))]
+        else:
+            with _reading(source) as options:
+                content = self.document.attach(source.file)
+                tables = read_probe_calibration(content, source.file, options)
+        self._table_notes += tables[0].notes
+        self._tables[source] = tables
+
+
+@contextmanager
+def _reading(source: TableSource) -> Iterator[ReadOptions]:
+    try:
+        yield ReadOptions(source.unit, source.frequency_unit, source.column)
+    except InputError as error:
+        raise InputError(in_toml_words(str(error))) from error
 
 
 def in_toml_words(message: str) -> str:
@@ -308,8 +320,8 @@ def in_toml_words(message: str) -> str:
         name, value = found[1].replace("-", "_"), found[2]
         if value is None:
             return f"the table's key {name}"
-        written = value if value.isdigit() else f'"{value}"'
+        written = value if value.isdigit() or value[0] == '"' else f'"{value}"'
         return f'{{ file = "...", {name} = {written} }}'
 
-    option = r"--(unit|frequency-unit|column)(?: ([0-9]+|[kMG]?Hz|dB[\w/]*|linear|Ohm))?"
+    option = r'--(unit|frequency-unit|column)(?: ([0-9]+|"[^"]*"|[kMG]?Hz|dB[\w/]*|linear|Ohm))?'
     return re.sub(option, key, message)

@@ -1,10 +1,19 @@
 """The keys of a bench file."""
 
 from datetime import date
+from functools import cache, partial
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, PlainValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
+from ..readers import correction_kinds as kinds
 from .fields import (
     AngleRange,
     Count,
@@ -25,6 +34,8 @@ from .fields import (
 )
 from .simulation import Simulation
 
+_CONDUCTED = ("lisn", "voltage-probe")
+
 
 def _column(value: Any) -> int | str:
     if (type(value) is int and value > 0) or (isinstance(value, str) and value.strip()):
@@ -37,22 +48,22 @@ class TableSource(Section):
 
     file: Name
     frequency_unit: Literal["Hz", "kHz", "MHz", "GHz"] | None = None
-    unit: Literal["dB", "linear", "dB/m", "dBS/m", "dBOhm", "Ohm"] | None = None
+    unit: Literal["dB", "linear", "dB/m", "dBS/m", "dBi", "dBS", "dBOhm", "Ohm"] | None = None
     column: Annotated[int | str, PlainValidator(_column)] | None = None
-    # The key that names a table is its role. One file may serve in two roles, with two signs.
-    role: ClassVar[Literal["calibration", "factor", "loss", "gain"]] = "calibration"
+    # The key that names a table fixes its kind. One file may serve as two kinds, with two signs.
+    # A field probe's calibration has none.
+    kind: ClassVar[kinds.Kind | None] = None
+    # Whether the bench says which field an antenna's factor gives.
+    declared: ClassVar[bool] = False
 
 
-class FactorSource(TableSource):
-    role = "factor"
+@cache
+def _source_of(kind: kinds.Kind, *, declared: bool = False) -> type[TableSource]:
+    return type("Table", (TableSource,), {"kind": kind, "declared": declared})
 
 
-class LossSource(TableSource):
-    role = "loss"
-
-
-class GainSource(TableSource):
-    role = "gain"
+def _as_kind(source: TableSource, kind: kinds.Kind, *, declared: bool = False) -> TableSource:
+    return _source_of(kind, declared=declared)(**source.model_dump())
 
 
 def _bare_file_name(value: Any) -> Any:
@@ -68,9 +79,11 @@ def _written_date(value: Any) -> Any:
 
 
 Table = Annotated[TableSource, BeforeValidator(_bare_file_name)]
-Factor = Annotated[FactorSource, BeforeValidator(_bare_file_name)]
-Loss = Annotated[LossSource, BeforeValidator(_bare_file_name)]
-Gain = Annotated[GainSource, BeforeValidator(_bare_file_name)]
+Loss = Annotated[Table, AfterValidator(partial(_as_kind, kind=kinds.LOSS))]
+TapLoss = Annotated[Table, AfterValidator(partial(_as_kind, kind=kinds.COUPLER))]
+Gain = Annotated[Table, AfterValidator(partial(_as_kind, kind=kinds.GAIN))]
+AntennaFactor = Annotated[Table, AfterValidator(partial(_as_kind, kind=kinds.ELECTRIC))]
+ProbeFactor = Annotated[Table, AfterValidator(partial(_as_kind, kind=kinds.CURRENT_PROBE))]
 Date = Annotated[date, BeforeValidator(_written_date)]
 
 
@@ -154,7 +167,7 @@ class MeterTap(Section):
 
     meter: str
     channel: Count = 1
-    loss: Loss
+    loss: TapLoss
 
     def table(self) -> tuple[str, TableSource]:
         return "loss", self.loss
@@ -170,7 +183,7 @@ class CurrentProbe(Section):
 
     meter: str
     channel: Count = 1
-    factor: Factor
+    factor: ProbeFactor
 
     def table(self) -> tuple[str, TableSource]:
         return "factor", self.factor
@@ -192,7 +205,7 @@ class ReceiverTap(Section):
     """A receiver on the coupler's forward port."""
 
     receiver: str
-    loss: Loss
+    loss: TapLoss
     max_reading: Level = 107.0
 
 
@@ -211,8 +224,8 @@ class Link(Section):
     attenuation: Annotated[Decibels, between(0, 70, "dB")] = 10.0
     # An attenuator that the operator fits for references only.
     pad: Loss | None = None
-    transmit_factor: Factor | None = None
-    receive_factor: Factor | None = None
+    transmit_factor: AntennaFactor | None = None
+    receive_factor: AntennaFactor | None = None
     mast: str | None = None
 
     def tables(self) -> dict[str, TableSource]:
@@ -290,10 +303,10 @@ class ReceivePath(Section):
     transducer: Literal["lisn", "voltage-probe", "antenna", "loop"]
     description: str = ""
     switches: dict[str, str] = {}
-    factor: Factor | None = None
+    measures: Literal["dBuV", "dBuA", "dBuV/m", "dBuA/m"] | None = None
+    factor: Table | None = None
     losses: dict[Name, Loss] = {}
     gains: dict[Name, Gain] = {}
-    measures: Literal["dBuV", "dBuA", "dBuV/m", "dBuA/m"] | None = None
     attenuation: Annotated[Decibels, between(0, 70, "dB")] = 10.0
     max_reading: Level | None = None
     lines: Annotated[list[Name], Distinct] = ["L1", "N"]
@@ -305,11 +318,19 @@ class ReceivePath(Section):
 
     @property
     def conducted(self) -> bool:
-        return self.transducer in ("lisn", "voltage-probe")
+        return self.transducer in _CONDUCTED
 
     @property
     def unit(self) -> str:
         return self.measures or ("dBuV" if self.conducted else "dBuV/m")
+
+    @field_validator("factor")
+    @classmethod
+    def _of_its_kind(cls, factor: TableSource | None, info: ValidationInfo) -> TableSource | None:
+        transducer, measures = info.data.get("transducer"), info.data.get("measures")
+        unit = measures or ("dBuV" if transducer in _CONDUCTED else "dBuV/m")
+        kind = kinds.transducer_kind(unit, voltage_probe=transducer == "voltage-probe")
+        return _as_kind(factor, kind, declared=bool(measures)) if factor and kind else None
 
     @model_validator(mode="after")
     def _fits_transducer(self) -> Self:

@@ -16,10 +16,11 @@ from .. import __version__, units
 from ..config.plan import Eut
 from ..errors import InputError
 from ..evaluation.judge import IMPORTED
-from ..evaluation.uncertainty import Uncertainty, require_range
+from ..evaluation.uncertainty import Uncertainty, require_suited
 from ..limits import Limit
 from ..readers import ReadOptions, Trace, read_correction, read_traces
-from ..readers.corrections import Correction
+from ..readers.correction_kinds import BY_ROLE, Kind, transducer_kind
+from ..readers.corrections import Correction, is_constant, read_constant
 from ..readers.text import read_bytes
 from ..results.record import Record
 from ..results.result import Result
@@ -30,8 +31,12 @@ Role = Literal["factor", "loss", "gain"]
 _TO_DBUV = {"dBuV": 0.0, "dBm": units.DBUV_ABOVE_DBM, "dBmV": 60.0, "dBV": 120.0}
 _LEVEL_UNITS = (*_TO_DBUV, "dBuV/m", "dBuA/m", "dBuA", "dBpW")
 # The option that takes a receiver's voltage to each unit of a limit.
-_TRANSDUCERS = {"dBuV": "lisn", "dBuV/m": "antenna-factor", "dBuA": "current-probe"}
-_CONSTANT = re.compile(r"[-+]?[\d.,]+\s*(db(/m)?)?", re.IGNORECASE)
+_TRANSDUCERS = {
+    "dBuV": "lisn",
+    "dBuV/m": "antenna-factor",
+    "dBuA/m": "antenna-factor",
+    "dBuA": "current-probe",
+}
 _TRACES = {
     "time_s": "s",
     "file": TEXT,
@@ -60,6 +65,19 @@ class Term:
     option: str
     role: Role
     source: str
+    column: str | None = None
+
+    @classmethod
+    def named(cls, option: str, role: Role, text: str) -> "Term":
+        """From a constant, FILE or FILE#COLUMN. The name of either may hold a "#" too."""
+        for mark in [] if _is_file(text) else re.finditer("#", text):
+            if _is_file(text[: mark.start()]):
+                return cls(option, role, text[: mark.start()], text[mark.end() :])
+        return cls(option, role, text)
+
+    @property
+    def is_constant(self) -> bool:
+        return is_constant(self.source) and not _is_file(self.source)
 
 
 @dataclass(frozen=True)
@@ -80,7 +98,8 @@ class Importer:
     def __init__(self, request: Request) -> None:
         self._request = request
         self._files: dict[str, bytes] = {}
-        self._notes: list[str] = []
+        # What was inferred or converted in reading the corrections.
+        self.notes: list[str] = []
         self._terms = [self._read_term(term) for term in request.terms]
         if request.uncertainty and request.uncertainty["added_db"]:
             added = Correction.constant(request.uncertainty["added_db"])
@@ -127,7 +146,7 @@ class Importer:
     ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         request = self._request
         rows: list[dict[str, Any]] = []
-        warnings, damage = list(self._notes), []
+        warnings, damage = list(self.notes), []
         sources = [(path, False) for path in paths]
         sources += [(request.ambient, True)] if request.ambient else []
         for path, ambient in sources:
@@ -144,34 +163,35 @@ class Importer:
                 found = ", ".join(dict.fromkeys(str(trace.unit) for trace in file.traces))
                 raise InputError(f"{path} holds no emission level, only values in {found}")
             rows += [self._row(t, path) | {"copy": copy, "ambient": ambient} for t in levels]
+            warnings += [note for trace in levels for note in self._check_constants(trace)]
         method = {
             "limit": request.limit.to_data(),
             "limit_offset_db": self._offset_db,
             "distance_m": request.distance_m,
             "in_situ": request.limit.in_situ,
             "terms": [asdict(term) for term in self._terms],
+            "corrections_have_kinds": True,
             "exempt_hz": [list(band) for band in request.exempt_hz],
             "uncertainty": request.uncertainty,
             "copies": list(dict.fromkeys(row["copy"] for row in rows)),
             "read_options": asdict(request.options),
-            "warnings": warnings,
+            "warnings": list(dict.fromkeys(warnings)),
             "damage": damage,
         }
         return method, rows
 
     def _row(self, trace: Trace, path: Path) -> dict[str, Any]:
         trace.require(unit=True, detector=True)
-        request, spans = self._request, self._request.limit.spans()
+        request = self._request
         if trace.rbw_hz and request.rbw_hz and trace.rbw_hz != request.rbw_hz:
             stated = units.format_frequency(trace.rbw_hz)
             raise InputError(f"{path} states a bandwidth of {stated}, which --rbw contradicts")
-        low = max(float(trace.frequencies_hz[0]), spans[0][0])
-        high = min(float(trace.frequencies_hz[-1]), spans[-1][1])
+        low, high = self._judged_span(trace)
         if low <= high:
             for term in self._terms:
                 term.require(low, high)
             if request.uncertainty:
-                require_range(request.uncertainty, low, high)
+                require_suited(request.uncertainty, request.limit, low, high)
         return {
             "file": path.name,
             "name": trace.name,
@@ -190,6 +210,10 @@ class Importer:
             "readings": trace.values,
         }
 
+    def _judged_span(self, trace: Trace) -> tuple[float, float]:
+        spans, frequencies = self._request.limit.spans(), trace.frequencies_hz
+        return max(float(frequencies[0]), spans[0][0]), min(float(frequencies[-1]), spans[-1][1])
+
     def _to_limit_unit(self, trace: Trace, path: Path) -> float:
         """The constant that, with the corrections, gives the limit's unit."""
         limit, unit = self._request.limit, str(trace.unit)
@@ -200,11 +224,6 @@ class Importer:
                 f"--{' and --'.join(sorted(options))}, so that it is not corrected twice"
             )
         wanted = _TRANSDUCERS.get(limit.unit)
-        if wrong := (options & set(_TRANSDUCERS.values())) - {wanted}:
-            raise InputError(
-                f"--{wrong.pop()} does not lead to {units.format_unit(limit.unit)}, "
-                f"the unit of {limit.id}"
-            )
         if unit == limit.unit:
             return 0.0
         if {unit, limit.unit} == {"dBuV/m", "dBuA/m"}:
@@ -217,29 +236,48 @@ class Importer:
             f"{units.format_unit(limit.unit)}.{advice}"
         )
 
+    def _kind(self, term: Term) -> Kind:
+        limit = self._request.limit
+        if term.role != "factor":
+            return BY_ROLE[term.role]
+        kind = transducer_kind(limit.unit)
+        if kind is None or term.option != _TRANSDUCERS[limit.unit]:
+            raise InputError(
+                f"--{term.option} does not lead to {units.format_unit(limit.unit)}, "
+                f"the unit of {limit.id}"
+            )
+        return kind
+
     def _read_term(self, term: Term) -> Correction:
-        path = Path(term.source)
-        if _CONSTANT.fullmatch(units.normalise(term.source)) and not path.is_file():
-            try:
-                decibels = units.parse(term.source.strip().removesuffix("/m"), "ratio")
-            except ValueError as error:
-                raise InputError(f"--{term.option}: {error}") from error
-            if decibels < 0 and term.role != "factor":
-                raise InputError(f"--{term.option}: a {term.role} is positive")
-            table = Correction.constant(decibels)
+        kind = self._kind(term)
+        if term.is_constant:
+            name, table = term.source, self._constant(term)
+            self.notes += table.notes
         else:
-            content = read_bytes(path)
+            path, column = Path(term.source), term.column
+            name, content = path.name + (f"#{column}" if column else ""), read_bytes(path)
             self._files[_free_name(self._files, f"tables/{path.name}", content)] = content
-            options = ReadOptions(frequency_unit=self._request.table_frequency_unit)
             try:
-                table = read_correction(content, str(path), term.role, options)
+                options = ReadOptions(None, self._request.table_frequency_unit, column)
+                table = read_correction(content, str(path), kind, options)
             except InputError as error:
-                raise InputError(_about_a_table(str(error))) from error
-            self._notes += map(_about_a_table, table.notes)
-        sign = -1 if term.role == "gain" else 1
-        decibels_added = tuple(sign * value for value in table.decibels)
-        name = path.name if path.is_file() else term.source
+                raise InputError(_about_a_table(str(error), path.name)) from error
+            self.notes += [_about_a_table(note, path.name) for note in table.notes]
+        decibels_added = tuple(kind.sign * value for value in table.decibels)
         return Correction(f"{term.option} {name}", table.frequencies_hz, decibels_added)
+
+    def _constant(self, term: Term, span_hz: tuple[float, float] | None = None) -> Correction:
+        try:
+            return read_constant(term.source, self._kind(term), span_hz)
+        except InputError as error:
+            raise InputError(f"--{term.option}: {error}") from error
+
+    def _check_constants(self, trace: Trace) -> list[str]:
+        """Their notes. What an antenna can have depends on the frequencies that it is used at."""
+        low, high = self._judged_span(trace)
+        terms = [term for term in self._request.terms if term.is_constant and low <= high]
+        tables = [self._constant(term, (low, high)) for term in terms]
+        return [note for table in tables for note in table.notes]
 
 
 def level_traces(traces: Sequence[Trace]) -> Iterator[Trace]:
@@ -266,12 +304,22 @@ def level_traces(traces: Sequence[Trace]) -> Iterator[Trace]:
                 )
 
 
-def _about_a_table(message: str) -> str:
+def _is_file(name: str) -> bool:
+    try:
+        return Path(name).is_file()
+    except OSError:  # no possible name
+        return False
+
+
+def _about_a_table(message: str, file: str) -> str:
     """The readers name the options for a trace, which do not reach a correction table."""
     message = message.replace("--frequency-unit", "--table-frequency-unit")
-    message = re.sub(r" \(see --(unit|column)\)", "", message)
-    advice = ". Save it with one column of values, whose title states the unit"
-    return re.sub(r"\. [^.]* --(unit|column).*", advice, message)
+    message = re.sub(r" \(see --(unit|column)\)|, or give --unit.*", "", message)
+    message = re.sub(r"\. [^.]* --unit.*", ". Let the column's title state the unit", message)
+    message = re.sub(
+        r'--column (?:([0-9]+)|"(.*)")$', lambda m: f'"{file}#{m[1] or m[2]}"', message
+    )
+    return message.replace("Give --column one of", "Choose from").replace("--column", f"{file}#")
 
 
 def _free_name(files: dict[str, bytes], name: str, content: bytes) -> str:

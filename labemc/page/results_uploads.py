@@ -15,6 +15,7 @@ from ..errors import InputError, cannot_write
 from ..evaluation.uncertainty import examples
 from ..limits import all_limits
 from ..offline.importing import Importer
+from ..readers.corrections import parse_constant
 from ..results.result import Result
 from ..results.store import is_result
 from .folder import Folder
@@ -23,6 +24,8 @@ from .vetting import vet
 _MOST_FILES = 64
 _MOST_BYTES = 500_000_000
 _NOT_DATA = (".toml", ".py", ".pyw", ".pyc", ".pyd", ".dll", ".exe", ".bat", ".cmd", ".ps1")
+_NAME_A_COLUMN = "Enter one as the column beside the table"
+_Source = tuple[str, str | None]
 _CORRECTIONS = ("antenna_factor", "lisn", "current_probe", "cable", "preamplifier")
 
 
@@ -32,6 +35,8 @@ class Correction(BaseModel):
     option: str
     upload: str = ""
     constant: str = ""
+    # Of a table that has several: a name, or a number from 1.
+    column: str = ""
 
 
 class Question(BaseModel):
@@ -107,19 +112,20 @@ class Uploads:
             sets = [files] if question.together else [[path] for path in files]
             result = Importer(read_request(given)).result(sets, Path())
         except InputError as error:
-            raise InputError(self.shorten(str(error))) from error
+            message = re.sub(r'Name one, as in ".*#.*"$', _NAME_A_COLUMN, self.shorten(str(error)))
+            raise InputError(message) from error
         for test in result.record.header["tests"]:
             for key in ("warnings", "damage"):
                 test["method"][key][:] = map(self.shorten, test["method"][key])
         return result
 
-    def _corrections(self, corrections: list[Correction]) -> dict[str, list[str]]:
-        sources: dict[str, list[str]] = {option: [] for option in _CORRECTIONS}
+    def _corrections(self, corrections: list[Correction]) -> dict[str, list[_Source]]:
+        sources: dict[str, list[_Source]] = {option: [] for option in _CORRECTIONS}
         for entry in corrections:
             if entry.option not in sources:
                 raise InputError(f"There is no correction '{entry.option}'.")
             source = str(self._path(entry.upload)) if entry.upload else _constant(entry)
-            sources[entry.option].append(source)
+            sources[entry.option].append((source, entry.column.strip() or None))
         if any(len(sources[option]) > 1 for option in _CORRECTIONS[:3]):
             raise InputError("A transducer's factor is given twice.")
         return sources
@@ -129,12 +135,13 @@ class Uploads:
 
 
 def _constant(entry: Correction) -> str:
-    """Written afresh, since the importer takes any other text for a file's name."""
+    """The importer takes any other text for a file's name."""
+    text = units.normalise(entry.constant)
     try:
-        decibels = units.parse(entry.constant.strip().removesuffix("/m"), "ratio")
-    except ValueError as error:
+        parse_constant(text)
+    except InputError as error:
         raise InputError(f"--{entry.option.replace('_', '-')}: {error}") from error
-    return f"{decibels:.9f}".rstrip("0").rstrip(".") + " dB"
+    return text
 
 
 def _named(folder: Folder, name: str, shipped: list[str]) -> str:

@@ -50,7 +50,7 @@ def test_a_linear_factor_is_a_ratio_of_fields():
         ("MHz,A (dB),B (dB)\n10,1,2\n20,1,2\n", "several columns"),
         ("MHz,linear\n10,0\n20,1\n", "not a possible correction"),
         ("MHz,dBuV\n10,1\n20,1\n", "is in dBuV"),
-        ("MHz,Gain (dBi)\n10,1\n20,1\n", "is in dBi"),
+        ("MHz,Gain (dBi)\n10,1\n20,1\n", "is an antenna's gain"),
         ("", "no rows"),
     ],
 )
@@ -131,7 +131,7 @@ def test_a_bench_reads_each_table_in_its_role(tmp_path):
     bare = '{ file = "bare.csv", frequency_unit = "MHz", unit = "dB" }'
     found = bench(tmp_path, f'factor = {bare}\nlosses = {{ a = {bare}, b = "pad.s2p" }}')
     tables = found.receive_paths["p"].tables().values()
-    assert [found.table(source).at(15e6) for source in tables] == pytest.approx([-3, 3, 3])
+    assert [found.table(source).at(15e6) for source in tables] == pytest.approx([3, 3, 3])
     assert "pad.s2p: The table is a transmission" in found.table_notes()[-1]
 
 

@@ -281,5 +281,5 @@ def test_only_an_ism_standard_exempts_a_declared_band(limit, code):
 def test_an_ambiguous_table_is_not_sent_to_the_traces_options():
     table = write_csv("cable.csv", "dB", peak=spectrum({}, 1), qp=spectrum({}, 2))
     error = evaluate(write_csv("a.csv", peak=spectrum({})), "--cable", table).data["error"]
-    assert "one column of values" in error
+    assert 'as in "cable.csv#2"' in error
     assert "--column" not in error

@@ -154,6 +154,25 @@ def test_an_upload_in_the_browser(page, tmp_path):
     page.wait_for_selector(".result-head", state="detached")
 
 
+def test_a_tables_column_is_picked_in_the_browser(page, tmp_path):
+    write_scan(tmp_path / "scan.csv", peak=40.0, titles="Frequency (Hz),QP (dBuV)")
+    (tmp_path / "lisn.csv").write_text("MHz,L1 (dB),N (dB)\n0.1,0,30\n40,0,30\n")
+    page.click("#tab-results")
+    page.click("#upload-open")
+    page.set_input_files(".drop input", tmp_path / "scan.csv")
+    page.wait_for_selector(".drop .chip")
+    page.select_option("[data-option=limit] select", LIMIT)
+    page.select_option("[aria-label='Add a correction']", "lisn")
+    page.set_input_files(".correction input[type=file]", tmp_path / "lisn.csv")
+    page.wait_for_selector(".correction .chip")
+    page.click("#upload-judge")
+    page.wait_for_selector(".wanted .table-column")
+    assert "(2 'L1', 3 'N'). Enter one" in page.inner_text(".result-upload .message")
+    page.fill(".table-column", "N")
+    page.click("#upload-judge")
+    page.wait_for_selector(".result-head .verdict.fail")
+
+
 def test_markup_in_a_name_stays_text_and_a_zoom_fetches_detail(page, folder):
     peak_mhz = write_result(folder / "a.h5", eut=MARKUP, points=30_000) / 1e6
     page.click("#tab-results")

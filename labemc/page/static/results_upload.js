@@ -40,6 +40,10 @@ export function uploadForm({ judged, stale }) {
       element.querySelector(`[data-option="${key}"]`)?.classList.add("wanted");
       return Object.hasOwn(OPTIONS, key) ? t(`"${OPTIONS[key][0]}"`, `“${OPTIONS[key][1]}”`) : flag;
     });
+    // An error about a table's columns begins with the table's name.
+    for (const field of element.querySelectorAll(".correction[data-table]")) {
+      if (error.message.startsWith(field.dataset.table)) field.classList.add("wanted");
+    }
     message.hidden = false;
   }
 
@@ -70,7 +74,7 @@ export function uploadForm({ judged, stale }) {
     const json = {
       ...options, files: state.files.map((file) => file.upload), together: state.together, ambient: state.ambient?.upload,
       ism_band: bands.split(/[;；，]|, /).filter((text) => text.trim()),
-      corrections: state.corrections.map(({ option, upload, constant }) => ({ option, upload, constant })),
+      corrections: state.corrections.map(({ option, upload, constant, column }) => ({ option, upload, constant, column })),
     };
     target.disabled = true;
     try {
@@ -103,7 +107,10 @@ export function uploadForm({ judged, stale }) {
     const label = t(...CORRECTIONS[entry.option]);
     const remove = () => state.corrections.splice(index, 1);
     const oninput = ({ target }) => { entry.constant = target.value; changed(); };
-    return el("div", { class: "field correction", "data-option": entry.option }, el("span", {}, label), entry.upload ? chip(entry.name, remove) :
+    return el("div", { class: "field correction", "data-option": entry.option, "data-table": entry.name }, el("span", {}, label), entry.upload ?
+      el("div", { class: "row" }, chip(entry.name, remove),
+        el("input", { class: "table-column", value: entry.column ?? "", placeholder: t("column, if several", "列（如有多列）"),
+          "aria-label": t(`Column of ${entry.name}`, `${entry.name} 的列`), oninput: ({ target }) => { entry.column = target.value; changed(); } })) :
       el("div", { class: "row" }, el("input", { value: entry.constant ?? "", placeholder: t("e.g. 10 dB", "例如 10 dB"), "aria-label": label, oninput }),
         picker(t("or a table…", "或修正表…"), (file) => Object.assign(entry, file)),
         el("button", { "aria-label": t(`Remove ${label}`, `删除${label}`), onclick: redrawn(remove) }, "×")));
