@@ -1,6 +1,6 @@
 """The physical kinds of correction. A kind fixes the unit, the sign and the plausible range."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -68,7 +68,7 @@ _DIVISION_ADVICE = "Give the division factor or the insertion loss in dB, and a 
 
 # A filter or a limiter may be measured far into its stop band, so the losses reach high.
 LOSS = Kind("a loss", "dB", (-_NOISE_DB, 160), _LOSSES, _TURNED, "Give the loss in dB, or S21")
-COUPLER = Kind("a coupler's loss", "dB", LOSS.range_db, _LOSSES, _TURNED, LOSS.advice)
+COUPLER = replace(LOSS, advice="Give the coupling or the loss in dB, or S21")
 LISN = Kind("a LISN's factor", "dB", (-_NOISE_DB, 120), _LOSSES, _TURNED, _DIVISION_ADVICE)
 VOLTAGE_PROBE = Kind(
     "a voltage probe's factor", "dB", LISN.range_db, _LOSSES, _TURNED, _DIVISION_ADVICE

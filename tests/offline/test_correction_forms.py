@@ -225,7 +225,7 @@ def test_a_run_with_a_negative_lisn_table_fails_on_hardware_that_loses_10_db(lab
 @pytest.mark.parametrize(
     ("keys", "text", "message"),
     [
-        ({"forward": {"loss": "t.csv"}}, "Directivity (dB)", "cannot serve as a coupler's loss"),
+        ({"forward": {"loss": "t.csv"}}, "Directivity (dB)", "Give the coupling"),
         ({"forward": {"loss": "-40 dB"}}, "dB", "is positive"),
         ({"forward": {"loss": "40 dB/m"}}, "dB", "antenna factor"),
         ({"harmonics": {"receiver": "rx", "loss": "t.csv"}}, "Gain (dB)", "is a gain"),
