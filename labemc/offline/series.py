@@ -80,9 +80,12 @@ def judge_series(units: Sequence[Result], limit: Limit, rule: Rule, tolerance: f
     require_different(units, curves, evaluation)
     for unit, own in zip(units, tests, strict=True):
         carry_over(unit, own, evaluation)
-    emissions = _complete(line_up(curves, criterion, tolerance), criterion, evaluation)
+    # Only the t test can fail on an emission that is under the limit in every unit.
+    found = line_up(curves, criterion, tolerance, _RELEVANT_DB if rule == "t" else 0.0)
+    emissions = [e for e in _complete(found, criterion, evaluation) if not e.is_alternative]
     if rule == "t":
-        wide = line_up(curves, criterion, max(tolerance, _WIDE))
+        wide = line_up(curves, criterion, max(tolerance, _WIDE), _RELEVANT_DB)
+        wide = [e for e in wide if not e.is_alternative] + [e for e in found if e.is_alternative]
         rows, words = _by_t(len(units), emissions, wide, limit, evaluation)
     else:
         apply = _by_count if rule == "binomial" else _by_margin
@@ -210,6 +213,8 @@ def _aligned(rows: list[Row], wide_rows: list[Row], evaluation: Evaluation) -> l
 
     def in_doubt(row: Row) -> bool:
         emission = row.emission
+        if emission.is_ambiguous or emission.in_every_unit:
+            return emission.is_ambiguous
         return max(emission.excesses) - min(emission.excesses) > _ABSENT_DB and not any(
             other.detector == emission.detector
             and abs(math.log(other.frequency_hz / emission.frequency_hz)) <= 2 * _WIDE

@@ -86,9 +86,10 @@ def test_more_than_a_fifth_of_the_units_over_at_their_own_frequencies(over, expe
 
 
 def test_units_10_db_apart_are_one_emission():
-    """The first has its own peak 3 % away, and a wider look would take that instead."""
+    """The first has only its floor there, and a wider look would take its peak 3 % away."""
     for lowest, expected in ((45, OVER), (44.9, UNALIGNED)):
-        units = [unit(lowest, more={1.55: 55}), *[unit(55, more={1.55: 55})] * 2]
+        scans = [trace("qp", {mhz: 55}, floor=lowest) for mhz in (1.55, 1.5, 1.5)]
+        units = [imported(scan, trace("av")) for scan in scans]
         assert found(series(units)) == expected
 
 
