@@ -59,7 +59,7 @@ class Column:
 
 
 _PLAIN = (Q.UNNAMED, Q.CORRECTION)
-_LOSSES = (*_PLAIN, Q.LOSS, Q.DIVISION, Q.COUPLING)
+_LOSSES = (*_PLAIN, Q.LOSS, Q.DIVISION, Q.COUPLING, Q.RESPONSE)
 _TURNED = (Q.TRANSMISSION, Q.GAIN)
 _IMPEDANCES = (Q.TRANSFER_IMPEDANCE, Q.IMPEDANCE)
 _ANTENNAS = (*_PLAIN, Q.ANTENNA_FACTOR)
@@ -77,7 +77,7 @@ GAIN = Kind(
     "a gain",
     "dB",
     (-_NOISE_DB, 80),
-    (*_PLAIN, Q.GAIN, Q.TRANSMISSION),
+    (*_PLAIN, Q.GAIN, Q.TRANSMISSION, Q.RESPONSE),
     (),
     "Give the amplifier's gain in dB, or S21",
     sign=-1,

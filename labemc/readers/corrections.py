@@ -34,6 +34,7 @@ _MOST_PROBE_SPREAD_DB = 0.5
 _HEADING_CHARACTERS = 2000
 # Where a constant gain in dBi gives a factor.
 _ANY_ANTENNA_HZ = (1e6, 1e11)
+_UNKNOWN_UNIT = re.compile("The unit '(.*)' is not known")
 _CONSTANT = re.compile(r"([-+]?[0-9.,]+(?:e[-+]?[0-9]+)?)\s*((?:db|ohm)[a-z1/() ]{0,8})?", re.I)
 
 
@@ -98,7 +99,7 @@ def read_correction(
             first.quantity = Quantity.TRANSFER_IMPEDANCE
     trace = _serving(columns, kind, declared=declared)
     column = columns[trace]
-    _require_values(trace, column, file)
+    _require_values(trace, column)
     if column.quantity is Quantity.ANTENNA_GAIN:
         column.frequencies_hz, column.decibels = _dense(column.frequencies_hz, column.decibels)
     column.decibels = convert(column, kind, declared=declared)
@@ -141,7 +142,7 @@ def parse_constant(text: str) -> tuple[str, float]:
     """Its unit, and its value in decibels."""
     found = _CONSTANT.fullmatch(units.normalise(text))
     spelt = found[2] or "" if found else ""
-    unit = "dBd" if spelt.lower() == "dbd" else vocabulary.level_unit(spelt)
+    unit = correction_titles.decibel_unit(spelt) or vocabulary.level_unit(spelt)
     try:
         if not found or unit not in correction_titles.UNITS:
             units.parse(text, "ratio")
@@ -178,7 +179,7 @@ def read_probe_calibration(
             raise _no_unit(trace)
         if column.unit not in ("dB", "linear"):
             raise InputError(f"{name} is in {column.unit}, but a calibration is in dB or linear")
-        _require_values(trace, column, file)
+        _require_values(trace, column)
         tables.append(_correction(column, file, 1, _MOST_PROBE_SPREAD_DB))
     return tables
 
@@ -201,7 +202,12 @@ def _column(trace: Trace, file: TraceFile) -> Column:
     others = [note for note in notes if not note.startswith("The unit is not stated")]
     unit = trace.unit or ""
     guessed = not trace.unit_stated and not to_add and others != notes
-    if not trace.unit_stated and (guessed or not unit) and (linear := linear_unit_in(trace.name)):
+    if not unit and (unknown := _unknown_units(file)):
+        # Decibels of an unknown kind must not pass for plain ones.
+        alone = len(unknown) == 1 and sum(other.unit is None for other in file.traces) == 1
+        unit = (alone and correction_titles.decibel_unit(unknown[0])) or unknown[0]
+        notes = [note for note in notes if not _UNKNOWN_UNIT.match(note)]
+    elif not trace.unit_stated and (guessed or not unit) and (linear := linear_unit_in(trace.name)):
         unit, notes = linear, others
     elif guessed and unit == "dB/m":
         # The title "AF" does not say of which field.
@@ -218,6 +224,10 @@ def _column(trace: Trace, file: TraceFile) -> Column:
     return Column(
         trace.file, trace.name, quantity, unit, trace.frequencies_hz, decibels, to_add, notes=notes
     )
+
+
+def _unknown_units(file: TraceFile) -> list[str]:
+    return [found[1] for text in file.warnings if (found := _UNKNOWN_UNIT.match(text))]
 
 
 def _to_decibels(values: Floats, unit: str) -> Floats:
@@ -291,14 +301,7 @@ def _no_unit(trace: Trace) -> InputError:
     )
 
 
-def _require_values(trace: Trace, column: Column, file: TraceFile) -> None:
-    # Decibels of an unknown kind must not pass for plain ones.
-    unknown = [m[1] for text in file.warnings if (m := re.match("The unit '(.*)' is not", text))]
-    if trace.unit is None and unknown:
-        raise InputError(
-            f"{trace.file}: the unit '{unknown[0]}' is not one of a correction. "
-            "Use dB, dB/m, dBS/m, dBi, dBΩ, Ω or dBS"
-        )
+def _require_values(trace: Trace, column: Column) -> None:
     if not column.unit:
         raise _no_unit(trace)
     if (wrong := ~(np.abs(column.decibels) <= _LARGEST_DB)).any():

@@ -46,6 +46,16 @@ def in_chinese(texts):
         (LISN, "dB", -10.1, 10.1, "turned"),
         (LISN, "Division (linear)", 0.1, 20, "turned"),
         (LISN, "Isolation transformer loss (dB)", 1, 1, None),
+        (LISN, "Line impedance stabilisation network (dB)", 10, 10, None),
+        (LOSS, "Impedance matching pad (dB)", 5.7, 5.7, None),
+        (LOSS, "Conversion loss (dB)", 9, 9, None),
+        (LOSS, "Frequency response (dB)", -2, 2, "turned"),
+        (CURRENT_PROBE, "Z transfer (dB)", -20, 20, "transfer impedance"),
+        (CURRENT_PROBE, "Probe (dBV/A)", -20, 20, "transfer impedance"),
+        (CURRENT_PROBE, "K (dB(1/Ω))", -14, -14, None),
+        (ELECTRIC, "AF (dB 1/Ωm)", 10, 61.5, "51.5 dB is added"),
+        (ELECTRIC, "AF (dB(A/m/V))", -30, 21.5, "51.5 dB is added"),
+        (ELECTRIC, "Factor with attenuator (dB)", 26, 26, "taken as an electric"),
         (VOLTAGE_PROBE, "Factor (dB)", -30, 30, "turned"),
         (LOSS, "Limiter attenuation (dB)", 20, 20, None),
         (LOSS, "Gain/Loss (dB)", 2, 2, None),
@@ -90,7 +100,12 @@ def test_a_table_in_the_kinds_own_unit_and_sign(kind, title, value, decibels, no
 
 @pytest.mark.parametrize(
     ("title", "value"),
-    [("Gain (dBi)", 2.15), ("天线增益 (dB)", 2.15), ("Antenna gain (numeric)", 1.64)],
+    [
+        ("Gain (dBi)", 2.15),
+        ("Gain (dBd)", 0),
+        ("天线增益 (dB)", 2.15),
+        ("Antenna gain (numeric)", 1.64),
+    ],
 )
 def test_a_dipoles_gain_gives_a_dipoles_factor(title, value):
     correction = read(table(title, value, HIGH), ELECTRIC)
@@ -118,7 +133,7 @@ def test_a_dipoles_gain_gives_a_dipoles_factor(title, value):
         (LISN, table("Factor (dB)", 150), "between 0 and 120"),
         (LOSS, table("回波损耗 (dB)", 20), "reflection"),
         (LOSS, table("Antenna factor (dB)", 20), "antenna factor"),
-        (LOSS, table("Attenuation (dB/100m)", 20), "not one of a correction"),
+        (LOSS, table("Attenuation (dB/100m)", 20), "is in dB/100m"),
         (LOSS, table("Level (dBm)", -20), "is in dBm"),
         (COUPLER, table("Directivity (dB)", 25), "another figure"),
         (GAIN, table("Noise figure (dB)", 3), "another figure"),
@@ -128,6 +143,9 @@ def test_a_dipoles_gain_gives_a_dipoles_factor(title, value):
         (CURRENT_PROBE, table("Impedance (Ohm)", 49), "is an impedance"),
         (CURRENT_PROBE, table("Insertion impedance (Ohm)", 1), "another figure"),
         (CURRENT_PROBE, table("Insertion loss (dB)", 20), "is a loss"),
+        (CURRENT_PROBE, table("Transfer function (dB)", -20), "is a response"),
+        (CURRENT_PROBE, table("灵敏度 (dB)", -20), "is a response"),
+        (ELECTRIC, table("G (dB)", 6, HIGH), "is a gain"),
         (CURRENT_PROBE, table("S21 (dB)", -20), "is a transmission"),
         (CURRENT_PROBE, table("Zt (mΩ)", 20), "is in mOhm"),
         (CURRENT_PROBE, table("Transfer impedance", 10), "dB or linear"),
