@@ -15,11 +15,14 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, cannot_write, suggest
+from ..results.curves import Curve
 from ..results.files import write_atomically
 from ..results.result import Result, TestResult
 from ..results.schema import ARRAY, TableKey
+from .imported import Imported
 
 _SHEET_ROWS = 1_048_575
+_HOW = ("group", "detector", "bandwidth_hz", "kind")
 _FORMULA_START = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -49,10 +52,57 @@ def _summary(result: Result) -> Sheet:
     return Sheet("summary", ["of", "item", "value"], rows)
 
 
+def _is_emission(test: TestResult) -> bool:
+    return test.judge is Imported or {"sweeps", "finals"} <= set(test.table_names)
+
+
 def _curves(test: TestResult) -> Iterator[list[Any]]:
-    for curve in test.judge.curves(test):
+    curves = test.judge.curves(test)
+    for number, curve in enumerate(curves):
+        rest = [curve.unit, *(_measured_how(test, curve, number) if _is_emission(test) else [])]
         for point in zip(curve.frequencies_hz.tolist(), curve.values.tolist(), strict=True):
-            yield [curve.title, *point, curve.unit]
+            yield [curve.title, *point, *rest]
+
+
+def _measured_how(test: TestResult, curve: Curve, number: int) -> list[Any]:
+    """The cells under `_HOW`. A kind other than a sweep or a list says why it cannot be used."""
+    kind = "list" if curve.is_list else "sweep"
+    if test.judge is Imported:
+        row = [row for row in test.rows("traces") if not row["ambient"]][number]
+        return [row.get("line", ""), row["detector"], row["rbw_hz"], row["processed"] or kind]
+    rows = [
+        row
+        for row in test.rows("finals" if curve.is_list else "sweeps")
+        if row["group"] == curve.group
+    ]
+    if curve.is_list:
+        rows = [row for row in rows if row["frequency_hz"] in curve.frequencies_hz]
+    elif len(curve.frequencies_hz):
+        middle = curve.frequencies_hz[len(curve.frequencies_hz) // 2]
+        rows = [row for row in rows if row["start_hz"] <= middle <= row["stop_hz"]]
+    widths = {row["bandwidth_hz"] for row in rows}
+    return [curve.group, curve.detector, widths.pop() if len(widths) == 1 else None, kind]
+
+
+def _with(sheet: Sheet, **cells: Any) -> Sheet:
+    """Further columns, the same in every row."""
+    return Sheet(sheet.name, [*sheet.titles, *cells], ([*r, *cells.values()] for r in sheet.rows))
+
+
+def _test_sheets(result: Result, test: TestResult) -> list[Sheet]:
+    tables = {n: _table(result, (test.number, n), f"{test.number} {n}") for n in test.table_names}
+    titles = ["curve", "frequency_hz", "value", "unit", *_HOW * _is_emission(test)]
+    tables["curves"] = Sheet(f"{test.number} curves", titles, _curves(test))
+    if _is_emission(test):
+        if "finals" in tables:
+            unit = result.record.columns((test.number, "finals"))["level"]
+            tables["finals"] = _with(tables["finals"], unit=unit)
+        # Levels alone do not show all that stood against a pass, so `evaluate` needs the verdict.
+        verdict = str((result if len(result.tests) == 1 else test).verdict)
+        verdict = "altered" if result.altered else "damaged" if result.damaged else verdict
+        for name in {"curves", "finals", "readings"} & set(tables):
+            tables[name] = _with(tables[name], verdict=verdict)
+    return list(tables.values())
 
 
 def _table(result: Result, key: TableKey, name: str) -> Sheet:
@@ -64,17 +114,10 @@ def _table(result: Result, key: TableKey, name: str) -> Sheet:
 def sheets(result: Result) -> dict[str, Sheet]:
     found = [_summary(result)]
     for test in result.tests:
-        found += [_table(result, (test.number, n), f"{test.number} {n}") for n in test.table_names]
-        found.append(
-            Sheet(
-                f"{test.number} curves", ["curve", "frequency_hz", "value", "unit"], _curves(test)
-            )
-        )
+        found += _test_sheets(result, test)
     found += [_table(result, (0, name), name) for name in ("instruments", "answers", "log")]
     if result.simulated:
-        found = [
-            Sheet(s.name, [*s.titles, "simulated"], ([*r, True] for r in s.rows)) for s in found
-        ]
+        found = [_with(sheet, simulated=True) for sheet in found]
     return {sheet.name: sheet for sheet in found}
 
 

@@ -1,12 +1,14 @@
 """Makes a column into a trace: settles its units, sorts it, and reports what is wrong with it."""
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..units import format_frequency
 from . import vocabulary
-from .model import Floats, Purpose, ReadOptions, Report, Series, Trace
+from .model import UNCALIBRATED, Floats, Purpose, ReadOptions, Report, Series, Trace
 
 # SCPI writes 9.9e37 for an overload and 9.91e37 for no value.
 _OVERLOAD = 1e30
@@ -46,7 +48,11 @@ def make_trace(
     if purpose == "trace":
         if not detector and (unit is None or unit.startswith(("dBu", "dBm", "dBp"))):
             report.warn("The detector is not stated. Give it with --detector")
-        if series.processed:
+        if re.fullmatch(r"db ?(fs|r|rel)", series.unit or "", re.I):
+            series.processed = UNCALIBRATED
+        if series.processed == UNCALIBRATED:
+            report.warn(f"'{series.name}' is uncalibrated, and cannot show a limit to be met")
+        elif series.processed:
             report.warn(f"'{series.name}' is {series.processed}, and may read lower than one sweep")
     for fault in series.faults:
         report.harm(fault)

@@ -2,13 +2,10 @@
 
 import re
 
-import numpy as np
-
 from ..units import format_frequency
-from . import vocabulary
 from .blocks import Block
 from .cells import NUMBER
-from .model import Report, Series
+from .model import Report
 from .settings import Settings, is_on
 from .sheet import Sheet
 
@@ -50,29 +47,6 @@ def check_ending(block: Block, report: Report) -> None:
     modes = promised.found.get("mode", [])
     if promised.number("points") or not all("blank" in "".join(mode).lower() for mode in modes):
         report.harm("The file is cut off: its last trace has a heading but no rows")
-
-
-def check_band(series: Series, settings: Settings, report: Report) -> None:
-    """For files that declare their band but not their size."""
-    band = settings.band()
-    unit = series.frequency_unit or (series.likely_frequency_unit or [None])[0]
-    if band is None or unit is None or series.is_list or settings.number("points") is not None:
-        return
-    hertz = np.sort(series.frequencies[np.isfinite(series.frequencies)]) * vocabulary.HERTZ[unit]
-    if not len(hertz):
-        return
-    # Rows may be the centres of bins, and a scan may end short of a whole step.
-    first, last = np.diff(hertz[:3]).max(initial=0), np.diff(hertz[-3:]).max(initial=0)
-    if band[1] - hertz[-1] > 0.98 * last:
-        report.harm(
-            f"The file is cut off: its rows end at {format_frequency(hertz[-1])}, but it declares "
-            f"{format_frequency(band[1])}"
-        )
-    if hertz[0] - band[0] > 0.98 * first:
-        report.harm(
-            f"The rows begin at {format_frequency(hertz[0])}, but the file declares "
-            f"{format_frequency(band[0])}"
-        )
 
 
 def _ends_within_a_row(sheet: Sheet, block: Block) -> bool:

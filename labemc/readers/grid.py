@@ -3,6 +3,7 @@
 import io
 import math
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +32,10 @@ def usual_width(sheet: Sheet, lines: NDArray[np.intp]) -> int:
 class Grid:
     """`columns` has NaN where a cell holds no number, and infinity where it says "overload"."""
 
-    def __init__(self, sheet: Sheet, lines: NDArray[np.intp], width: int) -> None:
+    def __init__(
+        self, sheet: Sheet, lines: NDArray[np.intp], width: int, worded: Sequence[int] = ()
+    ) -> None:
+        """`worded` are the columns whose titles promise text."""
         if len(lines) * width > MAX_CELLS:
             raise InputError(f"{sheet.name} has more than the limit of {MAX_CELLS:,} cells")
         size = int(sheet.starts[lines[-1] + 1] - sheet.starts[lines[0]])
@@ -39,6 +43,7 @@ class Grid:
             raise InputError(f"{sheet.name} is not a table: its rows lack most of {width} columns")
         self._sheet = sheet
         self._lines = lines
+        self._worded = worded
         self.columns = np.empty((width, len(lines)))
         # By column: the unit that its cells carry, and the text in it.
         self.units: dict[int, str] = {}
@@ -117,7 +122,9 @@ class Grid:
         for index, line in enumerate(self._lines[start:stop].tolist(), start):
             row = self._sheet.cells(line)
             if len(row) > width:
-                if any(map(cells.is_number, row[width:])):
+                # Half of a number may have pushed a word past the last title.
+                pushed = any(row[column].isdigit() for column in self._worded)
+                if pushed or any(map(cells.is_number, row[width:])):
                     self.too_wide.append((line + 1, len(row)))
                 if any(map(cells.OVERLOAD.fullmatch, row[width:])):
                     self.overloads.append(line + 1)

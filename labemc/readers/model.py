@@ -1,7 +1,7 @@
 """What a file gives, and what a user may say about a file that leaves something open."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,9 @@ from . import vocabulary
 
 Floats = NDArray[np.float64]
 Purpose = Literal["trace", "correction", "limit"]
+
+# As `processed`: the levels have no known reference, whatever unit is given for them.
+UNCALIBRATED = "uncalibrated"
 
 
 @dataclass(frozen=True)
@@ -134,6 +137,19 @@ class Report:
             self.damage.append(text)
 
 
+class Declared(NamedTuple):
+    """The band that a heading promises. An end that it does not give is NaN."""
+
+    low_hz: float
+    high_hz: float
+    # Those of a scan, which may have gaps between them.
+    ranges: tuple[tuple[float, float], ...]
+    # If not, they were written without a unit.
+    in_hertz: bool
+    # The heading also gives the number of rows, and it is right.
+    counted: bool
+
+
 @dataclass(eq=False)
 class Series:
     """A column as the file has it, before options and checks make it a trace."""
@@ -164,6 +180,9 @@ class Series:
     part: str = ""
     # What those traces share.
     source: object = field(default_factory=object)
+    declared: Declared | None = None
+    # In a workbook that labemc exported, the test that it belongs to.
+    test: str = ""
     # The heading of its section, such as [Rx].
     section: str = ""
     # Further names by which `--column` finds it.

@@ -8,11 +8,15 @@ from . import cells, lines, vocabulary
 from .titles import is_frequency
 
 _LABELS = {
-    "points": r"values|num(ber)? ?(of )?points|(sweep |ui data |data )?points|(扫描)?点数",
-    "start": r"x ?start|start( freq(uency)?)?|起始频率",
-    "stop": r"x ?stop|stop( freq(uency)?)?|终止频率",
-    "centre": r"cent(er|re)( freq(uency)?)?|中心频率",
-    "span": r"span( freq(uency)?)?",
+    "points": r"values|num(ber)? ?(of )?points|(sweep |trace |ui data |data )?points"
+    r"|no\.? of points|point count|(扫描|数据)?点数",
+    "start": r"[xf] ?start|start( ?freq(uency)?\.?)?|freq(uency)? start|(起始|开始)频率",
+    "stop": r"[xf] ?stop|stop( ?freq(uency)?\.?)?|freq(uency)? stop|end freq(uency)?"
+    r"|(终止|截止|结束|停止)频率",
+    "centre": r"cent(er|re)( ?freq(uency)?\.?)?|中心频率",
+    "span": r"(freq(uency)? )?span|span freq(uency)?|扫宽|频率跨度",
+    "range": r"(freq(uency|\.)?|scan|sweep) range|(频率|扫描)范围",
+    "x scale": r"x[- ]?axis( scale)?|(freq(uency)?|sweep) (scale|spacing)",
     "rbw": r"rbw|res(olution)? ?(bw|bandwidth)|(if|meas) ?(bw|bandwidth)|分辨率带宽",
     "vbw": r"vbw|vid(eo)? ?(bw|band ?width|filter)|视频带宽",
     "video filter": r"(vbw|video bandwidth) enabled?",
@@ -41,13 +45,11 @@ _LABELS = {
     "overload": r"(if |rf |adc |input )?(overload|ovld)|过载",
 }
 _KEYS = list(_LABELS)
-_LABEL = re.compile(
-    "(?:"
-    + "|".join(f"(?P<k{n}>{rule})" for n, rule in enumerate(_LABELS.values()))
-    + r")(?: ?[(\[](?P<unit>[kmg]?hz|[mu]?s|db)[)\]])?"
-    + r"(?:$| *[:=] *(?P<value>.*)| +(?P<word>[-+0-9].*|\S+))",
-    re.I,
-)
+_NAMES = "|".join(f"(?P<k{n}>{rule})" for n, rule in enumerate(_LABELS.values()))
+_TITLED = rf"(?:{_NAMES})(?: ?[(\[](?P<unit>[kmg]?hz|[mu]?s|db)[)\]])?"
+_LABEL = re.compile(rf"{_TITLED}(?: *[:=] *(?P<value>.*))?", re.I)
+# Tried second, since "VBW Enable" is no VBW.
+_LABEL_AND_WORD = re.compile(rf"{_TITLED} +(?P<value>[-+0-9].*|\S+)", re.I)
 _NUMERIC = (
     *("start", "stop", "centre", "span", "rbw", "vbw", "step"),
     *("sweep time", "dwell", "attenuation", "second attenuation"),
@@ -124,7 +126,17 @@ class Settings:
         centres, spans = self.hertz("centre"), self.hertz("span")
         if centres and spans:
             return centres[-1] - spans[-1] / 2, centres[-1] + spans[-1] / 2
-        return None
+        return (starts[-1], starts[-1] + spans[-1]) if starts and spans else None
+
+    def described_range(self) -> tuple[float, float] | None:
+        """Such as "150 kHz - 30 MHz"."""
+        text = re.sub(
+            r" *(?:(?<!e)-|~|—|\.\.+|…|\bto\b|至|到) *", "\t", "\t".join(self.cells("range"))
+        )
+        ends = text.split("\t")
+        last = cells.quantity(ends[-1])
+        hertz = self._hertz([*ends[:-1], *last] if last else ends)
+        return (hertz[0], hertz[1]) if len(hertz) == 2 and self.states_unit("range") else None
 
     def _hertz(self, row: list[str]) -> list[float]:
         found = []
@@ -147,7 +159,8 @@ def _pairs(row: list[str]) -> list[tuple[str, list[str]]]:
     if len(row) == 1 and (line := lines.line_of(row[0])):
         return [("line", [line])]
     for place, cell in enumerate(row[:12]):
-        label = _LABEL.fullmatch(cell.lstrip("#! ").replace("_", " "))
+        text = cell.lstrip("#! ").replace("_", " ")
+        label = _LABEL.fullmatch(text) or _LABEL_AND_WORD.fullmatch(text)
         if label is None:
             continue
         key = next(key for n, key in enumerate(_KEYS) if label[f"k{n}"] is not None)
@@ -156,11 +169,11 @@ def _pairs(row: list[str]) -> list[tuple[str, list[str]]]:
         if place and not shared and row[0] not in "#!":
             continue
         # "RBW Filter,Gaussian" is another setting, but "! DATA UNIT dBm" is this one.
-        word = label["word"] or ""
+        word = label["value"] if label.re is _LABEL_AND_WORD else ""
         measured = key in _NUMERIC and (cells.quantity(word) or re.search("[0-9] ?[mu]?s$", word))
         if word and place + 1 < len(row) and not measured:
             continue
-        inline = label["value"] or label["word"]
+        inline = label["value"]
         values = ([inline] if inline else []) + row[place + 1 :]
         first = next(filter(None, values), "")
         is_time = key in ("sweep time", "dwell") and _TIME.fullmatch(first)
@@ -171,7 +184,7 @@ def _pairs(row: list[str]) -> list[tuple[str, list[str]]]:
         if key == "detector" and _are_titles(row):
             continue
         if key == "line":
-            alone = len(row) <= 2 and not place and not label["word"]
+            alone = len(row) <= 2 and not place and not word
             if _are_titles(row) or not (lines.line_of(first) or (alone and _is_label(first))):
                 continue
             values = values if all(map(lines.line_of, values)) else [first]

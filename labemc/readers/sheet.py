@@ -3,6 +3,7 @@
 import csv
 import re
 from enum import IntEnum
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,7 @@ MAX_LINE_BYTES = 100_000
 # No number or title is longer. Cells are cut here, so that no pattern can be slow on one.
 LONGEST_CELL = 300
 
-_SEPARATORS = ("\t", ";", "|", ",", " ")
+SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r"!|%|//|#(?!N/A|[A-Z/0]+[!?]|##+$)")
 _QUOTE_IN_NUMBER = re.compile(r'[0-9.]"|"[-+.]?[0-9]')
 # Some instruments end each cell with one zero byte.
@@ -26,6 +27,7 @@ _ZEROS = re.compile(rb"\0[^,;\t\r\n][^\n]*")
 _POINT_NUMBER = re.compile(r"P_[0-9]+", re.I)
 # Within a run of lines that begin with a digit, only this many at each end are looked at.
 _EDGE = 40
+_MOST_BREAKS = 50
 _SCAN_BYTES = 1 << 18
 
 
@@ -57,6 +59,8 @@ class Sheet:
             self.wiped = np.searchsorted(self.starts, places, "right") - 1
             self._index(self.data.replace(b"\0", b" "))
         self.separator = self._find_separator()
+        if b'"' in self.data:
+            self._join_quoted_lines()
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -109,6 +113,32 @@ class Sheet:
             pieces.append(np.array([len(data)], np.int32))
         self.starts = np.concatenate(pieces)
 
+    def _join_quoted_lines(self) -> None:
+        """A quoted cell may hold line breaks. They move to its row's end, so lines keep numbers."""
+        quotes = np.searchsorted(self.starts, np.flatnonzero(self._bytes == ord('"')), "right") - 1
+        odd = np.flatnonzero(np.bincount(quotes) % 2)[:MAX_TEXT_LINES].tolist()
+        pieces, done = [], 0
+        for first, last in pairwise(odd):
+            if first >= done and last - first < _MOST_BREAKS and self._is_one_row(first, last):
+                row = self.span(first, last)
+                pieces += [self.data[self.starts[done] : self.starts[first]]]
+                pieces += [re.sub(rb"\r?\n", b" ", row.rstrip(b"\r\n")), b"\n" * row.count(b"\n")]
+                done = last + 1
+        if pieces:
+            self._index(b"".join([*pieces, self.data[self.starts[done] :]]))
+
+    def _is_one_row(self, first: int, last: int) -> bool:
+        lines = [self.text(line) + "\n" for line in range(first, last + 1)]
+        # Two stray quotes, or ditto marks, must not swallow the readings between them.
+        inner = [*lines[1:-1], lines[-1].partition('"')[0]]
+        if any(kind_of(split(line, self.separator)) >= Kind.LABELLED for line in inner):
+            return False
+        try:
+            rows = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=True)
+            return len(list(rows)) == 1
+        except csv.Error:
+            return False
+
     def _has_lone_returns(self) -> bool:
         returns = sum(
             np.count_nonzero(self._bytes[at : at + _SCAN_BYTES] == 13)
@@ -131,12 +161,12 @@ class Sheet:
     def _find_separator(self) -> str:
         spread = np.linspace(0, len(self) - 1, min(len(self), 97)).astype(int).tolist()
         lines = [self.text(line) for line in {*spread, *range(min(len(self), 20))}]
-        kinds = [[kind_of(split(line, s)) for line in lines if s in line] for s in _SEPARATORS]
+        kinds = [[kind_of(split(line, s)) for line in lines if s in line] for s in SEPARATORS]
         # A title may split into numbers by chance, but seldom into a row that begins with one.
         scores = [4 * found.count(Kind.DATA) + found.count(Kind.LABELLED) for found in kinds]
         return next(
             sign
-            for sign, score in zip(_SEPARATORS, scores, strict=True)
+            for sign, score in zip(SEPARATORS, scores, strict=True)
             if score >= 0.6 * max(scores)
         )
 

@@ -3,9 +3,10 @@
 import re
 
 from ..errors import InputError
-from . import completeness, lines, makers, vocabulary
+from . import axisless, completeness, lines, ltspice, makers, vocabulary
 from .blocks import Block, find_blocks
 from .columns import Columns
+from .coverage import declared_band
 from .grid import Grid, usual_width
 from .inference import infer_units
 from .lists import sort_out
@@ -13,7 +14,7 @@ from .model import Purpose, Report, Series
 from .receiver import apply_receiver, find_minima
 from .settings import Settings, is_on
 from .sheet import Sheet
-from .titles import find_titles
+from .titles import WORDED, find_titles
 
 MAX_COLUMNS = 2000
 LOG_INTERPOLATION = "The table is interpolated against log frequency, as the file asks"
@@ -21,6 +22,20 @@ LOG_INTERPOLATION = "The table is interpolated against log frequency, as the fil
 
 def read_table(sheet: Sheet, purpose: Purpose, report: Report) -> tuple[str, list[Series]]:
     """The file's format, and its columns of values."""
+    if axisless.is_sdr_sweep(sheet):
+        return axisless.SDR, axisless.read_sdr_sweep(sheet, report)
+    if ltspice.is_ltspice(sheet):
+        return ltspice.LTSPICE, _read_blocks(ltspice.as_table(sheet), purpose, report)[1]
+    if alone := axisless.read_levels_alone(sheet, report):
+        settings, found = alone
+        _apply_settings(found, settings, sheet.name, report)
+        find_minima(found, settings, paired=False)
+        apply_receiver(found, settings, report)
+        return axisless.LEVELS_ALONE, found
+    return _read_blocks(sheet, purpose, report)
+
+
+def _read_blocks(sheet: Sheet, purpose: Purpose, report: Report) -> tuple[str, list[Series]]:
     blocks = find_blocks(sheet, report)
     top = blocks[0].heading
     form = makers.family(top)
@@ -39,11 +54,10 @@ def read_table(sheet: Sheet, purpose: Purpose, report: Report) -> tuple[str, lis
         find_minima(series, settings, paired=form == makers.ROHDE)
         series = sort_out(series, columns, purpose)
         apply_receiver(series, settings, report)
+        section, declared = _section(block), declared_band(settings, len(block.lines), purpose)
         for column in series:
-            column.section = _section(block)
+            column.section, column.declared = section, declared
         completeness.check_block(sheet, block, settings, report)
-        if series:
-            completeness.check_band(series[0], settings, report)
         found += series
     if form != makers.PLAIN:
         completeness.check_ending(blocks[-1], report)
@@ -79,7 +93,8 @@ def _columns(sheet: Sheet, block: Block, most: int, report: Report) -> Columns:
         raise InputError(f"{sheet.name} has more than the limit of {MAX_COLUMNS} columns")
     # Under commas, a cell too many is most likely half of a number.
     strict = sheet.separator == "," and len(titles) > 1
-    grid = Grid(sheet, block.lines, len(titles) if strict else max(width, len(titles)))
+    worded = [n for n, title in enumerate(titles) if strict and WORDED.fullmatch(title)]
+    grid = Grid(sheet, block.lines, len(titles) if strict else max(width, len(titles)), worded)
     if grid.too_wide:
         line, count = grid.too_wide[0]
         if strict:

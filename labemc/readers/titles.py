@@ -26,6 +26,10 @@ _AUXILIARY = re.compile(
 )
 LIMIT = re.compile(r"limit(?!er)|(?<![a-z])lim(?![a-z])|grenzwert|限值", re.I)
 MARGIN = re.compile(r"delta|margin|余量|裕量", re.I)
+WORDED = re.compile(
+    r"remarks?|comments?|notes?|line|pol\w*\.?|det(ector)?|verdict|status|备注|检波器|极化|线路",
+    re.I,
+)
 VIDEO = re.compile(r"vbw|video|视频带宽", re.I)
 DWELL = re.compile(r"dwell|meas\w*\.? ?time|驻留时间|测量时间", re.I)
 ATTENUATION = re.compile(r"^((rf|input) att\w*|att\.?|(输入|射频)衰减)( ?[(\[]db[)\]])?$", re.I)

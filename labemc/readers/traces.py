@@ -7,9 +7,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..units import normalise
-from . import lines, vocabulary
+from . import lines, own, vocabulary
 from .blocks import NoRows
 from .checks import Contradiction, is_filler, make_trace
+from .coverage import check_bands
 from .inference import RATIO
 from .model import NO_OPTIONS, Purpose, ReadOptions, Report, Series, TraceFile
 from .sheet import Sheet
@@ -32,12 +33,13 @@ def read_traces(
         for series in found:
             series.name = series.name or _default_name(series, len(found))
         chosen = _choose(found, name, options, purpose, report)
+        check_bands(chosen, found, options, report)
         choices = _choices(chosen) if len(chosen) > 1 else ""
         traces = []
         for series in chosen:
-            own = _own_options(series, chosen, options)
+            given = _options_for(series, chosen, options)
             try:
-                trace = make_trace(series, name, own, purpose, report)
+                trace = make_trace(series, name, given, purpose, report)
             except Contradiction as error:
                 pick = choices and f". Give --column one of: {choices}"
                 raise InputError(f"{error}{pick}") from error
@@ -53,11 +55,19 @@ def _read(content: bytes, name: str, purpose: Purpose, report: Report) -> tuple[
         report.warnings += encoding_doubts(content)
         if is_touchstone(sheet):
             return read_touchstone(sheet, report)
+        if purpose == "trace" and own.table_of(sheet) is not None:
+            return own.OWN, own.read_own(sheet, report)
         return read_table(sheet, purpose, report)
+    sheets = {
+        title: Sheet(text, f"{name}, sheet '{title}'")
+        for title, text in read_sheets(content, name).items()
+    }
+    if purpose == "trace" and (exported := own.read_own_workbook(sheets, name, report)):
+        return f"{own.OWN} (xlsx)", exported
     tables = {}
-    for title, text in read_sheets(content, name).items():
+    for title, sheet in sheets.items():
         try:
-            tables[title] = read_table(Sheet(text, f"{name}, sheet '{title}'"), purpose, report)
+            tables[title] = read_table(sheet, purpose, report)
         except NoRows:
             continue
     if not tables:
@@ -72,7 +82,7 @@ def _read(content: bytes, name: str, purpose: Purpose, report: Report) -> tuple[
     return f"{form} (xlsx)", [series for _, found in tables.values() for series in found]
 
 
-def _own_options(series: Series, chosen: list[Series], options: ReadOptions) -> ReadOptions:
+def _options_for(series: Series, chosen: list[Series], options: ReadOptions) -> ReadOptions:
     """A bare "dB" leaves its reference open, unless the column is plainly a ratio."""
     if series.unit != "dB" or not (options.unit or "").startswith("dB"):
         return options
@@ -98,6 +108,10 @@ def _choose(
         if any(map(is_filler, chosen)):
             raise InputError(f"{name}: '{chosen[0].name}' holds filler, not a measurement")
         return chosen
+    if len(tests := dict.fromkeys(series.test for series in found)) > 1:
+        # They have their own limits, and one's finals say nothing of another's peaks.
+        listed = ", ".join(f"'{test}'" for test in tests)
+        raise InputError(f"{name} holds several tests. Give --column one of: {listed}")
     chosen = [series for series in found if not series.auxiliary]
     # A report may print its limit beside its levels. Each reader wants just one of the two.
     wanted = [s for s in chosen if bool(LIMIT.search(s.name)) == (purpose == "limit")]
@@ -117,13 +131,12 @@ def _choose(
 
 def _tell_apart(found: list[Series]) -> None:
     """One quantity in two units keeps its name. Other twins get their place, or a number."""
-    columns = {s.source: s for s in found}.values()
-    twins = Counter((s.name, s.unit) for s in columns)
-    numbers: dict[tuple[str, str | None], dict[int, int]] = {}
+    twins = Counter(key for key, _ in {((s.name, s.unit), s.source) for s in found})
+    numbers: dict[tuple[str, str | None], dict[object, int]] = {}
     for series in found:
         key = (series.name, series.unit)
-        own = numbers.setdefault(key, {})
-        number = own.setdefault(series.source, len(own) + 1)
+        sources = numbers.setdefault(key, {})
+        number = sources.setdefault(series.source, len(sources) + 1)
         numbered = series.name + (f" ({number})" if number > 1 else "")
         series.aliases += (numbered, series.section, series.line or "")
         place = (series.line or series.section) if twins[key] > 1 else ""

@@ -44,6 +44,23 @@ S2P_2 = (
     "[Number of Frequencies] 2\n[Network Data]\n1 -9 0 -6 0 -6 0 -9 0\n"
     "2 -9 0 -7 0 -7 0 -9 0\n[End]\n"
 )
+BY_ROW = (
+    "RBW,9 kHz\nNo.,MHz,Level (dBuV),Detector,Line,Remark\n"
+    '1,2,50,QP,L1,"lamp on\nfan off"\n2,2,40,AV,L1,\n3,1,51,QP,N,\n4,1,41,AV,N,\n'
+)
+SDR = (
+    "2024-01-02, 10:00:00, 1004000, 1008000, 2000.00, 64, -41.0, -22.0, -22.0\n"
+    "2024-01-02, 10:00:00, 1000000, 1004000, 2000.00, 64, -43.0, -42.0, -42.0\n"
+    "2024-01-02, 10:00:10, 1004000, 1008000, 2000.00, 64, -30.0, -40.0, -40.0\n"
+)
+LEVELS_ALONE = "run,Start,1000000,Stop,1008000,Points,3,RBW,10\n-90.1,-90.4\n-60,-61\n-88,-87.5\n"
+LTSPICE = "Freq.\tV(n)\n1.0e+05\t(-2.0e+01dB,1.2e+01°)\n2.0e+05\t(-4.0e+01dB,-4.0e+01°)\n"
+CURVES = (
+    '"curve","frequency_hz","value","unit","group","detector","bandwidth_hz","kind","verdict"\n'
+    '"N, peak",1000000.0,30.5,"dBuV","N","peak",9000.0,"sweep","pass"\n'
+    '"N, peak",1004000.0,50.5,"dBuV","N","peak",9000.0,"sweep","pass"\n'
+    '"N, final average",1004000.0,40.0,"dBuV","N","av",9000.0,"list","pass"\n'
+)
 
 
 def xlsx(**sheets):

@@ -27,6 +27,7 @@ MAKERS = [
     for text in (
         *(exports.PLAIN, exports.SCAN, exports.X_SERIES, exports.FIELDFOX, exports.TEK),
         *(exports.FINALS, exports.BANDS, exports.AMPCOR, exports.ANRITSU, exports.VNA),
+        *(exports.BY_ROW, exports.SDR, exports.LEVELS_ALONE, exports.LTSPICE, exports.CURVES),
     )
 ]
 TOUCHSTONE = [exports.S2P.encode(), exports.S2P_2.encode()]
