@@ -183,4 +183,8 @@ def _may_be_frequencies(column: Floats, start: float, span: float) -> bool:
         start - span <= values[0] * scale <= start + span for scale in vocabulary.HERTZ.values()
     )
     rising = np.mean(steps > 0)
-    return bool((step and count > 0.8 * len(steps)) or rising > 0.9 or (inside and rising > 0.7))
+    return bool(
+        (step and count > 0.8 * len(steps))
+        or (rising > 0.9 and len(steps) > 6)
+        or (inside and rising > 0.7)
+    )

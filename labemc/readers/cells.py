@@ -10,7 +10,7 @@ NUMBER = re.compile(_DIGITS)
 MAYBE_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
 OVERLOAD = re.compile(r"\+?inf(inity)?|over( ?(load|range|flow))?|ovld?|ovr|ol|过载", re.I)
-MISSING = re.compile(r"[-—_/ ]*|nan|#?n/?a|null|none|无", re.I)
+MISSING = re.compile(r"[-—_/ ]*|nan|#?n[/.]?a\.?|null|none|无|未测", re.I)
 
 _QUANTITY = re.compile(rf"({_DIGITS}) ?((?:[kmg]?hz|db\S{{0,12}}))", re.I)
 

@@ -143,6 +143,10 @@ class Columns:
             series.processed = vocabulary.processing(title)
         if series.processed != "averaged":
             series.detector = vocabulary.detector_in(name)
+        if series.auxiliary and self._is_of_a_line(column):
+            series.auxiliary = False
+        elif column < axis and not series.unit and len(self.numeric) > 2 and _counts(series.values):
+            series.auxiliary = True
         if not series.auxiliary:
             series.line = line_names.line_in(title if unit and unit[:2] == "dB" else name)
             if vocabulary.is_minimum(title) and (series.is_emission or unit in (None, "dB")):
@@ -159,6 +163,17 @@ class Columns:
                     f"line {line}: column {place + 1} should hold a number, but holds '{text}'"
                 )
         return series
+
+    def _is_of_a_line(self, column: int) -> bool:
+        """Without a unit, "N", "Line" and "Phase" may be levels, and not a count or an angle."""
+        title, values = self.titles[column], self.grid.columns[column]
+        rest = re.sub(r"(?<![a-z])(phase|line|n)(?![a-z])", "", title, flags=re.I).strip()
+        if not line_names.line_in(title) or words.is_auxiliary(rest) or _counts(values):
+            return False
+        if line_names.line_in(rest) or vocabulary.detector_in(rest):
+            return True
+        others = {line_names.line_in(self.titles[n]) for n in self.numeric}
+        return len(others - {None}) > 1 or (title.upper() == "N" and bool((values % 1 > 0).any()))
 
     def _read_side_columns(self, found: list[Series]) -> None:
         """Settings, corrections and flags that stand beside the levels."""

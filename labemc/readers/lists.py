@@ -44,7 +44,7 @@ def sort_out(found: list[Series], columns: Columns, purpose: Purpose) -> list[Se
             kept = np.array(rows)[given[rows]] if rows else slice(None) if given.all() else given
             part = _part(series, kept, line, detector, several=len(groups) > 1)
             parts += [part] if len(part.values) else []
-    sources = {series.source for series in emissions}
+    sources = {s.source for s in levels if purpose == "trace" and (s.is_emission or not s.unit)}
     _find_unordered_lists([series for series in parts if series.source in sources])
     return parts
 
@@ -79,7 +79,7 @@ def _absent(series: Series, levels: list[Series], short: bool) -> np.ndarray:
         return none
     others = [s for s in levels if s is not series and s.is_emission]
     if not (series.is_list or (short and all(np.isnan(s.values).any() for s in others))):
-        if missing.mean() < 0.25:
+        if missing.mean() < 0.25 and not is_scattered(series.frequencies):
             return none
         others = [s for s in others if s.detector != series.detector and s.line == series.line]
     for other in others:
@@ -132,6 +132,8 @@ def _is_numbering(columns: Columns, column: int) -> bool:
     """Lines may be called 1, 2 and 3. Numbers that count the rows, or phase angles, are none."""
     values = columns.grid.columns[column]
     counting = np.array_equal(values, np.arange(1, len(values) + 1))
+    if re.search("phase|相位", columns.titles[column], re.I) and not columns.grid.words[column]:
+        return False
     return bool(np.isin(values[~np.isnan(values)], (1, 2, 3)).all()) and not counting
 
 

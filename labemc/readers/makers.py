@@ -131,6 +131,9 @@ def interpret(
             series.processed = series.processed or vocabulary.processing(series.name)
         elif form == ROHDE:
             series.is_list |= any(re.search(r"\bfinal", row[0], re.I) for row in block.heading)
+            # An untitled column that is lower than the finals beside it is not the same reading.
+            if series.is_list and not series.name and series is not found[0]:
+                series.auxiliary = bool((series.values < found[0].values).all())
         elif form == _ENA:
             series.likely_frequency_unit = ("Hz", "the analyser saves in it")
             # A second value other than zero means a polar or a Smith chart.

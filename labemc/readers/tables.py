@@ -140,7 +140,7 @@ def _apply_settings(found: list[Series], settings: Settings, name: str, report: 
         if series.detector is None and re.search(r"[^\W\d_]", detector) and is_on(detector):
             series.detector = vocabulary.detector(detector) or detector.lower()
         series.processed = series.processed or vocabulary.processing(settings.text("mode", *place))
-        if vocabulary.processing(series.name) == "min hold":
+        if vocabulary.processing(series.name) == "min hold" and not series.is_minimum:
             series.processed = "min hold"
         if series.detector == "av" and re.match("log", settings.text("average type"), re.I):
             series.processed = series.processed or "averaged in decibels"

@@ -105,6 +105,18 @@ def test_a_column_of_flags_or_row_numbers_is_no_line():
         assert [trace.line for trace in read(table).traces] == [None]
 
 
+@pytest.mark.parametrize("titles", ["L,N", "Line,Neutral", "Phase,N", "Phase L1,Phase N"])
+def test_a_line_without_a_unit_is_not_left_out(titles):
+    file = read(f"Unit,dBuV\nMHz,{titles}\n1,30,70\n2,31,71\n")
+    assert [(t.line, t.values[0]) for t in file.traces] == [("L1", 30), ("N", 70)]
+    assert len(read("MHz,S21 (dB),Phase\n1,-1,3\n2,-1,1\n3,-1,2\n").traces) == 1
+
+
+def test_one_final_of_many_may_lack_a_detector():
+    file = read("MHz,QP (dBuV),AV (dBuV)\n1,50,40\n2.3,50,n.a.\n7,50,41\n9,50,41\n12,44,40\n")
+    assert ([len(trace.values) for trace in file.traces], file.damage) == ([5, 4], [])
+
+
 def test_two_sweeps_in_one_column_are_two_sweeps():
     rows = [f"{row},{line}\n" for line in "HV" for row in SWEEP.split()]
     file = read("MHz,Peak (dBuV/m),Pol\n" + "".join(rows))
@@ -120,7 +132,7 @@ def test_finals_beside_a_sweep_are_a_list_but_a_gap_in_a_sweep_is_damage():
     assert read("MHz,Peak L1 (dBuV),Peak N (dBuV)\n" + "".join(rows)).damage
 
 
-@pytest.mark.parametrize("title", ["Rank", "排名", "Peak No.", "Item", "Pos", "#"])
+@pytest.mark.parametrize("title", ["Rank", "排名", "Peak No.", "Item", "Pos", "#", "Peak"])
 def test_finals_may_be_ranked(title):
     file = read(f"{title},Frequency (MHz),Peak (dBuV)\n1,2.5,61\n2,0.8,58.5\n3,1.2,50\n")
     (trace,) = file.traces

@@ -82,13 +82,12 @@ def test_an_imported_result_keeps_its_verdict(heading, columns, options, code):
     assert [t.line for t in traces("b.csv")] == [t.line for t in traces("a.csv")]
 
 
-def test_a_failure_against_a_moved_limit_does_not_come_back_as_a_pass():
-    # 43.5 dBµV/m at 3 m, and so 33 at 10 m.
-    limit = "fcc15/radiated/b-3m"
-    Path("a.csv").write_text("MHz,QP (dBuV/m)\n100,20\n100.05,38\n100.1,20\n")
-    assert evaluate("a.csv", "--distance", "10 m", "--out", "a.h5", limit=limit).code == 1
-    assert evaluate(exported("a.h5", "b.csv"), limit=limit).code == 3
-    assert evaluate("b.csv", "--distance", "10 m", limit=limit).code == 1
+def test_the_export_of_a_failure_passes_no_other_limit():
+    assert evaluate(write_csv("a.csv", qp=spectrum({1.5: 57})), "--out", "a.h5").code == 1
+    # Class A allows 73 and 60 dBµV.
+    assert evaluate("a.csv", limit="cispr32-2015/mains/a").code == 0
+    done = evaluate(exported("a.h5", "b.csv"), limit="cispr32-2015/mains/a")
+    assert (done.code, "has the verdict 'fail'" in done.out) == (3, True)
 
 
 def test_of_several_tests_one_is_chosen(lab):
