@@ -19,7 +19,6 @@ from .titles import find_titles, is_frequency
 SDR = "rtl_power or hackrf_sweep CSV"
 LEVELS_ALONE = "levels with start and stop"
 
-_DATE = re.compile(r"[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}")
 _TIME = re.compile(r"[0-9]{1,2}:[0-9]{2}(:[0-9]{2}([.,][0-9]+)?)?")
 _MOST_HEADING_LINES = 300
 _MOST_COLUMNS = 2000
@@ -29,7 +28,7 @@ def is_sdr_sweep(sheet: Sheet) -> bool:
     """Date, time, lowest and highest frequency, step, samples, and then the levels."""
     for line in range(min(len(sheet), 5)):
         row = sheet.cells(line)
-        if len(row) > 6 and _DATE.fullmatch(row[0]) and _TIME.fullmatch(row[1]):
+        if len(row) > 6 and _TIME.fullmatch(row[1]):
             return _stretch(row) is not None
     return False
 
@@ -52,7 +51,7 @@ def read_sdr_sweep(sheet: Sheet, report: Report) -> list[Series]:
     damaged = []
     for line in range(len(sheet)):
         row = sheet.cells(line)
-        if not row or (not stretches and not _DATE.fullmatch(row[0])):
+        if not row or (not stretches and not any(map(cells.is_number, row))):
             continue
         if (stretch := _stretch(row)) is None:
             damaged.append(line + 1)

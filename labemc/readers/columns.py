@@ -148,7 +148,7 @@ class Columns:
         elif column < axis and not series.unit and len(self.numeric) > 2 and _counts(series.values):
             series.auxiliary = True
         if not series.auxiliary:
-            series.line = line_names.line_in(title if unit and unit[:2] == "dB" else name)
+            series.line = line_names.line_in(title)
             if vocabulary.is_minimum(title) and (series.is_emission or unit in (None, "dB")):
                 series.is_minimum = True
         if stop is not None:

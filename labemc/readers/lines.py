@@ -3,6 +3,7 @@
 import re
 
 from ..units import normalise
+from . import vocabulary
 
 _SPELLINGS = {
     "L1": r"(?:l|line|phase|live|leiter) ?1|(?:l|line|phase)(?! ?[23](?![0-9]))|live|hot|火线|相线",
@@ -60,9 +61,10 @@ def line_named(label: str) -> str | None:
 
 def line_in(title: str) -> str | None:
     """The line that a column's title names, if it names just one."""
-    # A sign at the end is a line's, unless it only leads to the unit.
-    title = re.sub(r"[(\[]db.*|[ _-]*(?<![a-z])db.*", "", title, flags=re.I)
-    text = _NO_LINE.sub(" ", title.replace("_", " ")).strip()
+    name = vocabulary.split_unit(title)[0]
+    # A minus at the end is a line's, unless it only leads to a unit without brackets.
+    minus = re.match(rf"(- )?{re.escape(name)}( ?-(?= *(?:$|[(\[])))?", title)
+    text = _NO_LINE.sub(" ", (minus.group() if minus else name).replace("_", " ")).strip()
     others = {next(filter(None, found.groups())) for found in _OTHER.finditer(text)}
     names = list(_SPELLINGS)
     known = [

@@ -23,6 +23,7 @@ _TABLES = {
     "readings": ({"group", "purpose", "frequency_hz", "detector", "overloaded"}, "reading_dbuv"),
 }
 _MOST_TRACES = 2000
+_MOST_HEADING_LINES = 30
 _DETECTOR_IN_CURVE = re.compile(r"(?:^|, )(final )?(peak|quasi-peak|average|rms)(?:$|, )", re.I)
 # What sets one trace's rows apart from another's.
 _KEYS = ("curve", "group", "detector", "unit", "bandwidth_hz", "kind", "verdict", "simulated")
@@ -35,12 +36,23 @@ class _Rows:
     values: list[float] = field(default_factory=list)
 
 
+def _titles(sheet: Sheet) -> tuple[int, list[str]]:
+    """And their line. A user may have typed above them, and must not lose the verdict by it."""
+    for line in range(min(len(sheet), _MOST_HEADING_LINES)):
+        titles = [cell.lower().replace(" ", "_") for cell in sheet.cells(line)]
+        if "frequency_hz" in titles or "time_s" in titles:
+            return line, titles
+    return 0, []
+
+
 def table_of(sheet: Sheet) -> str | None:
-    titles = set(sheet.cells(0))
+    """Empty for a table of an emission test that holds no levels, and None for any other file."""
+    line, listed = _titles(sheet)
+    titles = set(listed) | ({"curve"} if {"kind", "verdict"} <= set(listed) else set())
     for table, (marks, level) in _TABLES.items():
         if marks | {level} <= titles:
             # Other procedures have curves too, such as a loss. They are plain tables.
-            row = sheet.cells(1) if len(sheet) > 1 else []
+            row = sheet.cells(line + 1) if len(sheet) > line + 1 else []
             named = bool(row and _DETECTOR_IN_CURVE.search(row[0]))
             level_units = any(vocabulary.is_level(cell) for cell in row)
             of_emission = table != "curves" or "verdict" in titles or (named and level_units)
@@ -83,31 +95,31 @@ def read_own_workbook(sheets: dict[str, Sheet], name: str, report: Report) -> li
 
 
 def _read(sheet: Sheet, table: str, report: Report) -> list[Series]:
-    titles = sheet.cells(0)
+    top, titles = _titles(sheet)
     axis, level = titles.index("frequency_hz"), titles.index(_TABLES[table][1])
     keys = {title: titles.index(title) for title in _KEYS if title in titles}
     traces: dict[tuple[str, ...], _Rows] = {}
-    text = io.StringIO(sheet.data.decode(errors="replace"), newline="")
+    text = io.StringIO(sheet.data[sheet.starts[top] :].decode(errors="replace"), newline="")
     reader = csv.reader(text, delimiter=sheet.separator)
     damaged = []
     try:
         next(reader)
         for row in reader:
-            if not any(row):
+            if not "".join(row).strip():
                 continue
             if len(row) < len(titles) or any(row[len(titles) :]):
-                damaged.append(reader.line_num)
+                damaged.append(top + reader.line_num)
                 continue
             if table == "readings" and not _is_final(dict(zip(titles, row, strict=False))):
                 continue
-            rows = traces.setdefault(tuple([row[n] for n in keys.values()]), _Rows())
-            rows.lines.append(reader.line_num)
+            rows = traces.setdefault(tuple([row[n].strip() for n in keys.values()]), _Rows())
+            rows.lines.append(top + reader.line_num)
             rows.frequencies.append(_number(row[axis]))
             rows.values.append(_number(row[level]))
             if len(traces) > _MOST_TRACES:
                 raise InputError(f"{sheet.name} has more than the limit of {_MOST_TRACES} traces")
     except csv.Error:
-        damaged.append(reader.line_num)
+        damaged.append(top + reader.line_num)
     if damaged:
         report.harm(f"line {damaged[0]}: the row is cut off or damaged")
     check_zeros(sheet, 0, len(sheet), report)
@@ -133,7 +145,7 @@ def _series(
     key: dict[str, str], rows: _Rows, table: str, column: int, source: object, report: Report
 ) -> Series:
     # An apostrophe keeps a text such as "+" from becoming a formula.
-    key = {title: text.strip().removeprefix("'")[:200] for title, text in key.items()}
+    key = {title: text.removeprefix("'")[:200] for title, text in key.items()}
     name = key.get("curve") or ", ".join(filter(None, [key.get("group"), key.get("detector")]))
     # Older exports give the group and the detector only in the curve's name.
     named = _DETECTOR_IN_CURVE.search(name)

@@ -65,6 +65,19 @@ def test_a_heading_names_its_line(heading, line):
     assert ([trace.line for trace in file.traces], file.damage) == ([line], [])
 
 
+@pytest.mark.parametrize(
+    ("title", "line"),
+    [
+        ("Peak (dBuV) N", "N"),
+        ("dBuV/m H", "horizontal"),
+        ("Peak - dBuV", None),
+        ("PK (dBu V)", None),
+    ],
+)
+def test_a_unit_neither_hides_a_line_nor_is_one(title, line):
+    assert read(f"MHz,{title}\n{SWEEP}").traces[0].line == line
+
+
 def test_sections_and_sheets_name_their_lines():
     text = f"Line,L1\n{PEAKS}\nLine,N\n{PEAKS}"
     assert [(t.name, t.line) for t in read(text).traces] == [("Peak L1", "L1"), ("Peak N", "N")]

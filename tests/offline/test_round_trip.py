@@ -101,6 +101,20 @@ def test_of_several_tests_one_is_chosen(lab):
     assert [evaluate(book, "--column", f"test {n}").code for n in (1, 2)] == [0, 1]
 
 
+def test_an_edited_export_keeps_its_verdict():
+    doubtful = CURVES.replace("pass", "inconclusive")
+    titles, _, rows = doubtful.partition("\n")
+    for text in (
+        "Oven, second run\n\n" + doubtful,
+        f"{titles.replace('_', ' ').title()}\n{rows}",
+        "sep=;\n"
+        + doubtful.replace(",", ";").replace(".", ",").replace('"', "").replace("N; ", ""),
+    ):
+        Path("a.csv").write_text(text)
+        done = evaluate("a.csv")
+        assert (done.code, "has the verdict 'inconclusive'" in done.out) == (3, True)
+
+
 def test_an_export_without_a_verdict_is_read_but_cannot_pass():
     old = "".join(line.rsplit(",", 5)[0] + "\n" for line in CURVES.splitlines())
     for text, code in ((CURVES, 0), (old, 3)):
