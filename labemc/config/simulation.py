@@ -77,6 +77,15 @@ class Emission(Section):
     pulling: dict[str, Annotated[float, quantity("frequency")]] = {}
 
 
+class Comb(Section):
+    """The first line of a comb generator: on a LISN, and at 3 m."""
+
+    mains: Annotated[float, BeforeValidator(_any_level)] = 70.0
+    field: Annotated[float, BeforeValidator(_any_level)] = 65.0
+    roll_off: Decibels = 0.0
+    frequency_error: Annotated[float, quantity("deviation"), between(-1e3, 1e3, "ppm")] = 40.0
+
+
 class Leak(Section):
     """A source of exposure: its field at 1 m."""
 
@@ -164,6 +173,7 @@ class Simulation(Section):
     susceptible: list[SusceptibleBand] = []
     nulls: list[Null] = []
     emissions: list[Emission] = []
+    comb: Comb = Comb()
     leak: Leak | None = None
     # How strongly a microwave site reflects, relative to the direct wave.
     site_reflection: Decibels = -40.0

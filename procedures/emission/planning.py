@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from labemc.engine.procedure import Preparation, Procedure
 from labemc.engine.steps import Step
 from labemc.errors import suggest
-from labemc.evaluation.uncertainty import load_uncertainty, require_range
+from labemc.evaluation.uncertainty import load_uncertainty, require_suited
 from labemc.limits import find_limit
 from labemc.limits.ism import exempt_band, reservations
 from labemc.readers.corrections import Correction
@@ -16,6 +16,7 @@ from labemc.units import format_frequency, format_range, format_unit
 
 from ..bandwidths import offers
 from ..ranges import describe_ranges, split_range
+from ..reference.standing import CHECK_TABLES, PathChecks, ranges_by_path
 from . import intermittent
 from .intermittent import Watch
 from .layout import (
@@ -78,15 +79,18 @@ class EmissionPlan(Procedure):
                 "range", f"{self.limit.id} has no limit there. It covers {format_range(*whole)}"
             )
         self.range_hz = (self._spans[0][0], self._spans[-1][1])
+        self._asked_hz = (low, high)
+        self.warnings += [f"{text} The test cannot pass." for text in self.limit.missing(low, high)]
+        self.path_checks = PathChecks(self, preparation)
         self._uncertainty = None
         if settings.uncertainty:
             with preparation.at("uncertainty"):
                 self._uncertainty = load_uncertainty(
                     settings.uncertainty, preparation.plan.document
                 )
-                require_range(self._uncertainty, *self.range_hz)
+                require_suited(self._uncertainty, self.limit, *self.range_hz)
         self.groups: list[Group] = []
-        self.deviations = reservations(self._declared)
+        self.deviations = reservations(self._declared, self.limit)
         # Departures from the method that rule out a pass.
         self.shortcomings: list[str] = []
         self.facts: list[tuple[str, str]] = []
@@ -191,7 +195,8 @@ class EmissionPlan(Procedure):
             self.add_instruments(self.bench.receive_paths[group.path].instruments())
         names = [term.name for group in groups for term in group.terms]
         self._term_names = list(dict.fromkeys(names + [SUBSTITUTION_TERM] * self.substitution))
-        self.tables = emission_tables(self.limit.unit, self._term_names)
+        self.tables = emission_tables(self.limit.unit, self._term_names) | CHECK_TABLES
+        self.path_checks.plan(ranges_by_path(group.to_data() for group in groups))
         if self.settings.review_peaks:
             self.tables = {**self.tables, **REVIEW_TABLES}
         self.warnings += [f"{text} The test cannot pass." for text in self.shortcomings]
@@ -283,6 +288,7 @@ class EmissionPlan(Procedure):
             "limit": self.limit.to_data(),
             "limit_offset_db": self.limit_offset_db,
             "range_hz": self.range_hz,
+            "asked_hz": self._asked_hz,
             "ambient_margin_db": self.ambient_margin_db,
             "allowance_db": self.allowance_db,
             "margin_db": self.settings.margin,
@@ -301,6 +307,7 @@ class EmissionPlan(Procedure):
             "deviations": self.deviations,
             "notes": self.notes,
             "shortcomings": self.shortcomings,
+            "not_shown": self.path_checks.not_shown,
             "unconfirmed": self.unconfirmed,
         }
 

@@ -33,6 +33,14 @@ def _id_or_table(value: Any) -> Any:
     return value
 
 
+def _one_or_more(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+# Result files, or folders of them.
+CheckFiles = Annotated[list[Name], BeforeValidator(_one_or_more)]
+
+
 class EmissionSettings(Settings):
     limit: Annotated[Any, BeforeValidator(_id_or_table)]
     range: FrequencyRange | None = None
@@ -47,6 +55,8 @@ class EmissionSettings(Settings):
     review_peaks: bool = False
     uncertainty: Name | None = None
     all_detectors: bool = True
+    reference_checks: CheckFiles = []
+    reference_within_days: Annotated[int, Field(strict=True, ge=0)] | None = None
 
 
 class AntennaSettings(EmissionSettings):

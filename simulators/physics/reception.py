@@ -9,6 +9,7 @@ import numpy as np
 
 from .emissions import Array, Look, Source, filter_response, make_sources
 from .randomness import stream
+from .references import reference_at_transducer
 
 if TYPE_CHECKING:
     from .world import World
@@ -77,6 +78,9 @@ class Reception:
             return total, 0.0
         beating = total
         strongest, load = 0.0, self.state("load", "")
+        if reference := reference_at_transducer(self._world, path, self._settings["comb"], look):
+            beating = reference[0]
+            strongest = reference[1] * float(self._transfer(path, look.frequencies_hz).max())
         for source in self._active(path):
             near = source.within(low, high, look.bandwidth_hz)
             # A weak source far away can neither be seen nor overload anything.

@@ -20,8 +20,8 @@ def draw_spurs(random: np.random.Generator) -> tuple[float, ...]:
     """One to three in the conducted range, and as many in the radiated one."""
     return tuple(
         float(hertz)
-        for ends in _SPUR_RANGES_HZ
-        for hertz in np.exp(random.uniform(*np.log(ends), random.integers(1, 4)))
+        for low, high in _SPUR_RANGES_HZ
+        for hertz in low * (high / low) ** random.random(int(random.integers(1, 4)))
     )
 
 

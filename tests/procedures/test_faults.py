@@ -5,18 +5,19 @@ import pytest
 from labemc import plugins
 from support.faults import UNSEEN_POWER_CYCLE, one_run
 from support.processes import posix_only
-from support.scenarios import Scenario
+from support.scenarios import SCENARIOS, Scenario
 
 
 def test_the_campaigns_cover_every_procedure(lab):
-    jobs = [Scenario.for_seed(seed).write(lab).job() for seed in range(22)]
+    jobs = [Scenario.for_seed(seed).write(lab).job() for seed in range(len(SCENARIOS))]
     covered = {test.settings.procedure for job in jobs for test in job.tests}
     assert covered == set(plugins.names("procedure"))
 
 
-@pytest.mark.parametrize("seed", [1, 3, 7, 10, 14, 15, 16, 226])
+@pytest.mark.parametrize("seed", [1, 3, 7, 10, 14, 15, 16, 22, 45, 226])
 def test_a_run_with_one_fault_recovers_or_stops_safely(lab, seed):
-    assert one_run(lab, seed).problem == ""
+    scenario = Scenario("conducted-level-setting", 0) if seed == 226 else None
+    assert one_run(lab, seed, scenario=scenario).problem == ""
 
 
 @pytest.mark.parametrize("kind", ["power-cycle", UNSEEN_POWER_CYCLE])

@@ -97,6 +97,11 @@ SCENARIOS = {
         None,
         {"pattern": [{"angle": "90°", "level": "-22 dB"}]},
     ),
+    "reference-check": (
+        "reference-check",
+        {"points": 6, "comb": None, "source_path": "cables", "level": None},
+        {"points": 6, "level": "70 dBuV/m"},
+    ),
 }
 
 
