@@ -183,6 +183,7 @@ class MicrowaveEmission(AntennaTest):
         super().set_up(context, group, eut)
 
     def run(self, context: Context) -> None:
+        self.path_checks.record(context)
         (group,) = self.groups
         for polarisation in _POLARISATIONS:
             for place in (_CENTRE, *_SHIFTS):

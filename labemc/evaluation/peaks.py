@@ -85,6 +85,10 @@ class Peak:
     decisive: bool
     # Whether the ambient alone is over the limit, and the EUT adds little.
     masked: bool
+    # How far a steady emission's finals may be tuned from it.
+    leeway_hz: float = math.inf
+    # By the operator, so it is measured at this very frequency.
+    given: bool = False
 
 
 def find_peaks(

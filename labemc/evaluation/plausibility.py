@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..units import DBUV_ABOVE_DBM, FREE_SPACE_DB, format_frequency, format_unit, to_db
+from ..units import DBUV_ABOVE_DBM, FREE_SPACE_DB, exact_db, format_frequency, format_unit, to_db
 from .emission import DETECTOR_NAMES, bounds
 
 Array = NDArray[np.float64]
@@ -17,14 +17,14 @@ _THERMAL_DBM_IN_1_HZ = -174.0
 _UNDER_DBUV = {"dBuV": 0.0, "dBuV/m": 0.0, "dBuA": 34.0, "dBuA/m": FREE_SPACE_DB, "dBpW": 17.0}
 # Averaging, a filter's noise bandwidth and a gain that was taken off explain less than this.
 _WELL_UNDER_DB = 10.0
-# A single sample of noise can be very low, but not so many in a row.
-_IN_A_ROW = 3
+# A single sample of noise can be very low, but not so many in a row, nor such a share of a sweep.
+_IN_A_ROW, _CHANCE_SHARE = 3, 0.05
 # A 100 kHz video filter still serves 120 kHz.
 _LEAST_VIDEO_SHARE = 0.8
 # After three of its time constants, a meter still reads 2 dB low.
 _METER_TIMES = 3.0
 # Detectors take turns on many instruments, and an emission may vary meanwhile.
-_OUT_OF_ORDER_DB = 2.0
+_OUT_OF_ORDER_DB = 3.0
 # CISPR 16-1-1, up to each bandwidth: the meter's time constant, and peak over quasi-peak for a
 # single pulse. The latter is computed from the time constants, with 3.5 dB for the tolerances.
 _BANDS = ((1e3, 0.16, 28.5), (30e3, 0.16, 34.0), (math.inf, 0.1, 48.0))
@@ -32,13 +32,14 @@ _BANDS = ((1e3, 0.16, 28.5), (30e3, 0.16, 34.0), (math.inf, 0.1, 48.0))
 
 @dataclass(frozen=True)
 class Readings:
-    """Of one line, at the same frequencies, before any correction. NaN is a setting not known."""
+    """Of one line, at the same frequencies. NaN is a setting not known."""
 
     frequencies_hz: Array
     levels: Mapping[str, Array]
     bandwidth_hz: float
     is_sweep: bool = True
-    unit: str = "dBuV"
+    # None for levels that have been corrected, whose floor may be anywhere.
+    unit: str | None = "dBuV"
     attenuation_db: float = math.nan
     video_hz: float = math.nan
     # How long the detector had a signal within its bandwidth.
@@ -65,17 +66,22 @@ def _band(bandwidth_hz: float) -> tuple[float, float]:
 
 
 def _under_thermal(readings: Readings) -> Iterator[str]:
+    if readings.unit is None:
+        return
     thermal = thermal_dbuv(readings.bandwidth_hz) - _UNDER_DBUV[readings.unit]
-    thermal += readings.attenuation_db if readings.attenuation_db > 0 else 0.0
+    raised_db = readings.attenuation_db if readings.attenuation_db > 0 else 0.0
     for levels in readings.levels.values():
-        under = np.flatnonzero(levels < thermal - _WELL_UNDER_DB)
-        more = min(_IN_A_ROW if readings.is_sweep else 1, len(levels)) - 1
-        if len(under) > more and np.any(under[more:] - under[: len(under) - more] == more):
+        all_under = not np.any(levels >= thermal)
+        under = np.flatnonzero((levels < thermal + raised_db - _WELL_UNDER_DB) | all_under)
+        under = under[np.isfinite(levels[under])]
+        in_a_row = np.any(under[_IN_A_ROW - 1 :] - under[: 1 - _IN_A_ROW] < _IN_A_ROW)
+        if in_a_row or len(under) > readings.is_sweep * _CHANCE_SHARE * len(levels):
             lowest = under[np.argmin(levels[under])]
+            under_db = thermal + raised_db - levels[lowest]
             yield (
                 f"It reads {levels[lowest]:.1f} {format_unit(readings.unit)} at "
                 f"{format_frequency(readings.frequencies_hz[lowest])}, which is "
-                f"{thermal - levels[lowest]:.0f} dB under thermal noise. Check its unit."
+                f"{under_db:.0f} dB under thermal noise. Check its unit."
             )
             return
 
@@ -105,7 +111,7 @@ def _out_of_order(readings: Readings) -> Iterator[str]:
                 continue
             rise = below - above
             rise = rise[np.isfinite(rise)]
-            if len(rise) and (rise_db := float(np.median(rise))) > _OUT_OF_ORDER_DB:
+            if len(rise) and (rise_db := exact_db(float(np.median(rise)))) > _OUT_OF_ORDER_DB:
                 yield (
                     f"Its {DETECTOR_NAMES[low]} is {rise_db:.1f} dB over its "
                     f"{DETECTOR_NAMES[high]}, which no emission gives. Check which is which."

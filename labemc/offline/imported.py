@@ -128,6 +128,11 @@ def _misread(test: "TestResult") -> Iterator[str]:
         except InputError as error:
             yield str(error)
             continue
+        if rows and "line" not in rows[0]:
+            # An earlier release split some files into other traces, and kept their empty cells.
+            shapes = [[len(row["readings"]) for row in rows], [len(t.values) for t in traces]]
+            if shapes[0] != shapes[1]:
+                continue
         if len(rows) != len(traces):
             yield f"{copy} has {len(traces)} trace(s), and the result {len(rows)}"
         for row, trace in zip(rows, traces, strict=False):

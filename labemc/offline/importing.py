@@ -25,11 +25,11 @@ from ..readers.text import read_bytes
 from ..results.record import Record
 from ..results.result import Result
 from ..results.schema import ARRAY, BOOLEAN, TEXT
+from .traces import TO_DBUV
 
 Role = Literal["factor", "loss", "gain"]
 
-_TO_DBUV = {"dBuV": 0.0, "dBm": units.DBUV_ABOVE_DBM, "dBmV": 60.0, "dBV": 120.0}
-_LEVEL_UNITS = (*_TO_DBUV, "dBuV/m", "dBuA/m", "dBuA", "dBpW")
+_LEVEL_UNITS = (*TO_DBUV, "dBuV/m", "dBuA/m", "dBuA", "dBpW")
 # The option that takes a receiver's voltage to each unit of a limit.
 _TRANSDUCERS = {
     "dBuV": "lisn",
@@ -161,7 +161,8 @@ class Importer:
             levels = list(level_traces(file.traces))
             if not levels:
                 found = ", ".join(dict.fromkeys(str(trace.unit) for trace in file.traces))
-                raise InputError(f"{path} holds no emission level, only values in {found}")
+                advice = ". If they are levels, give --unit dBuV" * (found == "dB")
+                raise InputError(f"{path} holds no emission level, only values in {found}{advice}")
             rows += [self._row(t, path) | {"copy": copy, "ambient": ambient} for t in levels]
             warnings += [note for trace in levels for note in self._check_constants(trace)]
         method = {
@@ -218,7 +219,7 @@ class Importer:
         """The constant that, with the corrections, gives the limit's unit."""
         limit, unit = self._request.limit, str(trace.unit)
         options = {term.option for term in self._request.terms}
-        if options and (trace.corrected or unit not in _TO_DBUV):
+        if options and (trace.corrected or unit not in TO_DBUV):
             raise InputError(
                 f"{path} is in {units.format_unit(unit)} and corrected already. Leave out "
                 f"--{' and --'.join(sorted(options))}, so that it is not corrected twice"
@@ -228,9 +229,9 @@ class Importer:
             return 0.0
         if {unit, limit.unit} == {"dBuV/m", "dBuA/m"}:
             return units.FREE_SPACE_DB if unit == "dBuA/m" else -units.FREE_SPACE_DB
-        if unit in _TO_DBUV and (limit.unit == "dBuV" or wanted in options):
-            return _TO_DBUV[unit]
-        advice = f" Give --{wanted} with its table" if unit in _TO_DBUV and wanted else ""
+        if unit in TO_DBUV and (limit.unit == "dBuV" or wanted in options):
+            return TO_DBUV[unit]
+        advice = f" Give --{wanted} with its table" if unit in TO_DBUV and wanted else ""
         raise InputError(
             f"{path} is in {units.format_unit(unit)}, but {limit.id} is in "
             f"{units.format_unit(limit.unit)}.{advice}"

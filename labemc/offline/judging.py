@@ -22,15 +22,15 @@ from ..evaluation.verdicts import Evaluation
 from ..limits import Limit
 from ..limits.ism import reservations
 from ..units import format_frequency, format_range
-from .quality import judge_coverage, judge_quality, note_ambient
+from .finals import Finals, same_line
+from .quality import judge_coverage, judge_plausibility, judge_quality, note_ambient
+from .stored_tables import misread_tables
 from .traces import EQUAL_DB, CorrectedTrace
 
 if TYPE_CHECKING:
     from ..results.result import TestResult
 
 _MOST_EXCESSES = 30
-# Two peak readings of one steady emission may differ by this much.
-_SCATTER_DB = 0.3
 
 
 class Judgement:
@@ -58,6 +58,10 @@ class Judgement:
             self._judge_against(detector)
         for trace in self.traces:
             judge_quality(trace, self.criterion, self.evaluation)
+        for trace in self._usable:
+            judge_plausibility(trace, self._of_its_line(trace), self.criterion, self.evaluation)
+        for text in misread_tables(test):
+            self.evaluation.doubt("correction", text)
         for text in method["damage"]:
             self.evaluation.doubt("damaged-file", text)
         self._conclude()
@@ -100,9 +104,7 @@ class Judgement:
             ]
         # The narrowest, so that no final speaks for more than it would in its own band.
         bandwidth = min((part.required_hz for part in trace.parts), default=1.0)
-        # Finals must settle every single point. Without any, a thinned trace has the same peaks.
-        exact = any(other.is_list for other in self._usable)
-        kept = slice(None) if exact else trace.thinned(levels - limit)
+        kept = trace.thinned(levels - limit)
         spectrum = Spectrum(trace.frequencies[kept], bandwidth, {"peak": levels[kept]})
         return find_peaks(spectrum, self.criterion, 0, limit=limit[kept], most=most)
 
@@ -136,15 +138,13 @@ class Judgement:
         if trace.detector == detector:
             open_points &= excess <= EQUAL_DB
         if open_points.any():
-            levels = np.where(open_points, trace.levels + trace.allowance_db, -np.inf)
-            peaks = self._peaks(trace, levels, limit, MOST_PEAKS)
-            # A list that is cut short leaves peaks out, so finals cannot settle it.
-            finals = [other for other in better if other.is_list and len(peaks) < MOST_PEAKS]
-            for peak in peaks:
-                if any(self._settles(other, peak, trace, detector) for other in finals):
-                    excess[trace.between(peak.low_hz, peak.high_hz)] = np.nan
-                else:
-                    self._leave_open(peak, detector)
+            finals = Finals(trace, detector, better, self._of_its_line(trace))
+            settled = open_points & finals.settle()
+            excess[settled] = np.nan
+            levels = np.where(open_points & ~settled, trace.levels + trace.allowance_db, -np.inf)
+            for peak in self._peaks(trace, levels, limit, MOST_PEAKS):
+                self._leave_open(peak, detector)
+            self._absent += finals.absent_hz if np.any(levels > limit) else []
         worst = np.fmax.reduce(excess, initial=-np.inf)
         counted_as_excess = trace.detector == detector and worst > EQUAL_DB
         if worst > -np.inf and not counted_as_excess:
@@ -159,8 +159,9 @@ class Judgement:
             and bounds(trace.detector, other.detector)
             and bounds(other.detector, detector)
         ]
-        better = [other for other in nearer if self._paired(trace, other)]
-        if len(better) < len(nearer) and np.any(trace.levels > trace.limit(detector)):
+        pairings = [same_line(trace, other, self._usable) for other in nearer]
+        better = [other for other, same in zip(nearer, pairings, strict=True) if same]
+        if None in pairings and np.any(trace.levels > trace.limit(detector)):
             self.evaluation.doubt(
                 "unpaired",
                 f"{trace.row['file']} has several {DETECTOR_NAMES[trace.detector]} traces, and "
@@ -168,35 +169,8 @@ class Judgement:
             )
         return better
 
-    def _paired(self, trace: CorrectedTrace, other: CorrectedTrace) -> bool:
-        """Not if a file has, say, the peaks of two lines and the quasi-peak of only one."""
-
-        def count(like: CorrectedTrace) -> int:
-            alike = (t for t in self._usable if t.detector == like.detector)
-            return len({t.name for t in alike if t.row["copy"] == like.row["copy"]})
-
-        return trace.row["copy"] != other.row["copy"] or count(trace) <= count(other)
-
-    def _settles(
-        self, finals: CorrectedTrace, peak: Peak, trace: CorrectedTrace, detector: str
-    ) -> bool:
-        """Whether a list has a reading at the peak. That reading is judged in its own turn."""
-        half = trace.required_hz(peak.frequency_hz) / 2
-        ends = peak.frequency_hz - half, peak.frequency_hz + half
-        excess = (finals.levels - finals.limit(detector))[finals.between(*ends)]
-        highest = float(np.fmax.reduce(excess, initial=-np.inf))
-        # A peak reading beside the final shows whether the emission was there meanwhile.
-        beside = [
-            level
-            for other in self._usable
-            if other.is_list and other.detector == trace.detector
-            for level in other.levels[other.between(*ends)].tolist()
-        ]
-        before = peak.level - trace.allowance_db
-        deficit = max(before - max(beside, default=math.inf) - _SCATTER_DB, 0.0)
-        if highest <= EQUAL_DB < highest + deficit and finals.detector == detector:
-            self._absent.append(peak.frequency_hz)
-        return highest > EQUAL_DB or -math.inf < highest + deficit <= EQUAL_DB
+    def _of_its_line(self, trace: CorrectedTrace) -> list[CorrectedTrace]:
+        return [other for other in self._usable if same_line(trace, other, self._usable)]
 
     def _leave_open(self, peak: Peak, detector: str) -> None:
         excess, detectors = self._open.get(peak.frequency_hz, (-math.inf, set()))
@@ -217,7 +191,7 @@ class Judgement:
                 f"The limit may be exceeded. Remeasure with {names} at "
                 f"{listed(map(format_frequency, urgent))}.",
             )
-        if absent := [frequency for frequency in urgent if frequency in self._absent]:
+        if absent := sorted(set(self._absent)):
             evaluation.doubt(
                 "absent",
                 "The emission was higher in the sweep than during its final, at "
@@ -260,7 +234,7 @@ class Judgement:
             evaluation.notes.append(
                 "No ambient was given, so every excess is taken to be the EUT's."
             )
-        evaluation.deviations += reservations([(low, high) for low, high in method["exempt_hz"]])
+        evaluation.deviations += reservations([tuple(ends) for ends in method["exempt_hz"]], limit)
         for band in method["exempt_hz"]:
             evaluation.notes.append(f"The declared ISM band {format_range(*band)} is not judged.")
         note_uncertainty(method["uncertainty"], evaluation)

@@ -1,20 +1,22 @@
 """What imported traces cannot show, whatever their levels."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..evaluation.emission import DETECTOR_NAMES, bounds, note_ambient_margin
 from ..evaluation.peaks import Criterion
+from ..evaluation.plausibility import Readings, impossibilities, widest_gap_db
 from ..evaluation.verdicts import Evaluation
 from ..limits.confidence import join_ranges
-from ..units import format_frequency, format_unit
+from ..units import format_frequency, to_db
 from .ranges import spelt, without
 from .traces import CorrectedTrace
 
-# Thermal noise in 1 Hz at 50 ohms.
-_THERMAL_DBUV = -67.0
+# A sweep that reads this far under a later measurement has missed the emission.
+_VARIES_DB = 6.0
 
 
 def judge_coverage(
@@ -35,6 +37,10 @@ def judge_coverage(
         evaluation.deviations.append(
             f"The verdict does not cover {spelt(missing)}, which was not measured."
         )
+    for text in dict.fromkeys(
+        text for trace in sweeps for text in limit.missing(*trace.row["frequencies_hz"][[0, -1]])
+    ):
+        evaluation.doubt("limit-incomplete", text)
     reached = covered or [part.ends for trace in traces for part in trace.parts]
     evaluation.unconfirmed += dict.fromkeys(t for ends in reached for t in limit.unconfirmed(*ends))
     for detector in limit.detectors:
@@ -76,8 +82,6 @@ def judge_quality(trace: CorrectedTrace, criterion: Criterion, evaluation: Evalu
     if trace.parts:
         _judge_bandwidth(trace, evaluation)
         _judge_spacing(trace, evaluation)
-    if trace.parts and criterion.limit.unit in ("dBuV", "dBuV/m"):
-        _judge_unit(trace, evaluation)
 
 
 def _judge_bandwidth(trace: CorrectedTrace, evaluation: Evaluation) -> None:
@@ -113,16 +117,49 @@ def _judge_spacing(trace: CorrectedTrace, evaluation: Evaluation) -> None:
         )
 
 
-def _judge_unit(trace: CorrectedTrace, evaluation: Evaluation) -> None:
-    """Readings in dBm that are called dBµV would pass by 107 dB."""
-    highest = np.fmax.reduce(trace.readings, initial=-np.inf)
-    thermal = _THERMAL_DBUV + 10 * math.log10(min(part.required_hz for part in trace.parts))
-    if -math.inf < highest + trace.row["offset_db"] < thermal:
-        evaluation.doubt(
-            "invalid",
-            f"{trace.label} never rises above {highest:.1f} {format_unit(trace.row['unit'])}, "
-            "which is under thermal noise. Check its unit.",
-        )
+def judge_plausibility(
+    trace: CorrectedTrace,
+    same_line: Sequence[CorrectedTrace],
+    criterion: Criterion,
+    evaluation: Evaluation,
+) -> None:
+    if not (trace.parts and len(trace.frequencies)):
+        return
+    checked = itertools.chain([trace.as_read], _beside_lower(trace, same_line, criterion))
+    if text := next((text for readings in checked for text in impossibilities(readings)), ""):
+        evaluation.doubt("invalid", f"{trace.label} cannot be true. {text}")
+
+
+def _beside_lower(
+    trace: CorrectedTrace, others: Sequence[CorrectedTrace], criterion: Criterion
+) -> Iterator[Readings]:
+    """With each lower-reading detector, at the points that can change the verdict.
+
+    An emission may vary from one file to the next. So a higher reading in another file counts only
+    if this trace would be over a limit, were it as much too low everywhere.
+    """
+    for other in others:
+        if other.detector == trace.detector or not bounds(trace.detector, other.detector):
+            continue
+        hertz, own = other.frequencies, trace.levels
+        if not np.array_equal(hertz, trace.frequencies):
+            if trace.is_list:
+                continue
+            own = np.interp(hertz, trace.frequencies, own, np.nan, np.nan)
+        width = min(part.required_hz for part in trace.parts)
+        lower = other.levels
+        rise, over = np.nan_to_num(lower - own, nan=0.0), own > criterion.lowest(hertz)
+        matters = over | (rise > -widest_gap_db(width))
+        if other.row["copy"] != trace.row["copy"]:
+            room = np.fmin.reduce(criterion.lowest(trace.frequencies) - trace.levels)
+            missed = (rise > max(room, _VARIES_DB)) & ~(lower > other.limit(other.detector))
+            matters = (over & (rise < 0)) | missed
+        # A wider filter gathers more of a pulse.
+        wider_db = to_db(max(trace.bandwidth_ratio(width) / other.bandwidth_ratio(width), 1))
+        own = np.maximum(own - wider_db, np.minimum(own, lower))
+        levels = {trace.detector: own[matters], other.detector: lower[matters]}
+        widest = max(part.required_hz for part in trace.parts)
+        yield Readings(hertz[matters], levels, widest, unit=None)
 
 
 def note_ambient(

@@ -9,11 +9,14 @@ from numpy.typing import NDArray
 
 from ..evaluation.emission import DETECTOR_NAMES
 from ..evaluation.peaks import Array, Criterion
+from ..evaluation.plausibility import Readings
 from ..readers.corrections import Correction
 from ..results.schema import Row
+from ..units import DBUV_ABOVE_DBM
 
 Mask = NDArray[np.bool_]
 
+TO_DBUV = {"dBuV": 0.0, "dBm": DBUV_ABOVE_DBM, "dBmV": 60.0, "dBV": 120.0}
 # An analyser's 10 kHz stands for 9 kHz.
 _SAME_BANDWIDTH = (0.99, 1.12)
 _HALF, _WHOLE = 0.56, 1.02
@@ -37,6 +40,8 @@ class CorrectedTrace:
     ) -> None:
         self.row = row
         self.detector: str = row["detector"]
+        # An earlier release stored neither the line nor the settings.
+        self.line: str = row.get("line", "")
         names = [row["file"] if name_file or not row["name"] else "", row["name"]]
         self.name = ", ".join(dict.fromkeys(filter(None, names)))
         self.label = f"The trace '{self.name}'"
@@ -65,6 +70,26 @@ class CorrectedTrace:
         return bool(np.all(np.diff(everything) > _WHOLE * np.fmax(required, self.row["rbw_hz"])))
 
     @property
+    def as_read(self) -> Readings:
+        """For the checks of what is physically possible."""
+        unit, row = self.row["unit"], self.row
+        width = np.nan_to_num(row["rbw_hz"], nan=min(part.required_hz for part in self.parts))
+        time_s = row.get("point_time_s", math.nan)
+        if not self.is_list and len(self.frequencies) > 1 and not math.isnan(time_s):
+            # A signal stays in the filter for as many points as its bandwidth spans.
+            time_s *= max(width / max(float(np.median(np.diff(self.frequencies))), 1e-3), 1)
+        return Readings(
+            self.frequencies,
+            {self.detector: self.readings + TO_DBUV.get(unit, 0.0)},
+            float(width),
+            is_sweep=not self.is_list,
+            unit="dBuV" if unit in TO_DBUV else unit,
+            attenuation_db=row.get("attenuation_db", math.nan) if unit in TO_DBUV else math.nan,
+            video_hz=row.get("vbw_hz", math.nan),
+            time_s=time_s,
+        )
+
+    @property
     def usable(self) -> bool:
         """Whether it reads what a detector of the standard would."""
         return self.detector in DETECTOR_NAMES and not self.row["processed"]
@@ -72,7 +97,7 @@ class CorrectedTrace:
     @property
     def flaw(self) -> str:
         how = self.row["processed"] or f"from the detector '{self.detector}'"
-        return f"{how}, which can read too low"
+        return how if how == "uncalibrated" else f"{how}, which can read too low"
 
     @property
     def is_sweep(self) -> bool:

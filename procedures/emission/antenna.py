@@ -1,6 +1,7 @@
 """An emission test with an antenna: its distance, its positions and the search among them."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from .finals import Finals
 from .layout import Band, Group, Pose, wiring_step
 from .maximising import LOOP_BEARINGS, Freedom, Search
 from .meter import Meter
+from .mixtures import try_rivals
 from .settings import AntennaSettings
-from .survey import Survey
 from .tuning import DRIFTING, STEADY
 
 _POLARISATIONS = ("horizontal", "vertical")
@@ -188,10 +189,10 @@ class AntennaTest(EmissionTest):
         self._movers[group.path].go(pose.angle, pose.height, pose.polarisation)
         meter.pose = pose
 
-    def maximise(
-        self, context: Context, survey: Survey, band: int, peak: Peak, finals: Finals
+    def take_finals(
+        self, context: Context, band: int, peak: Peak, finals: Finals, polarisation: str
     ) -> None:
-        group, tuner = finals.group, finals.tuner
+        survey, group, tuner = finals.survey, finals.group, finals.tuner
 
         def level_at(pose: Pose) -> float:
             self.go(context, group, finals.meter, pose)
@@ -203,16 +204,21 @@ class AntennaTest(EmissionTest):
         by_pose = survey.by_pose(group, band, peak.frequency_hz, reach, tuner.guide)
         prescan = {group.poses[index]: level for index, level in by_pose.items()}
         trusted = tuner.behaviour in (STEADY, DRIFTING) and len(prescan) == len(group.poses)
+        prescan = {p: level for p, level in prescan.items() if polarisation in ("", p.polarisation)}
         freedom = self._freedoms[group.path]
         search = Search(freedom, peak.frequency_hz, level_at)
         pose, level = search.best(prescan, trust_prescan=trusted)
-        if self.bench.receive_paths[group.path].transducer == "loop":
+        if self.bench.receive_paths[group.path].transducer == "loop" and not polarisation:
             limit = min(survey.criterion.at(tuner.frequency_hz).values(), default=math.inf)
             # The average of a modulated carrier says little of how near its limit it is.
             if tuner.guide != "peak" or level + _BETWEEN_BEARINGS_DB > limit:
                 pose, level = search.best_between_bearings()
         self.go(context, group, finals.meter, pose)
         finals.highest = max(finals.highest, level)
+        super().take_finals(context, band, peak, finals, polarisation)
+        if tuner.guide == "peak" and not polarisation:
+            seen = prescan | search.seen
+            try_rivals(finals, freedom, seen, partial(self.go, context, group, finals.meter))
 
 
 def _metres(ends: tuple[float, float]) -> str:

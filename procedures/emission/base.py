@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from typing import Any
 
 from labemc.engine.context import Context
 from labemc.engine.steps import Step
@@ -15,13 +16,14 @@ from labemc.units import format_frequency
 
 from . import auditing, curves, judging, presenting
 from .finals import Finals
+from .gaps import Gaps
 from .layout import Group, Pose
 from .meter import Meter
 from .planning import EmissionPlan
 from .review import reviewed
 from .survey import Survey
 from .tables import AMBIENT, HOLD, PRESCAN, WATCH
-from .tuning import Tuner
+from .tuning import INTERMITTENT, Tuner
 
 EUT_OFF = Step("eut", "off", "Connect the EUT, and leave it switched off.")
 EUT_ON = Step("eut", "on", "Switch the EUT on, in the mode in which it emits most.")
@@ -36,10 +38,12 @@ class EmissionTest(EmissionPlan):
     def go(self, context: Context, group: Group, meter: Meter, pose: Pose) -> None:
         meter.pose = pose
 
-    def maximise(
-        self, context: Context, survey: Survey, band: int, peak: Peak, finals: Finals
+    def take_finals(
+        self, context: Context, band: int, peak: Peak, finals: Finals, polarisation: str
     ) -> None:
-        """Leaves the set-up where the emission is strongest, and raises `finals.highest`."""
+        """An antenna first goes where the emission is strongest: in `polarisation`, if given."""
+        # A further final must reach far, and the limit's own detectors leave the most room.
+        finals.measure(all_detectors=self.settings.all_detectors or peak.leeway_hz < math.inf)
 
     def after_finals(self, context: Context, group: Group) -> None:
         """For whatever more a group needs."""
@@ -48,9 +52,13 @@ class EmissionTest(EmissionPlan):
         """The groups of a stage share one switching off and on of the EUT."""
         return [[group] for group in self.groups]
 
+    def method(self) -> dict[str, Any]:
+        return super().method() | {"backstop": True}
+
     # Measuring
 
     def run(self, context: Context) -> None:
+        self.path_checks.record(context)
         self._done_s = dict.fromkeys(
             ((g.name, part) for g in self.groups for part in range(3)), 0.0
         )
@@ -101,17 +109,38 @@ class EmissionTest(EmissionPlan):
             if peak.frequency_hz not in done:
                 meter = meter or self.open_meter(context, group, EUT_ON)
                 self._examine(context, survey, group, meter, band, peak)
+        self._close_gaps(context, survey, group, meter)
         self.after_finals(context, group)
         self._recheck_ambient(context, group)
         self._report(context, group, 2, 1, "")
 
+    def _close_gaps(
+        self, context: Context, survey: Survey, group: Group, meter: Meter | None
+    ) -> None:
+        """Further finals, wherever the backstop finds that those so far do not speak."""
+        gaps = Gaps(survey, group, context.rows, self.settings.max_finals)
+        while gap := gaps.next():
+            band, peak, polarisation = gap
+            label = f"further final, {format_frequency(peak.frequency_hz)}"
+            self._report(context, group, 2, 1, label)
+            meter = meter or self.open_meter(context, group, EUT_ON)
+            self._examine(context, survey, group, meter, band, peak, polarisation)
+
     def _examine(
-        self, context: Context, survey: Survey, group: Group, meter: Meter, number: int, peak: Peak
+        self,
+        context: Context,
+        survey: Survey,
+        group: Group,
+        meter: Meter,
+        number: int,
+        peak: Peak,
+        polarisation: str = "",
     ) -> None:
         band = group.bands[number]
         guide = peak.detector if len(group.poses) > 1 else "peak"
         by_pose = survey.by_pose(group, number, peak.frequency_hz, 0, guide)
-        best = max(by_pose, key=lambda index: by_pose[index])
+        allowed = [n for n in by_pose if polarisation in ("", group.poses[n].polarisation)]
+        best = max(allowed, key=lambda index: by_pose[index])
         pose = group.poses[best]
         meter.peak_hz = peak.frequency_hz
         meter.use_band(number)
@@ -121,6 +150,8 @@ class EmissionTest(EmissionPlan):
         tuner.find(
             by_pose[best] - survey.correction_db(group, pose.polarisation, peak.frequency_hz)
         )
+        if len(group.poses) > 1 and _bursts_near(context, group, peak, band.bandwidth_hz):
+            tuner.expect_bursts()
         tuner.tune()
         finals = Finals(
             context,
@@ -135,8 +166,7 @@ class EmissionTest(EmissionPlan):
         )
         # Where the ambient alone is over the limit, finding the maximum would decide nothing.
         if not (peak.masked and self.gives_up_on(peak) and finals.exceeds()):
-            self.maximise(context, survey, number, peak, finals)
-            finals.measure(all_detectors=self.settings.all_detectors)
+            self.take_finals(context, number, peak, finals, polarisation)
         context.record(
             "peaks", group=group.name, peak_hz=peak.frequency_hz, behaviour=tuner.behaviour
         )
@@ -180,3 +210,12 @@ class EmissionTest(EmissionPlan):
     @staticmethod
     def curves(test: TestResult) -> list[Curve]:
         return curves.curves(test)
+
+
+def _bursts_near(context: Context, group: Group, peak: Peak, bandwidth_hz: float) -> bool:
+    """They may be in a null where this emission is strongest, and still mislead its search."""
+    return any(
+        (row["group"], row["behaviour"]) == (group.name, INTERMITTENT)
+        and abs(row["peak_hz"] - peak.frequency_hz) <= bandwidth_hz
+        for row in context.rows("peaks")
+    )

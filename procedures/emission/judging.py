@@ -1,7 +1,8 @@
 """The verdict of an emission test, from its raw readings."""
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,18 +19,23 @@ from labemc.evaluation.emission import (
     note_ambient_margin,
 )
 from labemc.evaluation.peaks import Peak, Spectrum
+from labemc.evaluation.plausibility import impossibilities
 from labemc.evaluation.uncertainty import note_uncertainty
 from labemc.evaluation.verdicts import Evaluation
+from labemc.offline.stored_tables import misread_tables
 from labemc.results.result import TestResult
 from labemc.results.schema import Row
 from labemc.units import format_frequency, format_range, format_unit
 
+from ..reference.standing import judge_reference
 from .layout import Group
+from .readings import final_readings, sweep_readings
 from .review import note_review
 from .standard import has_its_method
 from .survey import Rows, Survey
 from .tables import AMBIENT, HOLD, PRESCAN, WATCH
 from .tuning import INTERMITTENT, LOST
+from .unsettled import Decision, Unsettled, unsettled
 
 # The guard of 8.2.1 is one bandwidth. Within half a bandwidth more, a filter may reject too little.
 _SKIRT_BANDWIDTHS, _SKIRT_DB = 1.5, 20.0
@@ -43,6 +49,8 @@ class Assessment:
     survey: Survey
     comparisons: list[Comparison] = field(default_factory=list)
     unmeasured: list[tuple[str, Peak]] = field(default_factory=list)
+    # What the backstop finds beside those.
+    unsettled: list[tuple[str, Unsettled]] = field(default_factory=list)
     # Excesses that a declared ISM carrier may have caused in the receiver's filter.
     skirts: list[Comparison] = field(default_factory=list)
     # The row that each final came from.
@@ -59,35 +67,65 @@ def good_sweeps(rows: list[Row], group: Group) -> set[tuple[str, int, int]]:
 
 
 def assess(test: TestResult, adjust: Adjust | None = None) -> Assessment:
-    survey = Survey(test.method, test.rows)
-    assessment = Assessment(survey)
-    finished = {(row["group"], row["peak_hz"]) for row in test.rows("peaks")}
-    rows: dict[tuple[str, float], list[Row]] = {}
-    for row in test.rows("finals"):
-        rows.setdefault((row["group"], row["peak_hz"]), []).append(row)
-    readings: dict[tuple[str, float], list[Row]] = {}
-    for row in test.rows("readings"):
-        if row["purpose"] in ("final", AMBIENT) and not row["overloaded"]:
-            readings.setdefault((row["group"], row["peak_hz"]), []).append(row)
-    for group in survey.groups:
-        peaks = {peak.frequency_hz: peak for _, peak in survey.peaks(group)}
-        # Finals count even if their peak has left the list, so that no excess is ever dropped.
-        for frequency in {**peaks, **{f: None for name, f in rows if name == group.name}}:
-            key = (group.name, frequency)
-            finals = []
-            for row in rows.get(key, []):
-                final = _final(survey, group, row, readings.get(key, []))
-                finals.append(adjust(row, final) if adjust else final)
-                assessment.rows[finals[-1]] = row
-            comparisons = decide(group.name, finals, survey.criterion)
-            for comparison in comparisons:
-                over = comparison.outcome is Outcome.EXCEEDS
-                skirt = over and _may_be_skirt(survey, group, comparison.final)
-                (assessment.skirts if skirt else assessment.comparisons).append(comparison)
-            peak = peaks.get(frequency)
-            if peak and peak.decisive and not (comparisons and key in finished):
-                assessment.unmeasured.append((group.name, peak))
+    assessment = Assessment(Survey(test.method, test.rows))
+    for group in assessment.survey.groups:
+        assess_group(assessment, test.rows, group, adjust)
     return assessment
+
+
+def assess_group(
+    assessment: Assessment, rows: Rows, group: Group, adjust: Adjust | None = None
+) -> None:
+    survey = assessment.survey
+    behaviours = {key: own[-1]["behaviour"] for key, own in _by_peak(rows("peaks"), group).items()}
+    taken = _by_peak(rows("finals"), group)
+    valid = [
+        r for r in rows("readings") if r["purpose"] in ("final", AMBIENT) and not r["overloaded"]
+    ]
+    readings = _by_peak(valid, group)
+    peaks = {peak.frequency_hz: peak for _, peak in survey.peaks(group)}
+    decisions: list[Decision] = []
+    unmeasured = []
+    # Finals count even if their peak has left the list, so that no excess is ever dropped.
+    for frequency in {**peaks, **taken}:
+        finals = []
+        for row in taken.get(frequency, []):
+            final = _final(survey, group, row, readings.get(frequency, []))
+            finals.append(adjust(row, final) if adjust else final)
+            assessment.rows[finals[-1]] = row
+        comparisons = decide(group.name, finals, survey.criterion)
+        for comparison in comparisons:
+            over = comparison.outcome is Outcome.EXCEEDS
+            skirt = over and _may_be_skirt(survey, group, comparison.final)
+            (assessment.skirts if skirt else assessment.comparisons).append(comparison)
+        if behaviour := behaviours.get(frequency):
+            decisions += _decisions(assessment, finals, behaviour)
+        peak = peaks.get(frequency)
+        if peak and peak.decisive and not (comparisons and frequency in behaviours):
+            unmeasured.append(peak)
+    assessment.unmeasured += [(group.name, peak) for peak in unmeasured]
+    assessment.unsettled += [
+        (group.name, stretch)
+        for stretch in unsettled(survey, group, decisions)
+        if not any(p.low_hz <= stretch.high_hz and stretch.low_hz <= p.high_hz for p in unmeasured)
+    ]
+
+
+def _decisions(assessment: Assessment, finals: list[Final], behaviour: str) -> Iterator[Decision]:
+    """Of one entry: over all its finals, and in each polarisation that has any."""
+    rows = assessment.rows
+    for polarisation in {"", *(rows[final]["polarisation"] for final in finals)}:
+        own = [final for final in finals if polarisation in ("", rows[final]["polarisation"])]
+        for comparison in decide("", own, assessment.survey.criterion):
+            yield Decision(comparison, rows[comparison.final], behaviour, polarisation)
+
+
+def _by_peak(rows: list[Row], group: Group) -> dict[float, list[Row]]:
+    found: dict[float, list[Row]] = {}
+    for row in rows:
+        if row["group"] == group.name:
+            found.setdefault(row["peak_hz"], []).append(row)
+    return found
 
 
 def _final(survey: Survey, group: Group, row: Row, readings: list[Row]) -> Final:
@@ -146,6 +184,7 @@ def evaluate(test: TestResult, adjust: Adjust | None = None) -> Evaluation:
         deviations=[*method["deviations"], *method["shortcomings"]],
         notes=[*limit.notes, *method.get("notes", [])],
         unconfirmed=list(method["unconfirmed"]),
+        not_shown=list(method.get("not_shown", [])),
     )
     if not has_its_method(limit):
         evaluation.notes.append(
@@ -154,6 +193,7 @@ def evaluate(test: TestResult, adjust: Adjust | None = None) -> Evaluation:
         )
     comparisons = assessment.comparisons or _nearest_in_prescan(survey)
     judge(evaluation, comparisons, assessment.unmeasured, survey.criterion)
+    _judge_unsettled(assessment, evaluation, searched=method.get("backstop", False))
     if assessment.skirts:
         places = listed(
             dict.fromkeys(format_frequency(c.final.frequency_hz) for c in assessment.skirts)
@@ -163,14 +203,54 @@ def evaluate(test: TestResult, adjust: Adjust | None = None) -> Evaluation:
             f"Over the limit at {places}, but that may be the receiver's filter passing the "
             "carrier of the declared ISM band. Measure again through a notch filter (8.2.1).",
         )
+    for text in limit.missing(*method.get("asked_hz", method["range_hz"])):
+        evaluation.doubt("limit-incomplete", text)
+    for text in misread_tables(test):
+        evaluation.doubt("correction", text)
     for text in method["shortcomings"]:
         evaluation.doubt("method", text)
     _judge_coverage(test, survey, evaluation)
+    _judge_plausibility(test, evaluation)
     _note_ambient(survey, evaluation)
     _note_ism_bands(survey, evaluation)
+    judge_reference(test, evaluation)
     note_review(test, evaluation)
     note_uncertainty(method["uncertainty"], evaluation)
     return evaluation
+
+
+def _judge_unsettled(assessment: Assessment, evaluation: Evaluation, *, searched: bool) -> None:
+    """A release without the backstop took no finals for it, so only an excess counts there."""
+
+    def places(stretches: list[tuple[str, Unsettled]]) -> str:
+        named = ((s.frequency_hz, filter(None, [name, s.polarisation])) for name, s in stretches)
+        return listed(f"{format_frequency(hertz)} ({', '.join(where)})" for hertz, where in named)
+
+    if doubted := [entry for entry in assessment.unsettled if searched or entry[1].seen_over]:
+        evaluation.doubt(
+            "no-final",
+            f"The limit may be exceeded where no final speaks for it: {places(doubted)}.",
+        )
+        more = {stretch.frequency_hz for _, stretch in doubted}
+        evaluation.figures["remeasure_hz"] = sorted({*evaluation.figures["remeasure_hz"], *more})
+    if others := [entry for entry in assessment.unsettled if entry not in doubted]:
+        evaluation.not_shown.append(
+            "The release that made this result took no final for a second emission that may lie "
+            f"at {places(others)}."
+        )
+
+
+def _judge_plausibility(test: TestResult, evaluation: Evaluation) -> None:
+    """The first fault of each line or antenna, since one cause spoils all its readings."""
+    found: dict[str, str] = {}
+    finals = [row for row in test.rows("readings") if row["purpose"] == "final"]
+    for group, readings in itertools.chain(
+        sweep_readings(test.rows("sweeps")), final_readings(finals)
+    ):
+        if group not in found and (text := next(impossibilities(readings), "")):
+            found[group] = text
+    for group, text in found.items():
+        evaluation.doubt("invalid", f"The readings cannot be true ({group}). {text}")
 
 
 def _spectra(survey: Survey, *, judged: bool) -> list[tuple[Group, Spectrum]]:

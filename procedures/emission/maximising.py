@@ -40,7 +40,7 @@ class Search:
     ) -> None:
         self._freedom = freedom
         self._level_at = level_at
-        self._seen: dict[Pose, float] = {}
+        self.seen: dict[Pose, float] = {}
         self._last = Pose()
         # The direct and the reflected ray agree again every λ d / 2 h of height.
         lobe_m = LIGHT_M_PER_S / frequency_hz * freedom.distance_m / (2 * _TALLEST_EUT_M)
@@ -55,22 +55,22 @@ class Search:
         for start in starts.values():
             if not trust_prescan or prescan[start] >= top - _RIVAL_POLARISATION_DB:
                 self._explore(start, prescan if trust_prescan else None)
-        pose = max(self._seen, key=lambda pose: self._seen[pose])
-        return pose, self._seen[pose]
+        pose = max(self.seen, key=lambda pose: self.seen[pose])
+        return pose, self.seen[pose]
 
     def best_between_bearings(self) -> tuple[Pose, float]:
         """For a loop, after `best`. The bearing that is left untried gains 0.2 dB at most."""
-        pose = max(self._seen, key=self._level)
+        pose = max(self.seen, key=self._level)
         for bearing in (45.0, 135.0):
             self._explore(pose._replace(polarisation=_loop_at(bearing)), None)
-        pose = max(self._seen, key=self._level)
+        pose = max(self.seen, key=self._level)
         bearing = next(b for b in (0.0, 45.0, 90.0, 135.0) if _loop_at(b) == pose.polarisation)
         for turn in (-_FINEST_BEARING, _FINEST_BEARING):
             beside = pose._replace(polarisation=_loop_at((bearing + turn) % 180))
             if self._level(beside) > self._level(pose) and self._freedom.angles:
                 self._climb(beside, "angle", 360 / len(self._freedom.angles) / 2)
-        pose = max(self._seen, key=self._level)
-        return pose, self._seen[pose]
+        pose = max(self.seen, key=self._level)
+        return pose, self.seen[pose]
 
     def _explore(self, pose: Pose, prescan: Mapping[Pose, float] | None) -> None:
         angles = self._freedom.angles
@@ -136,11 +136,11 @@ class Search:
         return pose._replace(angle=next((a for a in ways if low <= a <= high), pose.angle))
 
     def _level(self, pose: Pose) -> float:
-        if pose not in self._seen:
+        if pose not in self.seen:
             level = self._level_at(pose)
             # An overload that no attenuation cures is as high as can be.
-            self._seen[pose], self._last = (math.inf if math.isnan(level) else level), pose
-        return self._seen[pose]
+            self.seen[pose], self._last = (math.inf if math.isnan(level) else level), pose
+        return self.seen[pose]
 
 
 def _loop_at(bearing: float) -> str:

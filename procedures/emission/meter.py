@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from labemc.engine.context import Context
+from labemc.evaluation.peaks import Array
 from labemc.roles import Receiver, Sweep, Trace
 from labemc.units import from_db
 
@@ -19,6 +20,9 @@ _COMPRESSION_DB = 0.4
 # The check is repeated whenever the strongest signal is this much over the last one checked.
 _RECHECK_DB = 3.0
 _CLEAR_OF_NOISE_DB = 15.0
+# The peak of noise: from the briefest point to the longest reading, and between two readings.
+_NOISE_GROWS_DB, _NOISE_VARIES_DB = 10.0, 1.0
+_QUIET_WITHIN_BANDWIDTHS = 50
 
 
 class Meter:
@@ -37,6 +41,7 @@ class Meter:
         self._attenuations: dict[int, float] = {}
         self._linear_up_to: dict[int, float] = {}
         self._floors: dict[int, float] = {}
+        self._last_sweeps: dict[int, tuple[Array, Array]] = {}
         for name, position in self._path.switches.items():
             context.instrument(name).select(position)
         for row in context.rows("sweeps"):
@@ -61,9 +66,12 @@ class Meter:
             overloaded = trace.overloaded or self._beyond_preamplifier(np.fmax.reduce(peak))
             if not overloaded and not np.isnan(peak).all():
                 self._floors[self._range] = float(np.nanmedian(peak))
+                frequencies = np.linspace(sweep.start_hz, sweep.stop_hz, len(peak))
+                self._last_sweeps[self._range] = frequencies, peak
                 index = int(np.nanargmax(peak))
-                frequency = np.linspace(sweep.start_hz, sweep.stop_hz, len(peak))[index]
-                overloaded = self._compressed(float(frequency), sweep.bandwidth_hz, peak[index])
+                overloaded = self._compressed(
+                    float(frequencies[index]), sweep.bandwidth_hz, peak[index]
+                )
             # The peak row goes last, since it marks the sweep as done.
             for detector in sorted(trace.levels, key=lambda name: name == "peak"):
                 self._context.record(
@@ -166,20 +174,39 @@ class Meter:
         room = self._attenuation + _STEP_DB <= self.receiver.most_attenuation_db
         less = self._attenuation - (0 if room else _STEP_DB)
 
-        def amplitude(attenuation_db: float) -> float:
-            """Without the noise, which rises with the attenuation."""
-            arguments = (frequency_hz, bandwidth_hz, ["peak"], self._cycle_s, attenuation_db)
-            reading = self._read("linearity", *arguments)[0]["peak"]
-            return from_db(reading) - from_db(floor + attenuation_db - self._attenuation)
+        def read(at_hz: float, attenuation_db: float) -> float:
+            arguments = (at_hz, bandwidth_hz, ["peak"], self._cycle_s, attenuation_db)
+            return from_db(self._read("linearity", *arguments)[0]["peak"])
 
         # Before and after, so that a drifting signal is not taken for compression.
-        before, attenuated, after = amplitude(less), amplitude(less + _STEP_DB), amplitude(less)
+        steps = (less, less + _STEP_DB, less)
+        before, attenuated, after = (read(frequency_hz, decibels) for decibels in steps)
         # At the top step, compare with the one below: compression there is about ten times ours.
-        allowed_db = _COMPRESSION_DB * (1 if room else 5)
-        if attenuated > max(before, after, from_db(floor)) * from_db(allowed_db):
-            return True
+        allowed = from_db(_COMPRESSION_DB * (1 if room else 5))
+
+        def rises(noise: float, more_noise: float) -> bool:
+            """Without the noise, which rises with the attenuation."""
+            least = max(before - noise, after - noise, from_db(floor))
+            return attenuated - more_noise > least * allowed
+
+        noises = [from_db(floor + decibels - self._attenuation) for decibels in steps[:2]]
+        if rises(*noises):
+            # Noise peaks higher in these long readings than in a sweep, so it is read likewise.
+            quiet_hz = self._quiet_near(frequency_hz, bandwidth_hz)
+            noise, more_noise = (
+                min(read(quiet_hz, decibels), swept * from_db(_NOISE_GROWS_DB))
+                for decibels, swept in zip(steps, noises, strict=False)
+            )
+            if rises(noise, more_noise * from_db(_NOISE_VARIES_DB)):
+                return True
         self._linear_up_to[self._range] = level
         return False
+
+    def _quiet_near(self, frequency_hz: float, bandwidth_hz: float) -> float:
+        frequencies, levels = self._last_sweeps[self._range]
+        distances = np.abs(frequencies - frequency_hz)
+        near = distances <= distances.min() + _QUIET_WITHIN_BANDWIDTHS * bandwidth_hz
+        return float(frequencies[near][np.argmin(np.nan_to_num(levels[near], nan=np.inf))])
 
     def _beyond_preamplifier(self, reading: float) -> bool:
         """Attenuation in the receiver cannot cure a preamplifier ahead of it."""

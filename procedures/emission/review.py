@@ -35,10 +35,9 @@ def reviewed(context: Context, survey: Survey, group: Group, peaks: Entries) -> 
 
     if not marked(_DONE):
         _ask(context, survey, group, peaks)
-    kept = [entry for entry in peaks if entry[1].frequency_hz not in marked(_DROP)]
-    added = [_entry(survey, group, hertz) for hertz in dict.fromkeys(marked(_ADD))]
-    listed = {peak.frequency_hz for _, peak in kept}
-    return kept + [entry for entry in added if entry[1].frequency_hz not in listed]
+    spared = marked(_DROP) + marked(_ADD)
+    kept = [entry for entry in peaks if entry[1].frequency_hz not in spared]
+    return kept + [_entry(survey, group, hertz) for hertz in dict.fromkeys(marked(_ADD))]
 
 
 def _ask(context: Context, survey: Survey, group: Group, peaks: Entries) -> None:
@@ -87,7 +86,8 @@ def _entry(survey: Survey, group: Group, hertz: float) -> tuple[int, Peak]:
         if band.judged and low <= hertz <= high and spectrum and limits:
             level = float(spectrum.levels["peak"][spectrum.index(hertz)])
             excess_db = level - min(limits.values())
-            return number, Peak(hertz, hertz, hertz, "peak", level, excess_db, False, False)
+            peak = Peak(hertz, hertz, hertz, "peak", level, excess_db, False, False, given=True)
+            return number, peak
     raise ValueError(f"{format_frequency(hertz)} was not scanned, or has no limit")
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from labemc.evaluation.filter_shape import bridged
 from labemc.evaluation.peaks import (
     MOST_PEAKS,
     Array,
@@ -57,7 +58,7 @@ class Survey:
         self._intermittent_db: float = method.get("intermittent_allowance_db", 0.0)
         self._sweeps = [row for row in rows("sweeps") if not row["overloaded"]]
         self._substitution = _substitution(rows("factors")) if method["substitution"] else {}
-        self._spectra: dict[tuple[str, int], Spectrum | None] = {}
+        self._spectra: dict[tuple[str, int, str], Spectrum | None] = {}
 
     def terms(self, group: Group, polarisation: str) -> list[Correction]:
         extra = [self._substitution[polarisation]] if polarisation in self._substitution else []
@@ -74,20 +75,30 @@ class Survey:
             and (row["stage"] == AMBIENT) == ambient
         ]
 
-    def spectrum(self, group: Group, band: int) -> Spectrum | None:
-        key = (group.name, band)
+    def spectrum(self, group: Group, band: int, polarisation: str = "") -> Spectrum | None:
+        """The highest of all positions, or of those in one polarisation."""
+        key = (group.name, band, polarisation)
         if key not in self._spectra:
-            self._spectra[key] = self._build(group, band)
+            self._spectra[key] = self._build(group, band, polarisation)
         return self._spectra[key]
+
+    def envelope(self, group: Group, band: int, polarisation: str = "") -> Spectrum | None:
+        """The spectrum without the gaps of an analyser whose points are briefer than the dwell."""
+        if (spectrum := self.spectrum(group, band, polarisation)) is None:
+            return None
+        hertz, width = spectrum.frequencies_hz, spectrum.bandwidth_hz
+        levels = {name: bridged(own, hertz, width) for name, own in spectrum.levels.items()}
+        return replace(spectrum, levels=levels)
 
     def peaks(self, group: Group) -> list[tuple[int, Peak]]:
         """With the index of each one's band. Most urgent first, and each at its own frequency."""
         found = []
         for index, band in enumerate(group.bands):
-            if band.judged and (spectrum := self.spectrum(group, index)):
+            if band.judged and (spectrum := self.envelope(group, index)):
                 same = partial(self._one_source, group, index)
                 peaks = find_peaks(spectrum, self.criterion, self._margin_db, one_source=same)
-                peaks += [p for p in self._faint_carriers(spectrum, peaks) if not same(p)]
+                faint = self._faint_carriers(spectrum, peaks) if len(group.poses) > 1 else []
+                peaks += [p for p in faint if not same(p)]
                 peaks = self._with_intermittent(group, index, spectrum, peaks)
                 found += [(index, peak) for peak in peaks]
         unique: dict[float, tuple[int, Peak]] = {}
@@ -187,8 +198,10 @@ class Survey:
     def _one_source(self, group: Group, band: int, peak: Peak) -> bool:
         """False if a search with the peak detector could follow pulses, away from a carrier."""
         spectrum = self.spectrum(group, band)
-        if len(group.poses) == 1 or spectrum is None:
+        if spectrum is None:
             return True
+        if len(group.poses) == 1:
+            return not self._on_a_flank(spectrum, peak.frequency_hz)
         # Only the prescan reads both detectors, and so the same bursts with each.
         by_peak, by_average = (
             self.by_pose(group, band, peak.frequency_hz, 0, detector, PRESCAN)
@@ -215,7 +228,17 @@ class Survey:
         )
         return higher <= max(_CHANCE_SHARE * len(peaks), 1)
 
-    def _build(self, group: Group, band: int) -> Spectrum | None:
+    @staticmethod
+    def _on_a_flank(spectrum: Spectrum, frequency_hz: float) -> bool:
+        """Of the peak trace, so that tuning by that would leave a carrier there."""
+        index, hertz = spectrum.index(frequency_hz), spectrum.frequencies_hz
+        near = np.abs(hertz - frequency_hz) < 0.6 * spectrum.bandwidth_hz
+        peak, average = (
+            spectrum.levels[d][near] - spectrum.levels[d][index] for d in ("peak", "av")
+        )
+        return bool(np.any(peak > np.maximum(average, 0) + _SAME_PATTERN_DB))
+
+    def _build(self, group: Group, band: int, polarisation: str) -> Spectrum | None:
         peak_rows = self.sweeps(group, band, "peak", ambient=False)
         if not peak_rows:
             return None
@@ -223,8 +246,11 @@ class Survey:
         held: list[dict[str, Array]] = [{}, {}]
         for ambient in (False, True):
             for detector in group.bands[band].detectors:
-                if rows := self.sweeps(group, band, detector, ambient=ambient):
+                rows = self.sweeps(group, band, detector, ambient=ambient)
+                if rows := [row for row in rows if polarisation in ("", row["polarisation"])]:
                     held[ambient][detector] = self._hold(group, rows, frequencies)
+        if "peak" not in held[False]:
+            return None
         return Spectrum(frequencies, group.bands[band].bandwidth_hz, *held)
 
     def _hold(self, group: Group, rows: list[Row], frequencies: Array) -> Array:

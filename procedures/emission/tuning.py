@@ -1,5 +1,6 @@
 """Keeps the receiver on one emission, be it steady, intermittent or drifting (Annex B)."""
 
+import copy
 import math
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from labemc.engine.context import Context
 from labemc.evaluation.peaks import Peak
 from labemc.roles import Sweep
 
+from .intermittent import BURST_SHARE
 from .layout import Band
 from .meter import Meter
 from .survey import Survey
@@ -18,6 +20,7 @@ STEADY, INTERMITTENT, DRIFTING, LOST = "steady", "intermittent", "drifting", "no
 _PRESENT_WITHIN_DB = 3.0
 _STEADY_WITHIN_DB = 2.0
 _RETUNE_AFTER_S = 3.0
+_LEAST_LOOKS = 4
 # A Gaussian filter is this much down at a quarter of its bandwidth from the centre.
 _QUARTER_DB = 1.5
 _SEARCH_BANDWIDTHS, _SEARCH_SHARE = 20, 0.005
@@ -38,6 +41,8 @@ class Tuner:
         """`guide` is the detector with which the emission is followed."""
         self.guide = guide
         self._low_hz, self._high_hz = survey.tunable(band)
+        self._listed_hz, self._leeway_hz = peak.frequency_hz, peak.leeway_hz
+        self._as_given = peak.given
         self.frequency_hz = peak.frequency_hz
         self.behaviour = STEADY
         self._context = context
@@ -52,19 +57,39 @@ class Tuner:
     def find(self, expected_dbuv: float) -> None:
         """Looks for the emission that the prescan read this high, and learns how it behaves."""
         least = expected_dbuv - _PRESENT_WITHIN_DB
-        readings = []
-        for quarter in range(4):
-            self._context.wait_until(self._context.clock.now() + bool(quarter) * self._cycle_s / 4)
+        readings: list[float] = []
+        clock, began_s = self._context.clock, self._context.clock.now()
+        # So close together that no burst fits between two, as far as the receiver is quick enough.
+        while len(readings) < _LEAST_LOOKS or clock.now() < began_s + self._cycle_s * (
+            1 - BURST_SHARE
+        ):
+            self._context.wait_until(began_s + len(readings) * BURST_SHARE * self._cycle_s)
             readings.append(self._level(self.frequency_hz, self._time_s))
         if min(readings) >= least and max(readings) - min(readings) <= _STEADY_WITHIN_DB:
             return
-        if self._level(self.frequency_hz, self._cycle_s) >= least:
-            self.behaviour, self._time_s = INTERMITTENT, max(self._cycle_s, self._time_s)
+        if max(readings) >= least or self._level(self.frequency_hz, self._cycle_s) >= least:
+            self._watch_whole_cycles()
         else:
-            self.behaviour = DRIFTING if self._search(least) else LOST
+            self.behaviour = DRIFTING if not self._as_given and self._search(least) else LOST
+        if self.behaviour == DRIFTING:
+            self._leeway_hz = math.inf
         if self.behaviour == LOST and self.guide == "av":
             # Short bursts read lower in a long average than they did in the prescan.
-            self.behaviour, self._time_s = INTERMITTENT, max(self._cycle_s, self._time_s)
+            self._watch_whole_cycles()
+
+    def expect_bursts(self) -> None:
+        if self.behaviour == STEADY:
+            self._watch_whole_cycles()
+
+    def _watch_whole_cycles(self) -> None:
+        self.behaviour, self._time_s = INTERMITTENT, max(self._cycle_s, self._time_s)
+
+    def following(self, detector: str, time_s: float) -> "Tuner":
+        """With a slow detector, so it tunes only when it is told to."""
+        tuner = copy.copy(self)
+        tuner.guide = tuner._detector = detector
+        tuner.behaviour, tuner._time_s = INTERMITTENT, time_s
+        return tuner
 
     def read(self) -> float:
         """The reading where the antenna now stands."""
@@ -78,6 +103,8 @@ class Tuner:
 
         The top is taken against the limit: at a step of the limit, the stricter side wins.
         """
+        if self._as_given or not self._leeway_hz:
+            return
         band, quarter = self._band, self._band.bandwidth_hz / 4
         # A broadband emission shows no parabola, and then the frequency stays.
         # A receiver may read nothing beyond the end of its range: then the three move inwards.
@@ -95,8 +122,8 @@ class Tuner:
         if not 0.15 * _QUARTER_DB <= bend <= 2 * _QUARTER_DB:
             return
         reach = band.bandwidth_hz * (1 if bend > _QUARTER_DB / 2 else 0.25)
-        low = max(self.frequency_hz - reach, self._low_hz)
-        high = min(self.frequency_hz + reach, self._high_hz)
+        low = max(self.frequency_hz - reach, self._low_hz, self._listed_hz - self._leeway_hz)
+        high = min(self.frequency_hz + reach, self._high_hz, self._listed_hz + self._leeway_hz)
         edges = [edge for edge in self._criterion.limit.edges_hz() if low <= edge <= high]
         choices = np.array([*np.round(np.linspace(low, high, 65)).clip(low, high), *edges])
         steps = (choices - middle_hz) / quarter

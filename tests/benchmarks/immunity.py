@@ -53,6 +53,7 @@ def one_pass(seed, level_number):
         # The one that ends each dwell takes no time of its own.
         "readings": outcome.bench.devices["probe"].readings / len(points) - 1,
         "time": (points.time_s.iloc[-1] - began_s - recovery_s(test)) / STANDARD_PASS_S,
+        "dwells": len(points) * test.method["dwell_s"] / STANDARD_PASS_S,
         "short": int((points.shortfall != "").sum()),
         "missed": sum(not any(lo <= f <= hi for f in events) for lo, hi in real),
         "invented": sum(not any(lo <= f <= hi for lo, hi in real) for f in events),
@@ -79,6 +80,7 @@ def main(seeds=20):
             f"{level:g} V/m: exposure {runs.lowest.min():+.2f} to {runs.highest.max():+.2f} dB",
             f"(0 to +1); peak {runs.peak.max():+.2f} dB (3);",
             f"{runs.readings.max():.2f} readings a point (3);",
+            f"{(runs.time / runs.dwells).max():.3f} x its dwells (1.05),",
             f"{runs.time.max():.3f} x 845.07 s (1.05);",
             f"of {4 * seeds} bands {runs.missed.sum()} missed, {runs.invented.sum()} invented;",
             f"{runs.short.sum()} points out of the amplifier's reach;",

@@ -73,8 +73,7 @@ def test_the_frequencies_to_remeasure_are_named_once_and_without_the_file():
 def test_one_lines_quasi_peak_does_not_settle_another_line():
     low, high = spectrum({1.5: 40}), spectrum({1.5: 70})
     done = evaluate(write_csv("a.csv", peak_L1=low, peak_N=high, qp_L1=low))
-    assert done.code == 3
-    assert "unpaired" in done.codes
+    assert (done.code, done.codes) == (3, {"no-final"})
 
 
 @pytest.mark.parametrize(

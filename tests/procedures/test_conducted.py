@@ -214,7 +214,12 @@ def test_a_stopped_run_resumes_without_repeating_a_sweep(lab, stop_at):
         ({"limit": "cispr32-2015/radiated/b-3m"}, {}, "stepped", "radiated"),
         ({"limit": 3}, {}, "stepped", "give an id"),
         ({"range": ["40 MHz", "50 MHz"]}, {}, "stepped", "no limit there"),
-        ({"ism_bands": ["27 MHz"]}, {}, "stepped", "not in Table 1"),
+        (
+            {"ism_bands": ["27 MHz"], "limit": "gb4824-1996/mains/group2-b"},
+            {},
+            "stepped",
+            "not in Table 1",
+        ),
         ({"lines": ["L2"]}, {}, "stepped", "no line 'L2'"),
         ({"limit": "mil461g/ce102/28v"}, {}, "rigol", "no EMI bandwidth of 1 kHz"),
         ({}, {"range": ["1 MHz", "30 MHz"]}, "stepped", "covers 150 kHz–1 MHz"),

@@ -46,6 +46,8 @@ def demo_lab(demo, side):
 
 def write(lab, demo, side, **changes):
     bench, plan = demo_lab(demo, side)
+    # Each instrument would draw its own imperfections, and hide a difference between the drivers.
+    bench["simulation"]["rough"] = False
     plan["tests"][0] = merged(plan["tests"][0], changes)
     return write_beside_tables(lab, bench, plan)
 

@@ -15,6 +15,7 @@ NO_FINAL, UNDECIDED = "inconclusive no-final", "inconclusive undecided"
 LIMIT = find_limit(FIELD).to_data()
 PEAK_HZ, FACTOR = 100.6e6, 10.0
 AT_PEAK = {"group": "g", "peak_hz": PEAK_HZ}
+STEADY = AT_PEAK | {"behaviour": "steady"}
 
 
 def band(low=100e6, high=101.2e6, judged=True):
@@ -27,7 +28,12 @@ def sweep(stage, level, floor=0.0, of=None, **columns):
     levels, ends = np.full(21, floor), of or band()
     levels[10] = level
     place = {"group": "g", "band": int(bool(of)), "stage": stage, "pose": 0, "polarisation": ""}
-    receiver = {"detector": "peak", "attenuation_db": 10, "overloaded": False}
+    receiver = {
+        "detector": "peak",
+        "bandwidth_hz": 120e3,
+        "attenuation_db": 10,
+        "overloaded": False,
+    }
     span = {"start_hz": ends["low_hz"], "stop_hz": ends["high_hz"]}
     return place | receiver | span | {"readings_dbuv": levels - FACTOR} | columns
 
@@ -63,6 +69,7 @@ def emission(
         "margin_db": 6,
         "hold_sweeps": {"g": 0},
         "substitution": False,
+        "backstop": True,
         "shortcomings": [],
         "uncertainty": None,
     }
@@ -70,7 +77,7 @@ def emission(
     sweeps += [sweep("prescan", peak)] if peak is not None else []
     finals = [] if final is None else [reading(final)]
     rows = {"sweeps": [*sweeps, *more], "finals": finals, "readings": finals}
-    return judged(procedure, usual | method, **rows | {"peaks": [AT_PEAK] * len(finals)} | tables)
+    return judged(procedure, usual | method, **rows | {"peaks": [STEADY] * len(finals)} | tables)
 
 
 @pytest.mark.parametrize(
@@ -117,7 +124,10 @@ def test_an_excess_is_the_euts_only_if_the_ambient_is_low(ambient, readings, exp
 
 
 def test_the_noise_of_the_ambient_is_raised_from_its_least_attenuation():
-    more, readings = [sweep("ambient", 0, attenuation_db=20)], [reading(31, attenuation_db=20)]
+    more, readings = (
+        [sweep("ambient", 5, floor=5, attenuation_db=20)],
+        [reading(31, attenuation_db=20)],
+    )
     assert found(emission(31, ambient=12.6, more=more, readings=readings)) == AMBIENT
 
 

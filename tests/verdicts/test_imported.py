@@ -20,6 +20,13 @@ COARSE_HZ = np.arange(1.005e6, 2e6, 9e3)
 LAMPS_HZ = np.arange(149e3, 160e3, 100.0)
 
 
+def carrier_at_1_5_mhz(level):
+    """Through a Gaussian filter of 9 kHz."""
+    sweep = trace("peak")
+    flanks = level - 6.0206 * ((sweep["frequencies_hz"] - 1.5e6) / 4.5e3) ** 2
+    return sweep | {"readings": np.maximum(sweep["readings"], flanks)}
+
+
 def ambient(detector, level, **columns):
     return trace(detector, {1.5: level}, ambient=True, file="off.csv", **columns)
 
@@ -34,9 +41,8 @@ def test_the_lower_limit_holds_at_a_transition_and_a_level_on_it_passes(
 ):
     span = np.arange(4.9e6, 5.1e6, 4e3)
     keys = {"hertz": span} if kind is trace else {}
-    evaluation = evaluated(
-        trace("av", hertz=span), trace("peak", hertz=span), kind("qp", {hertz / 1e6: level}, **keys)
-    )
+    peak = trace("peak", {hertz / 1e6: level}, span)
+    evaluation = evaluated(trace("av", hertz=span), peak, kind("qp", {hertz / 1e6: level}, **keys))
     assert found(evaluation) == expected
 
 
@@ -81,18 +87,19 @@ def test_the_margin_of_the_ambient_is_by_each_limits_own_detector():
         ([finals("qp", {1.5: 56})], "pass"),
         ([finals("qp", {1.5: 56.1})], OVER),
         ([finals("qp", {1.5: nan})], f"{INVALID}, {NO_FINAL}"),
-        # A final counts within half a bandwidth.
-        ([finals("qp", {1.4955: 50})], "pass"),
-        ([finals("qp", {1.5046: 50})], NO_FINAL),
+        # Half a bandwidth off tune, the filter is 6.02 dB down. Further off, it proves nothing.
+        ([finals("qp", {1.4955: 49.9})], "pass"),
+        ([finals("qp", {1.4955: 50.1})], NO_FINAL),
+        ([finals("qp", {1.507: 30})], NO_FINAL),
         # The peak was 10 dB lower meanwhile, of which 0.3 dB may be scatter.
         ([finals("qp", {1.5: 46.3}), finals("peak", {1.5: 50})], "pass"),
         ([finals("qp", {1.5: 46.4}), finals("peak", {1.5: 50})], ABSENT),
         ([finals("qp", {1.5: 55}), finals("peak", {1.499: 20, 1.5: 60})], "pass"),
-        ([trace("qp", {1.5: 50}, np.arange(1.501e6, 2e6, 4e3))], NO_FINAL),
+        ([trace("qp", {1.501: 50, 1.505: 45}, np.arange(1.501e6, 2e6, 4e3))], NO_FINAL),
     ],
 )
 def test_what_settles_a_peak_of_60(lists, expected):
-    assert found(evaluated(QUIET_AV, trace("peak", {1.5: 60}), *lists)) == expected
+    assert found(evaluated(QUIET_AV, carrier_at_1_5_mhz(60), *lists)) == expected
 
 
 def test_the_allowance_for_spacing_is_no_sign_of_an_absent_emission():
@@ -232,7 +239,9 @@ def test_the_set_up_is_reported():
 
 @pytest.mark.parametrize(("band", "reserved"), [([6.765e6, 6.795e6], 1), ([13.553e6, 13.567e6], 0)])
 def test_only_some_bands_of_table_1_are_unrestricted(band, reserved):
-    deviations = evaluated(trace("peak"), exempt_hz=[band]).deviations
+    deviations = evaluated(
+        trace("peak"), exempt_hz=[band], limit="gb4824-1996/mains/group2-b"
+    ).deviations
     assert sum("note 3" in text for text in deviations) == reserved
 
 

@@ -38,6 +38,9 @@ const KEYS = {
   probe: ["Field probe", "场强探头"], probes: ["Check the probes", "检查场强探头"],
   saturation_checked: ["Saturation was checked", "已做饱和检查"], date: ["Date", "日期"],
   harmonic_check: ["Harmonic check", "谐波核查"], partial_illumination: ["Partial illumination", "分区照射"],
+  comb: ["Comb spacing", "梳状波间隔"], reference: ["Reference", "参考值"], reference_checks: ["Earlier reference checks", "以往的参考源核查"],
+  reference_within_days: ["Reference check within (days)", "参考源核查的有效天数"], skip: ["Ranges to leave out", "不核查的频段"],
+  drive: ["Generator level", "信号发生器电平"], height: ["Height", "高度"],
   clamp_method: ["Clamp method", "注入钳方法"],
 
   monitors: ["EUT monitors", "受试设备监视"], type: ["Type", "类型"], instrument: ["Instrument", "仪器"],

@@ -1,0 +1,45 @@
+"""The shape that a receiver's filter gives a carrier in a trace."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+# A Gaussian filter is this many dB down, times the square of the offset in bandwidths.
+FILTER_DB = 24.08
+
+
+def between_points(at_hz: Array | float, hertz: Array, levels: Array, bandwidth_hz: float) -> Array:
+    """A carrier's top may lie between two points, and bends no more than the filter does."""
+    straight = np.asarray(np.interp(at_hz, hertz, levels))
+    if len(hertz) < 3:
+        return straight
+    steps = np.maximum(np.diff(hertz), 1e-9)
+    bends = -np.diff(np.diff(levels) / steps) / (steps[1:] + steps[:-1])
+    bends = np.pad(np.clip(bends, 0, FILTER_DB / bandwidth_hz**2), 1, mode="edge")
+    left = np.clip(np.searchsorted(hertz, at_hz) - 1, 0, len(hertz) - 2)
+    span = np.maximum((at_hz - hertz[left]) * (hertz[left + 1] - at_hz), 0)
+    return np.asarray(straight + np.minimum(bends[left], bends[left + 1]) * span)
+
+
+def without_spikes(levels: Array, hertz: Array, width_hz: float) -> Array:
+    """The trace with every feature cut off that is narrower than `width_hz`."""
+    step = float(np.median(np.diff(hertz))) if len(hertz) > 1 else 0.0
+    half = min(math.ceil(width_hz / 2 / step - 0.01) if step else 1, len(levels))
+    for pick in (np.minimum, np.maximum):
+        done = 0
+        while done < half:
+            shift = min(2 * done + 1, half - done)
+            padded = np.pad(levels, shift, mode="edge")
+            levels = pick(levels, pick(padded[: -2 * shift], padded[2 * shift :]))
+            done += shift
+    return levels
+
+
+def bridged(levels: Array, hertz: Array, bandwidth_hz: float) -> Array:
+    """No filter gives a dip narrower than itself. Such points fell between two pulses."""
+    if len(hertz) < 3 or np.median(np.diff(hertz)) > 0.4 * bandwidth_hz:
+        return levels
+    return np.fmax(levels, -without_spikes(-levels, hertz, bandwidth_hz / 2))

@@ -1,0 +1,80 @@
+"""Sources of several kinds at one frequency, each strongest from another side of the EUT.
+
+A search with the peak detector finds where their sum of peaks is highest. A pass rests on the
+limit's detector being highest there too, so that is tried at the rival positions.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from .finals import Finals
+from .layout import Pose
+from .maximising import Freedom, Search
+
+# One source keeps its ratio of the limit's detector to peak within this, at every position.
+_SAME_RATIO_DB = 0.4
+# Further under the highest position, noise would change the ratio.
+_RIVAL_WITHIN_DB = 12.0
+_OTHER_SIDE_DEG = 45.0
+# A receiver that takes this many times a final's length over one cannot search with its detector.
+_TOO_SLOW = 5.0
+
+
+def try_rivals(
+    finals: Finals, freedom: Freedom, seen: Mapping[Pose, float], go: Callable[[Pose], None]
+) -> None:
+    """After the finals at the highest position. `seen` are the peak levels by position."""
+    best, criterion = finals.meter.pose, finals.survey.criterion
+    limits = criterion.at(finals.tuner.frequency_hz)
+    for detector, limit in limits.items():
+        if finals.highest <= limit or not finals.complies(detector):
+            continue
+        ratio_db, slow = finals.ratio_db, finals.took_s > _TOO_SLOW * finals.time_s
+        for pose in _rivals(best, seen, limit if slow else finals.highest - _RIVAL_WITHIN_DB):
+            go(pose)
+            rival = replace(finals, highest=seen[pose])
+            rival.take(detector)
+            mixed = (
+                abs(rival.ratio_db[detector] - ratio_db.get(detector, math.inf)) > _SAME_RATIO_DB
+            )
+            if mixed and not slow:
+                _search_with(detector, finals, freedom, seen, go)
+                break
+
+
+def _rivals(best: Pose, seen: Mapping[Pose, float], least: float) -> list[Pose]:
+    """The highest position in each other polarisation, and on another side."""
+    highest: dict[str, Pose] = {}
+    for pose in sorted(seen, key=lambda pose: -seen[pose]):
+        turn = abs(((pose.angle or 0) - (best.angle or 0) + 180) % 360 - 180)
+        if seen[pose] > least and (
+            pose.polarisation != best.polarisation or turn > _OTHER_SIDE_DEG
+        ):
+            highest.setdefault(pose.polarisation, pose)
+    return list(highest.values())
+
+
+def _search_with(
+    detector: str,
+    finals: Finals,
+    freedom: Freedom,
+    seen: Mapping[Pose, float],
+    go: Callable[[Pose], None],
+) -> None:
+    tuner = finals.tuner.following(detector, finals.time_s)
+
+    def level_at(pose: Pose) -> float:
+        go(pose)
+        return tuner.read() + finals.survey.correction_db(
+            finals.group, pose.polarisation, tuner.frequency_hz
+        )
+
+    # The best frequency depends on the position, and the best position on the frequency.
+    for _ in range(2):
+        before_hz = tuner.frequency_hz
+        go(Search(freedom, before_hz, level_at).best(seen, trust_prescan=False)[0])
+        tuner.tune()
+        replace(finals, tuner=tuner, highest=-math.inf).settle(detector)
+        if abs(tuner.frequency_hz - before_hz) < finals.band.bandwidth_hz / 8:
+            break

@@ -1,0 +1,115 @@
+"""Emissions that hide each other, and readings that cannot be true, in live runs."""
+
+import math
+import random
+
+import numpy as np
+import pytest
+
+from labemc.simulators.instruments.front_end import FrontEnd
+from support import crowded
+from support.emission import CONDUCTED, RADIATED, RECEIVERS, emission, write
+from support.lab import Lab, Person, fault
+from support.offline import labemc
+
+NARROW = CONDUCTED | {"range": ["600 kHz", "800 kHz"]}
+
+
+def highest(outcome, detector):
+    finals = outcome.test.table("finals")
+    return finals[finals.detector == detector].sort_values("level").iloc[-1]
+
+
+@pytest.mark.parametrize("receiver", RECEIVERS)
+@pytest.mark.parametrize("offset_khz", [-4.5, 3, 7])
+@pytest.mark.parametrize(("level", "verdict"), [(46.7, "fail"), (44, "pass")])
+def test_a_carrier_beside_stronger_pulses_gets_a_final(lab, receiver, offset_khz, level, verdict):
+    """The average limit is 46 dBµV. The pulses' quasi-peak stays under 56 with the carrier."""
+    pulses = emission("mains", 0.7, 51.3, average_below="30 dB")
+    carrier = emission("mains", 0.7 + offset_khz / 1e3, level)
+    outcome = write(lab, NARROW, [pulses, carrier], receiver).run()
+    assert outcome.test.verdict == verdict
+    # Under the limit, a final that is up to a third of a bandwidth off may settle it.
+    assert highest(outcome, "av").level == pytest.approx(level, abs=0.3 + 1.2 * (level < 46))
+
+
+def test_without_the_further_final_the_verdict_and_the_audit_both_doubt(lab, monkeypatch):
+    monkeypatch.setattr("labemc.procedures.emission.gaps.Gaps.next", lambda self: None)
+    monkeypatch.setattr("labemc.procedures.emission.survey.Survey._on_a_flank", lambda *_: False)
+    test = NARROW | {"limit": "cispr32-2015/mains/a"}
+    sources = [emission("mains", 0.7, 70.5, average_below="30 dB"), emission("mains", 0.7045, 62)]
+    outcome = write(lab, test, sources, "stepped").run()
+    assert [finding.code for finding in outcome.test.evaluation.findings] == ["no-final"]
+    assert outcome.test.evaluation.figures["remeasure_hz"] == [pytest.approx(704.5e3, abs=2.3e3)]
+    done = labemc("verify", lab.out)
+    assert (done.code, "no final speaks for it" in " ".join(done.out.split())) == (3, True)
+
+
+@pytest.mark.parametrize("test", [NARROW, RADIATED | {"range": ["100 MHz", "102 MHz"]}])
+def test_a_frequency_that_the_operator_gives_is_measured_as_given(lab, test):
+    port, mhz, given = ("mains", 0.7, 704.5e3) if test is NARROW else ("field", 101, 101.06e6)
+    sources = [emission(port, mhz, 54 if test is NARROW else 28, average_below="30 dB")]
+    write(lab, test | {"review_peaks": True}, sources)
+    outcome = lab.run(Person(peaks=f"+{given} Hz"))
+    assert outcome.test.finished, outcome.stop_reason
+    own = outcome.test.table("readings").query("peak_hz == @given and purpose != 'linearity'")
+    assert set(own.frequency_hz) == {given}
+    assert "final" in set(own.purpose)
+
+
+@pytest.mark.parametrize("receiver", RECEIVERS)
+def test_a_trace_in_dbm_does_not_pass(lab, receiver):
+    sources = [emission("mains", 0.7, 70)]
+    outcome = write(lab, NARROW, sources, receiver, faults=[fault("rx", "wrong-unit")]).run()
+    assert outcome.test.verdict == "inconclusive"
+    assert "under thermal noise" in outcome.test.evaluation.reasons[0]
+
+
+@pytest.mark.parametrize("receiver", ["stepped", "x-series"])
+@pytest.mark.parametrize("over_floor_db", [16, 19, 24])
+def test_noise_that_peaks_higher_in_a_longer_reading_is_no_overload(
+    lab, monkeypatch, receiver, over_floor_db
+):
+    floor, detect = FrontEnd._floor, FrontEnd.detect
+
+    def growing(self, detector, look, attenuation_db):
+        """The highest of n samples of noise is the root of ln n times its r.m.s."""
+        samples = max(look.bandwidth_hz * look.dwell_s, 3)
+        growth = math.sqrt(math.log(samples) / math.log(90)) if detector == "peak" else 1
+        self.noise_uv = growth * floor(self, detector, look, attenuation_db)
+        return self.noise_uv
+
+    def in_amplitude(self, keyword, look, attenuation_db, *more):
+        """A peak detector adds the noise's peak to a carrier, and not its power."""
+        total_uv = 10 ** (detect(self, keyword, look, attenuation_db, *more) / 20)
+        signal_uv = np.sqrt(np.maximum(total_uv**2 - self.noise_uv**2, 0))
+        return 20 * np.log10(signal_uv + self.noise_uv if keyword == "POS" else total_uv)
+
+    monkeypatch.setattr(FrontEnd, "_floor", growing)
+    monkeypatch.setattr(FrontEnd, "detect", in_amplitude)
+    quiet = write(lab, NARROW, [], receiver).run().test.rows("sweeps")
+    floor_dbuv = np.median(next(r for r in quiet if r["detector"] == "peak")["readings_dbuv"])
+    lab.out.unlink()
+    carrier = emission("mains", 0.7, floor_dbuv + 10.5 + over_floor_db)
+    sweeps = write(lab, NARROW, [carrier], receiver).run().test.table("sweeps")
+    assert set(sweeps.attenuation_db) == {10}
+
+
+# Each of the first ones has been misjudged by some rule.
+@pytest.mark.parametrize("seed", [29, 82, 88, 95, *range(12, 22, 3)])
+def test_a_crowded_eut_gets_the_verdict_of_its_true_level(lab, seed):
+    case = crowded.draw(seed)
+    test = crowded.run(lab, case).test
+    assert test.verdict == ("fail" if case.excess_db > 0 else "pass")
+    read_db = -test.evaluation.figures["worst"]["margin_db"]
+    assert case.excess_db < -1.5 or read_db > case.excess_db - 1
+
+
+@pytest.mark.parametrize("seed", [0, 3, 6, 9, 10])
+def test_a_further_source_never_turns_a_fail_into_a_pass(tmp_path, seed):
+    chance, case = random.Random(seed), crowded.draw(seed, excess_db=1)
+    mhz = float(case.emissions[0]["frequency"].split()[0]) + chance.uniform(-0.009, 0.009)
+    further = crowded.source(chance, "mains", chance.choice(["modulated", "pulses"]), mhz)
+    alone_db = crowded.true_excess_db(seed, "mains", [further], case.range_mhz)
+    case.emissions.append(crowded.raised(further, -alone_db - chance.uniform(1, 6)))
+    assert crowded.run(Lab(tmp_path), case).test.verdict == "fail"
