@@ -63,7 +63,7 @@ def test_without_a_final_a_point_may_be_higher_by_the_allowance(ambient, expecte
 
 
 def test_a_point_on_the_limit_needs_no_final():
-    assert highest(0, flat(46), final(20), limit=46) == 46
+    assert highest(0, stretch(46.01, 9, 20, elsewhere=46), final(20), limit=46) == 46
     assert highest(0, flat(46.01), final(20), limit=46) == near(20)
 
 
@@ -217,6 +217,15 @@ def test_a_bound_does_not_depend_on_which_other_points_are_open(seed):
         # No neighbour's limit is a step higher, but the prescan is far under the others.
         limit = np.where(np.abs(np.arange(len(hertz)) - index) <= 1, low, 200)
         assert highest_possible(prescan, limit, finals)[0][index] == near(expected[index])
+
+
+def test_a_spike_that_ends_beyond_the_open_points_is_still_no_hump():
+    """Six points, 0.64 of a bandwidth apart, are narrower than the seven of a hump."""
+    hertz = CENTRE_HZ + np.arange(-20, 21) * WIDTH_HZ * 0.64
+    levels = np.where((np.arange(41) > 20) & (np.arange(41) <= 26), 60.0, 50.0)
+    finals = [Reading(CENTRE_HZ + 1e3, WIDTH_HZ, 40)]
+    limit = np.where(hertz <= CENTRE_HZ, 0.0, 100.0)
+    assert highest_possible(Prescan(hertz, levels), limit, finals)[0][5] == near(40)
 
 
 @pytest.mark.parametrize("count", [3, 4, 9])

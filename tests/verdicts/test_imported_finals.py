@@ -135,6 +135,8 @@ def test_a_higher_reading_final_on_the_limit_settles():
         ([trace("peak", {1.5: 46.1}), trace("qp", floor=12.2)], True),
         ([trace("peak", {1.5: 46.1}), trace("qp", floor=12)], False),
         ([carrier("peak", 60), finals("qp", {1.5: 26.1})], True),
+        # Points of noise that lie the whole 34 dB apart do not outvote those out of order.
+        ([trace("peak", floor=30), trace("av", {1.5: 33.1}, floor=-4)], False),
         ([carrier("peak", 60), finals("qp", {1.5: 25.9})], False),
         # A filter ten times as wide gathers 20 dB more of a pulse, and a narrower one no more.
         ([carrier("peak", 70, width_hz=90e3), finals("qp", {1.5: 16.1})], True),

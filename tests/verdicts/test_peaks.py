@@ -115,9 +115,10 @@ def test_a_hump_ends_where_it_ends_however_long_it_is(length):
     assert places(levels, low_hz=100e6) == [(0, 0, length - 1)]
 
 
-def test_the_highest_of_very_many_points_comes_first():
-    levels = 60 - np.abs(np.arange(25_000) - 3000) * 1e-4
-    assert places(levels, low_hz=10e9) == [(3000, 0, 24_999)]
+@pytest.mark.parametrize("count", [20_000, 25_000])
+def test_the_highest_of_very_many_points_comes_first(count):
+    levels = 60 - np.abs(np.arange(count) - 3000) * 1e-4
+    assert places(levels, low_hz=10e9) == [(3000, 0, count - 1)]
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,11 @@ from math import nan
 import numpy as np
 import pytest
 
+from labemc.evaluation.peaks import Spectrum
 from labemc.limits import find_limit
 from labemc.procedures.emission.judging import assess
 from labemc.procedures.emission.readings import final_readings, sweep_readings
+from labemc.procedures.emission.unsettled import _with_points_at
 from support.offline import FIELD, MAINS
 from support.records import entry, found, result, said
 
@@ -237,6 +239,12 @@ def test_a_flank_may_be_over_the_stricter_side_of_a_step(level, expected):
     assert [s.frequency_hz for s in bench.stretches()] == [230e6] * (expected != "pass")
 
 
+@pytest.mark.parametrize(("edge_hz", "count"), [(2e6, 3), (2e6 + 1, 3), (2e6 + 2, 4), (4e6, 3)])
+def test_a_step_gets_a_point_unless_it_has_one(edge_hz, count):
+    spectrum = Spectrum(np.array([1e6, 2e6, 3e6]), 9e3, {"peak": np.zeros(3)})
+    assert len(_with_points_at([edge_hz], spectrum).frequencies_hz) == count
+
+
 def test_a_peak_without_a_final_is_named_once_and_hides_no_other_stretch():
     def stretches(at, other):
         levels = np.maximum(carrier(33, at), carrier(40, other))
@@ -245,6 +253,7 @@ def test_a_peak_without_a_final_is_named_once_and_hides_no_other_stretch():
     for at, other in ((3, 15), (15, 3)):
         assert [round((s.frequency_hz - 100e6) / 60e3) for s in stretches(at, other)] == [other]
     assert not field().scan(peak=np.maximum(carrier(33, 3), carrier(33, 15))).stretches()
+    assert not field().scan(peak=np.where(POINTS == MIDDLE, 33.0, 0)).stretches()
 
 
 def test_a_final_counts_only_once_its_peak_is_finished_and_it_is_valid():
