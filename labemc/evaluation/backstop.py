@@ -6,8 +6,9 @@ shape around it, and lower stretches of a broad hump under it. Anything more may
 every detector reads in full.
 """
 
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,12 +17,15 @@ from .filter_shape import FILTER_DB, Array, between_points, without_spikes
 # A feature that is narrower than this many bandwidths is no hump.
 _HUMP_BANDWIDTHS = 3.0
 _REACH_SHARE = 0.1
-# Noise and ripple move one emission's trace by these factors: 1 dB, and 0.2 dB.
-_RIPPLE, _AVERAGE_RIPPLE = 1.122, 1.023
+# As factors: ripple along a peak trace, 1 dB; a valley, 2 dB; a reading's scatter, 0.2 dB.
+_RIPPLE, _VALLEY, _SCATTER = 1.122, 1.259, 1.023
 # Each point stands for the frequencies up to half a step from it.
-_BETWEEN, _POINT = np.linspace(-0.5, 0.5, 5), [2]
-# What the filter passes at half a bandwidth from its centre.
-_HALF = 0.49
+_BETWEEN = np.linspace(-0.5, 0.5, 5)
+# The most by which a carrier stands over two points about half a bandwidth apart.
+_BETWEEN_DB = 2.0
+# Of a bandwidth, with room for rounded frequencies.
+_HALF = 0.51
+_NOTHING_DB = -600.0
 _STEP_DB = 0.5
 
 
@@ -38,6 +42,10 @@ class Prescan:
     allowance_db: float = 0.0
     # Whether a final sees all that the prescan did. With a turning EUT it sees one side.
     one_position: bool = True
+    # It says how high a top between two points can be.
+    bandwidth_hz: float = math.inf
+    # Of a filter that is wider at 6 dB than the finals' one.
+    filter_hz: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -57,20 +65,23 @@ def highest_possible(
 ) -> tuple[Array, Array]:
     """For each point, with its frequency. A point is settled unless that is over the limit."""
     hertz, highest = prescan.frequencies_hz, _without_finals(prescan)
-    points, last = np.flatnonzero(highest > limit), len(hertz) - 1
+    if not np.any(highest > limit - _BETWEEN_DB):
+        return highest, hertz
+    points, last = np.flatnonzero(highest > limit - _BETWEEN_DB), len(hertz) - 1
     at = np.interp(points[:, None] + _BETWEEN, np.arange(last + 1), hertz)
+    tops = between_points(at, hertz, _known(prescan.upper), prescan.bandwidth_hz)
+    levels = np.maximum(highest[points, None], np.where(tops > limit[points, None], tops, -np.inf))
     # Towards a step up in the limit, the next point stands for what lies between.
     sides = np.clip(points[:, None] + np.sign(_BETWEEN).astype(int), 0, last)
-    levels = np.where(
-        limit[sides] <= limit[points, None] + _STEP_DB, highest[points, None], -np.inf
-    )
+    levels[~(limit[sides] <= limit[points, None] + _STEP_DB)] = -np.inf
     for final in finals:
-        reach = max(_REACH_SHARE * final.frequency_hz, 2 * final.bandwidth_hz)
-        near = slice(
-            *np.searchsorted(hertz[points], final.frequency_hz + np.array([-reach, reach]))
-        )
+        reach = max(_REACH_SHARE * final.frequency_hz, 2 * final.bandwidth_hz) * np.array([-1, 1])
+        near = slice(*np.searchsorted(hertz[points], final.frequency_hz + reach))
         if np.any(levels[near] > limit[points[near], None]):
-            levels[near] = np.fmin(levels[near], _beside(prescan, final, at[near]))
+            bounds = [_beside(prescan, one, at[near]) for one in _with_its_top(prescan, final)]
+            levels[near] = np.fmin.reduce(
+                [levels[near], _passed(prescan, final, at[near]), *bounds]
+            )
     # Of equal levels, the point's own.
     worst = np.arange(len(points)), np.argmax(levels - 1e-9 * np.abs(_BETWEEN), axis=1)
     places = hertz.copy()
@@ -82,55 +93,85 @@ def _without_finals(prescan: Prescan) -> Array:
     """The ambient's share is known, so the allowance is for the rest."""
     if prescan.ambient is None:
         return prescan.upper + prescan.allowance_db
-    own_share = 1 - _linear(np.fmin(prescan.ambient - prescan.upper, 0))
+    own_share = 1 - _linear(np.fmin(_known(prescan.ambient) - prescan.upper, 0))
     return prescan.upper + _decibels(1 + (10 ** (prescan.allowance_db / 20) - 1) * own_share)
+
+
+def _passed(prescan: Prescan, final: Reading, at: Array) -> Array:
+    """Whatever lies within half a bandwidth, the final's filter passed a known share of it."""
+    offsets = np.abs(at - final.frequency_hz) / final.bandwidth_hz
+    valid = (offsets <= _HALF) & (prescan.one_position or final.level == -math.inf)
+    return np.where(valid, max(final.level, _NOTHING_DB) + FILTER_DB * offsets**2, np.inf)
+
+
+def _with_its_top(prescan: Prescan, final: Reading) -> list[Reading]:
+    """A final that is off tune also bounds what one at the top of its emission would read."""
+    width, hertz = final.bandwidth_hz, prescan.frequencies_hz
+    first, end = np.searchsorted(hertz, final.frequency_hz + width * np.array([-2, 2]))
+    near, offsets = slice(max(first - 1, 0), end + 1), np.linspace(-_HALF, _HALF, 511)
+    if not (prescan.one_position and len(hertz[near])):
+        return [final]
+    places = final.frequency_hz + offsets * width
+    top = np.argmax(between_points(places, hertz[near], _known(prescan.upper[near]), width))
+    if top in (0, len(offsets) - 1):
+        return [final]
+    level = final.level + FILTER_DB * offsets[top] ** 2
+    return [final, replace(final, frequency_hz=places[top], level=level)]
 
 
 def _beside(prescan: Prescan, final: Reading, at: Array) -> Array:
     centre, width, hertz = final.frequency_hz, final.bandwidth_hz, prescan.frequencies_hz
     ends = min(at[0, 0], centre), max(at[-1, -1], centre)
-    first, end = np.searchsorted(hertz, ends + _HUMP_BANDWIDTHS * width * np.array([-1, 1]))
+    first, end = np.searchsorted(hertz, ends + 2 * _HUMP_BANDWIDTHS * width * np.array([-1, 1]))
     near = slice(max(first - 2, 0), end + 2)
     hertz = hertz[near]
+    width = max(width, prescan.filter_hz)
     shape = _linear(-FILTER_DB * ((at - centre) / width) ** 2)
 
     def split(levels: Array) -> tuple[Array, Array, Array, float, float]:
         """What is seen; what the final's emission explains, and the hump in it; both at it."""
-        levels = np.nan_to_num(levels[near], nan=-400, neginf=-400)
+        levels = _known(levels[near])
         hump = levels if final.wanders else without_spikes(levels, hertz, _HUMP_BANDWIDTHS * width)
         top = float(_linear(between_points(centre, hertz, levels, width)))
         base = min(float(_linear(np.interp(centre, hertz, hump))), top)
-        # Beyond a valley, a hump is another emission's.
-        split_at = np.searchsorted(hertz, centre)
-        below, above = hump[:split_at][::-1], hump[split_at:]
-        lowest = np.concatenate([np.minimum.accumulate(below)[::-1], np.minimum.accumulate(above)])
-        under = np.minimum(_linear(np.interp(at, hertz, lowest)), base)
+        under = np.minimum(_linear(np.interp(at, hertz, _lowest_from(centre, hertz, hump))), base)
         seen = _linear(between_points(at, hertz, levels, width))
         return seen, under + (top - base) * shape, under, top, base
 
     seen, known, under, top, base = split(prescan.upper)
     same = np.minimum(seen, known * _RIPPLE)
+    # Right beside the final, a rise is no ripple: the final is on the flank of something.
+    same = np.where(np.abs(at - centre) < width, np.minimum(same, top * _SCATTER), same)
     other = seen - same
     if prescan.average is not None:
         seen_av, known_av, *_ = split(prescan.average)
-        other = np.maximum(other, seen_av - known_av * _AVERAGE_RIPPLE)
+        other = np.maximum(other, seen_av - known_av * _SCATTER)
     # At worst, all that the hump can give of the final is the hump's, which reaches furthest.
     allowance, level = 10 ** (prescan.allowance_db / 20), 10 ** (final.level / 20)
     of_hump = min(level, base * allowance)
     explained = np.minimum(of_hump * np.maximum(under / base, 1 / _RIPPLE), under * allowance)
     explained = (explained + (level - of_hump) * shape) * same / known
     explained = np.minimum(explained, level * np.maximum(same / top, 1))
-    highest = explained + other * (1 if prescan.one_position else allowance)
-    if prescan.one_position or not level:
-        # Whatever is there, the final's filter passed this much of it.
-        rise = np.maximum(seen / seen[:, _POINT], 1)
-        for passed, most in ((shape, level), (shape[:, _POINT], level * rise)):
-            highest = np.where(passed >= _HALF, np.minimum(highest, most / passed), highest)
-    return _decibels(highest)
+    # What rises again out of a valley is another emission, and all of it may be a carrier.
+    lowest = np.interp(at, hertz, _lowest_from(centre, hertz, _known(prescan.upper[near])))
+    rises = (seen > _linear(lowest) * _VALLEY) & (np.abs(at - centre) > width / 2)
+    other = np.where(rises, np.maximum(other, seen - explained), other)
+    return _decibels(explained + other * (1 if prescan.one_position else allowance))
+
+
+def _lowest_from(centre_hz: float, hertz: Array, levels: Array) -> Array:
+    """The lowest level on the way from the centre to each point."""
+    index = np.searchsorted(hertz, centre_hz)
+    below, above = levels[:index][::-1], levels[index:]
+    return np.concatenate([np.minimum.accumulate(below)[::-1], np.minimum.accumulate(above)])
+
+
+def _known(levels: Array) -> Array:
+    return np.nan_to_num(levels, nan=_NOTHING_DB, neginf=_NOTHING_DB)
 
 
 def _linear(decibels: Array | np.float64) -> Array:
-    return np.asarray(np.power(10, np.maximum(decibels, -600) / 20))
+    return np.asarray(np.power(10, np.maximum(decibels, _NOTHING_DB) / 20))
 
 
 def _decibels(linear: Array) -> Array:

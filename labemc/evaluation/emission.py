@@ -31,6 +31,7 @@ class Final:
     deficit_db: float = 0.0
     # An upper bound on the ambient here. NaN if it was not measured.
     ambient: float = math.nan
+    polarisation: str = ""
 
 
 class Outcome(Enum):

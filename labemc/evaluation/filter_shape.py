@@ -9,6 +9,7 @@ Array = NDArray[np.float64]
 
 # A Gaussian filter is this many dB down, times the square of the offset in bandwidths.
 FILTER_DB = 24.08
+_COARSE = 0.56
 
 
 def between_points(at_hz: Array | float, hertz: Array, levels: Array, bandwidth_hz: float) -> Array:
@@ -21,13 +22,22 @@ def between_points(at_hz: Array | float, hertz: Array, levels: Array, bandwidth_
     bends = np.pad(np.clip(bends, 0, FILTER_DB / bandwidth_hz**2), 1, mode="edge")
     left = np.clip(np.searchsorted(hertz, at_hz) - 1, 0, len(hertz) - 2)
     span = np.maximum((at_hz - hertz[left]) * (hertz[left + 1] - at_hz), 0)
-    return np.asarray(straight + np.minimum(bends[left], bends[left + 1]) * span)
+    # With points that far apart, the next but one may lie in the noise and show no bend.
+    sides, coarse = (bends[left], bends[left + 1]), steps[left] > _COARSE * bandwidth_hz
+    return np.asarray(straight + np.where(coarse, np.maximum(*sides), np.minimum(*sides)) * span)
 
 
 def without_spikes(levels: Array, hertz: Array, width_hz: float) -> Array:
     """The trace with every feature cut off that is narrower than `width_hz`."""
     step = float(np.median(np.diff(hertz))) if len(hertz) > 1 else 0.0
     half = min(math.ceil(width_hz / 2 / step - 0.01) if step else 1, len(levels))
+    # Beyond each end, the slope further in goes on. So a plateau at an end must be as wide as any.
+    inner = np.minimum([2 * half, 4 * half], len(levels) - 1)
+    ends = [
+        min(own[0], max(2 * own[inner[0]] - own[inner[1]], own[inner[0]]))
+        for own in (levels, levels[::-1])
+    ]
+    levels = np.pad(levels, half, constant_values=ends)
     for pick in (np.minimum, np.maximum):
         done = 0
         while done < half:
@@ -35,7 +45,7 @@ def without_spikes(levels: Array, hertz: Array, width_hz: float) -> Array:
             padded = np.pad(levels, shift, mode="edge")
             levels = pick(levels, pick(padded[: -2 * shift], padded[2 * shift :]))
             done += shift
-    return levels
+    return levels[half : len(levels) - half]
 
 
 def bridged(levels: Array, hertz: Array, bandwidth_hz: float) -> Array:

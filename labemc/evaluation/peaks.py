@@ -140,9 +140,7 @@ def _peaks_of(
         reach = max(REACH * frequency, 2 * spectrum.bandwidth_hz)
         first, end = np.searchsorted(frequencies, [frequency - reach, frequency + reach])
         low = index - _run(excess[first : index + 1][::-1], wanted[first : index + 1][::-1])
-        high = index + _run(
-            excess[index : max(end, index + 1)], wanted[index : max(end, index + 1)]
-        )
+        high = index + _run(excess[index:end], wanted[index:end])
         wanted[low : high + 1] = False
         yield (
             Peak(
@@ -175,7 +173,7 @@ def _highest_possible(levels: Array, ambient: Array, allowance_db: float) -> Arr
     """The allowance applies to the EUT's part of a level. The ambient's part is known."""
     if not allowance_db:
         return levels
-    ambient_share = np.power(10, np.fmin(ambient - levels, 0) / 10)
+    ambient_share = np.power(10, np.fmin(np.nan_to_num(ambient, nan=-np.inf) - levels, 0) / 10)
     own_share = np.maximum(1 - ambient_share, 10 ** (-_HIDDEN_DB / 10))
     result: Array = levels + 10 * np.log10(1 + own_share * (10 ** (allowance_db / 10) - 1))
     return result

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .traces import EQUAL_DB, CorrectedTrace, Mask
 
 # Two peak readings of one steady emission may differ by this much.
 _SCATTER_DB = 0.3
+_NOT_CISPR = 1.05
 
 
 def same_line(
@@ -46,23 +48,32 @@ class Finals:
 
     def settle(self) -> Mask:
         trace, limit = self._trace, self._trace.limit(self._detector) + EQUAL_DB
-        hertz, settled = trace.frequencies, np.zeros(len(trace.levels), bool)
+        hertz, settled = trace.frequencies, trace.levels <= limit
         if trace.is_list:
             # Nothing shows the shape between its points, so the filter alone says what is near.
             for final in self._readings:
                 offsets = np.abs(hertz - final.frequency_hz) / final.bandwidth_hz
                 settled |= (offsets <= 0.5) & (final.level + FILTER_DB * offsets**2 <= limit)
-        elif self._readings:
-            averages = [
-                np.interp(hertz, other.frequencies, other.levels, -np.inf, -np.inf)
-                for other in self._same
-                if other.is_sweep and other.detector == "av" and len(other.frequencies)
-            ]
-            average = np.fmax.reduce(averages) if averages else None
-            alike = all(trace.bandwidth_ratio(part.required_hz) <= 1 for part in trace.parts)
-            prescan = Prescan(hertz, trace.levels, average, None, trace.allowance_db, alike)
-            settled = highest_possible(prescan, limit, self._readings)[0] <= limit
-        return settled
+            return settled
+        # Without a final, a top between two points is all that is left to look for.
+        if not (self._readings or trace.allowance_db or trace.has_room_for_tops):
+            return settled
+        averages = [
+            np.interp(hertz, other.frequencies, other.levels, -np.inf, -np.inf)
+            for other in self._same
+            if other.is_sweep and other.detector == "av" and len(other.frequencies)
+        ]
+        average = np.fmax.reduce(averages) if averages else None
+        widths = [
+            (part.required_hz, trace.bandwidth_ratio(part.required_hz)) for part in trace.parts
+        ]
+        alike = all(ratio <= 1 for _, ratio in widths)
+        widest = max((width * ratio for width, ratio in widths), default=math.inf)
+        prescan = Prescan(hertz, trace.levels, average, None, trace.allowance_db, alike, widest)
+        if widths and all(trace.row["rbw_hz"] > _NOT_CISPR * width for width, _ in widths):
+            # An analyser's bandwidth is that at 3 dB.
+            prescan = replace(prescan, filter_hz=math.sqrt(2) * trace.row["rbw_hz"])
+        return highest_possible(prescan, limit, self._readings)[0] <= limit
 
     def _of(self, finals: CorrectedTrace) -> Iterator[Reading]:
         trace, limits = self._trace, finals.limit(self._detector) + EQUAL_DB

@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from ..results.result import TestResult
 
 _MOST_EXCESSES = 30
+# Further under the limit, no top between two points reaches it.
+_BETWEEN_POINTS_DB = 2.0
 
 
 class Judgement:
@@ -134,14 +136,19 @@ class Judgement:
         excess = trace.levels - limit
         for other in (other for other in better if other.is_sweep):
             excess[other.decides(detector, trace.frequencies)] = np.nan
-        open_points = excess > EQUAL_DB - trace.allowance_db
-        if trace.detector == detector:
-            open_points &= excess <= EQUAL_DB
-        if open_points.any():
-            finals = Finals(trace, detector, better, self._of_its_line(trace))
-            settled = open_points & finals.settle()
-            excess[settled] = np.nan
-            levels = np.where(open_points & ~settled, trace.levels + trace.allowance_db, -np.inf)
+        near = excess > -max(trace.allowance_db, _BETWEEN_POINTS_DB)
+        if trace.detector == detector and near.any():
+            near &= excess <= EQUAL_DB
+            # The flanks of an excess need no final.
+            near &= np.convolve(excess > EQUAL_DB, [1, 1, 1], "full")[1:-1] == 0
+        if near.any():
+            same = self._of_its_line(trace)
+            own = [other for other in same if other.detector == trace.detector == detector]
+            finals = Finals(trace, detector, [*better, *own], same)
+            settled = finals.settle()
+            excess[settled & (excess > EQUAL_DB - trace.allowance_db)] = np.nan
+            over = np.maximum(trace.levels + trace.allowance_db, limit + 2 * EQUAL_DB)
+            levels = np.where(near & ~settled, over, -np.inf)
             for peak in self._peaks(trace, levels, limit, MOST_PEAKS):
                 self._leave_open(peak, detector)
             self._absent += finals.absent_hz if np.any(levels > limit) else []

@@ -146,20 +146,20 @@ def _beside_lower(
             if trace.is_list:
                 continue
             own = np.interp(hertz, trace.frequencies, own, np.nan, np.nan)
-        width = min(part.required_hz for part in trace.parts)
         lower = other.levels
         rise, over = np.nan_to_num(lower - own, nan=0.0), own > criterion.lowest(hertz)
-        matters = over | (rise > -widest_gap_db(width))
-        if other.row["copy"] != trace.row["copy"]:
-            room = np.fmin.reduce(criterion.lowest(trace.frequencies) - trace.levels)
-            missed = (rise > max(room, _VARIES_DB)) & ~(lower > other.limit(other.detector))
-            matters = (over & (rise < 0)) | missed
-        # A wider filter gathers more of a pulse.
-        wider_db = to_db(max(trace.bandwidth_ratio(width) / other.bandwidth_ratio(width), 1))
-        own = np.maximum(own - wider_db, np.minimum(own, lower))
-        levels = {trace.detector: own[matters], other.detector: lower[matters]}
-        widest = max(part.required_hz for part in trace.parts)
-        yield Readings(hertz[matters], levels, widest, unit=None)
+        for (low, high), width in trace.parts:
+            matters = over | (rise > -widest_gap_db(width))
+            if other.row["copy"] != trace.row["copy"]:
+                room = np.fmin.reduce(criterion.lowest(trace.frequencies) - trace.levels)
+                missed = (rise > max(room, _VARIES_DB)) & ~(lower > other.limit(other.detector))
+                matters = (over & (rise < 0)) | missed
+            matters &= (low <= hertz) & (hertz <= high)
+            # A wider filter gathers more of a pulse.
+            wider_db = to_db(max(trace.bandwidth_ratio(width) / other.bandwidth_ratio(width), 1))
+            upper = np.maximum(own - wider_db, np.minimum(own, lower))
+            levels = {trace.detector: upper[matters], other.detector: lower[matters]}
+            yield Readings(hertz[matters], levels, width, unit=None)
 
 
 def note_ambient(

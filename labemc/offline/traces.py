@@ -19,7 +19,7 @@ Mask = NDArray[np.bool_]
 TO_DBUV = {"dBuV": 0.0, "dBm": DBUV_ABOVE_DBM, "dBmV": 60.0, "dBV": 120.0}
 # An analyser's 10 kHz stands for 9 kHz.
 _SAME_BANDWIDTH = (0.99, 1.12)
-_HALF, _WHOLE = 0.56, 1.02
+_EIGHTH, _HALF, _WHOLE = 0.125, 0.56, 1.02
 _MOST_FINALS = 100
 # Rounding must not turn a level that equals the limit into an excess.
 EQUAL_DB = 1e-6
@@ -180,6 +180,11 @@ class CorrectedTrace:
         """A carrier halfway between two points reads 6 (step / bandwidth)² dB low."""
         ratios = [ratio for _, ratio in self.widest_steps if _HALF < ratio <= _WHOLE]
         return 6.02 * max(ratios, default=0.0) ** 2
+
+    @property
+    def has_room_for_tops(self) -> bool:
+        """Whether a carrier between two points can read 0.1 dB low."""
+        return any(ratio > _EIGHTH for _, ratio in self.widest_steps)
 
     def thinned(self, scores: Array) -> NDArray[np.intp] | slice:
         """The best-scoring point in each quarter of a bandwidth."""

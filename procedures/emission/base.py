@@ -19,6 +19,7 @@ from .finals import Finals
 from .gaps import Gaps
 from .layout import Group, Pose
 from .meter import Meter
+from .mixtures import look_beside
 from .planning import EmissionPlan
 from .review import reviewed
 from .survey import Survey
@@ -42,8 +43,12 @@ class EmissionTest(EmissionPlan):
         self, context: Context, band: int, peak: Peak, finals: Finals, polarisation: str
     ) -> None:
         """An antenna first goes where the emission is strongest: in `polarisation`, if given."""
+        further = peak.leeway_hz < math.inf
         # A further final must reach far, and the limit's own detectors leave the most room.
-        finals.measure(all_detectors=self.settings.all_detectors or peak.leeway_hz < math.inf)
+        finals.measure(all_detectors=self.settings.all_detectors or further)
+        brief = finals.band.dwell_s < self.settings.cycle and len(finals.group.poses) == 1
+        if brief and peak.decisive and not further:
+            look_beside(finals, self.settings.cycle)
 
     def after_finals(self, context: Context, group: Group) -> None:
         """For whatever more a group needs."""

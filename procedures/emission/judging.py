@@ -145,7 +145,8 @@ def _final(survey: Survey, group: Group, row: Row, readings: list[Row]) -> Final
             if r["purpose"] == AMBIENT and bounds(r["detector"], detector)
         ]
         ambient = max([spectrum.ambient_near(frequency, detector) + added, *sorted(again)[:1]])
-    return Final(frequency, detector, row["reading_dbuv"] + correction, row["deficit_db"], ambient)
+    level = row["reading_dbuv"] + correction
+    return Final(frequency, detector, level, row["deficit_db"], ambient, row["polarisation"])
 
 
 def _may_be_skirt(survey: Survey, group: Group, final: Final) -> bool:

@@ -1,12 +1,10 @@
-"""Sources of several kinds at one frequency, each strongest from another side of the EUT.
-
-A search with the peak detector finds where their sum of peaks is highest. A pass rests on the
-limit's detector being highest there too, so that is tried at the rival positions.
-"""
+"""Looks for a second source that the peaks of a first one hide."""
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+
+import numpy as np
 
 from .finals import Finals
 from .layout import Pose
@@ -17,6 +15,8 @@ _SAME_RATIO_DB = 0.4
 # Further under the highest position, noise would change the ratio.
 _RIVAL_WITHIN_DB = 12.0
 _OTHER_SIDE_DEG = 45.0
+# In bandwidths from a final. An emission that falls by less than this over them is broad.
+_BESIDE, _BROAD_DB = np.array([-1.5, -0.5, 0.5, 1.5]), 6.0
 # A receiver that takes this many times a final's length over one cannot search with its detector.
 _TOO_SLOW = 5.0
 
@@ -24,7 +24,11 @@ _TOO_SLOW = 5.0
 def try_rivals(
     finals: Finals, freedom: Freedom, seen: Mapping[Pose, float], go: Callable[[Pose], None]
 ) -> None:
-    """After the finals at the highest position. `seen` are the peak levels by position."""
+    """After the finals at the highest position. `seen` are the peak levels by position.
+
+    Each source is strongest from another side of the EUT. A pass rests on the limit's detector
+    being highest where the peak is, so that is tried at the rival positions.
+    """
     best, criterion = finals.meter.pose, finals.survey.criterion
     limits = criterion.at(finals.tuner.frequency_hz)
     for detector, limit in limits.items():
@@ -41,6 +45,32 @@ def try_rivals(
             if mixed and not slow:
                 _search_with(detector, finals, freedom, seen, go)
                 break
+
+
+def look_beside(finals: Finals, cycle_s: float) -> None:
+    """After the finals on a broad emission that the prescan saw only in brief looks.
+
+    Those seldom meet a pulse and a burst together, so the pulses' peaks hide the bursts.
+    """
+    survey, band, tuner = finals.survey, finals.band, finals.tuner
+    limits = survey.criterion.at(tuner.frequency_hz)
+    spectrum = survey.envelope(finals.group, finals.group.bands.index(band))
+    if not (spectrum and limits and all(map(finals.complies, limits))):
+        return
+    places = np.clip(tuner.frequency_hz + band.bandwidth_hz * _BESIDE, *survey.tunable(band))
+    swept = np.interp(places, spectrum.frequencies_hz, spectrum.levels["peak"])
+    if not swept.min() > max(swept.max() - _BROAD_DB, min(limits.values())):
+        return
+    rises = [
+        finals.meter.measure("tuning", hertz, band.bandwidth_hz, ["peak"], cycle_s)["peak"]
+        + survey.correction_db(finals.group, "", hertz)
+        for hertz in places.tolist()
+    ] - swept
+    if np.ptp(rises) > _SAME_RATIO_DB:
+        tuner = tuner.following("peak", cycle_s)
+        tuner.frequency_hz = float(places[np.argmax(rises)])
+        tuner.tune()
+        replace(finals, tuner=tuner, highest=-math.inf).measure(all_detectors=True)
 
 
 def _rivals(best: Pose, seen: Mapping[Pose, float], least: float) -> list[Pose]:

@@ -80,6 +80,7 @@ def _in_band(
         spectrum.ambient.get("peak"),
         0.0 if polarisation else criterion.allowance_db,
         one_position=len(group.poses) == 1,
+        bandwidth_hz=spectrum.bandwidth_hz,
     )
     own = [
         decision

@@ -21,6 +21,7 @@ EUTS = int(os.environ.get("LABEMC_BENCHMARK_EUTS", "1000"))
 _WITHOUT = {
     "judging.unsettled": lambda *_: [],
     "antenna.try_rivals": lambda *_: None,
+    "base.look_beside": lambda *_: None,
     "base._bursts_near": lambda *_: False,
     "survey.Survey._on_a_flank": lambda *_: False,
 }

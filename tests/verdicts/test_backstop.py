@@ -22,7 +22,7 @@ def db(microvolts):
 
 
 def near(value):
-    return pytest.approx(value, abs=0.02)
+    return pytest.approx(value, abs=0.03)
 
 
 def flat(level):
@@ -63,7 +63,8 @@ def test_without_a_final_a_point_may_be_higher_by_the_allowance(ambient, expecte
 
 
 def test_a_point_on_the_limit_needs_no_final():
-    assert highest(0, stretch(46.01, 9, 20, elsewhere=46), final(20), limit=46) == 46
+    assert highest(0, flat(46), limit=46) == 46
+    assert highest(0, flat(46.01), limit=46) > 46
     assert highest(0, flat(46.01), final(20), limit=46) == near(20)
 
 

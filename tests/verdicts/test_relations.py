@@ -4,7 +4,6 @@ Carriers and pulse trains pass a Gaussian filter of 9 kHz and add in amplitude. 
 the limits are 56 dBµV quasi-peak and 46 dBµV average.
 """
 
-import sys
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
@@ -111,19 +110,6 @@ def less_data(scan, what):
     return [replace(scan, **{kind: tuple(d for d in getattr(scan, kind) if d != detector)})]
 
 
-def known(reason, *values):
-    """A relation that does not hold yet. It must be taken off this list once it does."""
-    # The mutation run would take its failure for a kill.
-    aside = pytest.mark.skipif("benchmarks" in sys.argv[0], reason=reason)
-    return pytest.param(*values, marks=[aside, pytest.mark.xfail(strict=True, reason=reason)])
-
-
-BETWEEN_POINTS = "Up to 0.56 of a bandwidth, nothing allows for a top between two points."
-OFF_TUNE = "The filter's loss is taken to the nearest point, not to the top."
-HIDDEN = "A peak sweep alone does not show a carrier under pulses."
-OWN_SWEEP = "No final settles a sweep of the limit's own detector."
-
-
 @pytest.mark.parametrize("step", STEPS)
 def test_the_seeds_give_every_verdict_and_no_false_fail(step):
     scans = [a_scan(seed, step) for seed in SEEDS]
@@ -145,7 +131,7 @@ def test_a_further_source_never_turns_a_fail_into_a_pass(step):
     [
         "a final",
         "peak sweeps",
-        known(f"{OWN_SWEEP} {HIDDEN}", "av sweeps"),
+        "av sweeps",
         "peak columns",
         "qp columns",
         "av columns",
@@ -163,11 +149,11 @@ def test_less_data_never_turns_a_doubt_into_a_pass(what):
     ("step", "sweeps"),
     [
         (0.25, ("peak", "av")),
-        known(BETWEEN_POINTS, 0.5, ("peak", "av")),
+        (0.5, ("peak", "av")),
         (0.9, ("peak", "av")),
         (0.25, ("peak",)),
-        known(BETWEEN_POINTS, 0.5, ("peak",)),
-        known(OFF_TUNE, 0.9, ("peak",)),
+        (0.5, ("peak",)),
+        (0.9, ("peak",)),
     ],
 )
 def test_no_pass_is_given_half_a_decibel_over_a_limit(step, sweeps):
@@ -180,11 +166,10 @@ def test_no_pass_is_given_half_a_decibel_over_a_limit(step, sweeps):
 @pytest.mark.parametrize(
     ("sources", "step", "finals_hz", "sweeps"),
     [
-        known(BETWEEN_POINTS, [Source(1_051_750, 47.4)], 0.5, (), ("peak", "av")),
-        known(OFF_TUNE, [Source(1_050_625, 48)], 0.5, (1_046_125,), ("peak",)),
-        known(OFF_TUNE, [Source(1_056_250, 51)], 1.0, (1_050_250,), ("peak",)),
-        known(
-            HIDDEN,
+        ([Source(1_051_750, 47.4)], 0.5, (), ("peak", "av")),
+        ([Source(1_050_625, 48)], 0.5, (1_046_125,), ("peak",)),
+        ([Source(1_056_250, 51)], 1.0, (1_050_250,), ("peak",)),
+        (
             [Source(1_172_345, 46.1), Source(1_198_074, 54.2, 1000, 100e3)],
             0.25,
             (1_169_030, 1_198_428),

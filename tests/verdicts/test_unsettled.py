@@ -148,14 +148,16 @@ def test_each_limit_needs_its_own_final(finals, expected):
 def test_stretches_are_told_apart_and_the_worst_comes_first():
     """Only the vertical prescan is over the limit, and all the finals are horizontal."""
     levels = np.zeros(21)
-    levels[[3, 4, 6, 14, 15, 16]] = 31, 30.5, 32, 35, 38, 35
+    levels[[3, 4, 6, 14, 15, 16]] = 31, 30.5, 34, 35, 38, 35
     bench = field(H, V).scan(0, peak=np.zeros(21)).scan(1, peak=levels)
     for point in (3, 6, 15):
         bench.final(point, qp=-5)
     stretches = [s for s in bench.stretches() if s.polarisation]
     places = [(s.low_hz, s.frequency_hz, s.high_hz) for s in stretches]
-    assert places == [tuple(bench.hertz[[*at]]) for at in ((14, 15, 16), (6, 6, 6), (3, 3, 4))]
-    assert [s.excess_db for s in stretches] == [8, 2, 1]
+    wanted = (14, 15, 16), (6, 6, 6), (3, 3.5, 4)
+    assert places == [tuple(100e6 + 60e3 * np.array(at)) for at in wanted]
+    # A carrier between 31 and 30.5 dB stands 1.5 dB over their mean.
+    assert [s.excess_db for s in stretches] == [8, 4, pytest.approx(2.255)]
     assert said(bench.stored().evaluation.reasons, "100.9 MHz (g, vertical); 100.36 MHz")
 
 
@@ -164,7 +166,7 @@ def test_stretches_are_told_apart_and_the_worst_comes_first():
     [
         (30, {0: 25}, "pass"),
         (30.1, {0: 25}, NO_FINAL),
-        (40, {0: 25, 1: 24}, "pass"),
+        (40, {0: 25, 1: 25}, "pass"),
         (29, {1: 25}, NO_FINAL),
         # An emission that has a finding is not named again in the other polarisation.
         (40, {0: 31}, OVER),
