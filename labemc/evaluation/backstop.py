@@ -12,13 +12,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .filter_shape import FILTER_DB, Array, between_points, without_spikes
+from .filter_shape import FILTER_DB, Array, between_points, noise_span_db, without_spikes
 
 # A feature that is narrower than this many bandwidths is no hump.
 _HUMP_BANDWIDTHS = 3.0
 _REACH_SHARE = 0.1
 # As factors: ripple along a peak trace, 1 dB; a valley, 2 dB; a reading's scatter, 0.2 dB.
 _RIPPLE, _VALLEY, _SCATTER = 1.122, 1.259, 1.023
+# Noise is judged by the points up to 12 dB under the final's.
+_NOISY_SHARE = 0.25
 # Each point stands for the frequencies up to half a step from it.
 _BETWEEN = np.linspace(-0.5, 0.5, 5)
 # The most by which a carrier stands over two points about half a bandwidth apart.
@@ -75,8 +77,7 @@ def highest_possible(
     sides = np.clip(points[:, None] + np.sign(_BETWEEN).astype(int), 0, last)
     levels[~(limit[sides] <= limit[points, None] + _STEP_DB)] = -np.inf
     for final in finals:
-        reach = max(_REACH_SHARE * final.frequency_hz, 2 * final.bandwidth_hz) * np.array([-1, 1])
-        near = slice(*np.searchsorted(hertz[points], final.frequency_hz + reach))
+        near = slice(*np.searchsorted(hertz[points], _reach_hz(final)))
         if np.any(levels[near] > limit[points[near], None]):
             bounds = [_beside(prescan, one, at[near]) for one in _with_its_top(prescan, final)]
             levels[near] = np.fmin.reduce(
@@ -95,6 +96,11 @@ def _without_finals(prescan: Prescan) -> Array:
         return prescan.upper + prescan.allowance_db
     own_share = 1 - _linear(np.fmin(_known(prescan.ambient) - prescan.upper, 0))
     return prescan.upper + _decibels(1 + (10 ** (prescan.allowance_db / 20) - 1) * own_share)
+
+
+def _reach_hz(final: Reading) -> tuple[float, float]:
+    reach = max(_REACH_SHARE * final.frequency_hz, 2 * final.bandwidth_hz)
+    return final.frequency_hz - reach, final.frequency_hz + reach
 
 
 def _passed(prescan: Prescan, final: Reading, at: Array) -> Array:
@@ -139,7 +145,11 @@ def _beside(prescan: Prescan, final: Reading, at: Array) -> Array:
         return seen, under + (top - base) * shape, under, top, base
 
     seen, known, under, top, base = split(prescan.upper)
-    same = np.minimum(seen, known * _RIPPLE)
+    upper = _known(prescan.upper[near])
+    around = prescan.upper[slice(*np.searchsorted(prescan.frequencies_hz, _reach_hz(final)))]
+    noise = 10 ** (noise_span_db(around[_linear(around) > top * _NOISY_SHARE]) / 20)
+    # A carrier could hide in more ripple than that, unless the average trace rules it out.
+    same = np.minimum(seen, known * (_RIPPLE if prescan.average is None else max(_RIPPLE, noise)))
     # Right beside the final, a rise is no ripple: the final is on the flank of something.
     same = np.where(np.abs(at - centre) < width, np.minimum(same, top * _SCATTER), same)
     other = seen - same
@@ -153,8 +163,8 @@ def _beside(prescan: Prescan, final: Reading, at: Array) -> Array:
     explained = (explained + (level - of_hump) * shape) * same / known
     explained = np.minimum(explained, level * np.maximum(same / top, 1))
     # What rises again out of a valley is another emission, and all of it may be a carrier.
-    lowest = np.interp(at, hertz, _lowest_from(centre, hertz, _known(prescan.upper[near])))
-    rises = (seen > _linear(lowest) * _VALLEY) & (np.abs(at - centre) > width / 2)
+    lowest = np.interp(at, hertz, _lowest_from(centre, hertz, upper))
+    rises = (seen > _linear(lowest) * max(_VALLEY, noise)) & (np.abs(at - centre) > width / 2)
     other = np.where(rises, np.maximum(other, seen - explained), other)
     return _decibels(explained + other * (1 if prescan.one_position else allowance))
 

@@ -10,6 +10,9 @@ Array = NDArray[np.float64]
 # A Gaussian filter is this many dB down, times the square of the offset in bandwidths.
 FILTER_DB = 24.08
 _COARSE = 0.56
+_LEAST_POINTS, _WIDEST_NOISE_DB = 20, 12.0
+# A comb repeats itself this closely within so many points. Noise does not.
+_ALIKE, _LONGEST_PERIOD = 0.55, 32
 
 
 def between_points(at_hz: Array | float, hertz: Array, levels: Array, bandwidth_hz: float) -> Array:
@@ -53,3 +56,15 @@ def bridged(levels: Array, hertz: Array, bandwidth_hz: float) -> Array:
     if len(hertz) < 3 or np.median(np.diff(hertz)) > 0.4 * bandwidth_hz:
         return levels
     return np.fmax(levels, -without_spikes(-levels, hertz, bandwidth_hz / 2))
+
+
+def noise_span_db(levels: Array) -> float:
+    """From the dips to the tops of a noisy stretch. 0 if it is short, or made of single lines."""
+    bends = np.diff(levels, 2)
+    if len(bends) < _LEAST_POINTS:
+        return 0.0
+    # Six standard deviations, of which the median bend is 1.65.
+    span_db, power = 3.6 * float(np.median(np.abs(bends))), float(bends @ bends)
+    lags = range(2, min(len(bends) // 3, _LONGEST_PERIOD))
+    repeats = any(bends[lag:] @ bends[:-lag] > _ALIKE * power for lag in lags)
+    return 0.0 if repeats or span_db > _WIDEST_NOISE_DB else span_db

@@ -81,7 +81,7 @@ def _under_thermal(readings: Readings) -> Iterator[str]:
             yield (
                 f"It reads {levels[lowest]:.1f} {format_unit(readings.unit)} at "
                 f"{format_frequency(readings.frequencies_hz[lowest])}, which is "
-                f"{under_db:.0f} dB under thermal noise. Check its unit."
+                f"{under_db:.0f} dB under thermal noise. Check its unit, and any gain."
             )
             return
 

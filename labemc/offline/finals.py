@@ -27,7 +27,22 @@ def same_line(
         in_file = {t.name for t in alike if t.row["copy"] == like.row["copy"]}
         return max(len(in_file), len({t.line for t in alike if t.line}))
 
+    # Finals that name their line imply that there are others, which these sweeps may be.
+    beside = (
+        t for t in everything if t.is_sweep and t.detector == trace.detector and t is not trace
+    )
+    if other.line and any(
+        _overlap(trace, t) and t.row["copy"] != trace.row["copy"] for t in beside
+    ):
+        return True if count(other) > 1 else None
     return True if count(trace) <= count(other) else None
+
+
+def _overlap(one: CorrectedTrace, other: CorrectedTrace) -> bool:
+    """By more than two ranges of one scan do."""
+    ends = [t.row["frequencies_hz"][[0, -1]] for t in (one, other)]
+    shared = min(high for _, high in ends) - max(low for low, _ in ends)
+    return bool(shared > min(high - low for low, high in ends) / 2)
 
 
 class Finals:
@@ -58,6 +73,10 @@ class Finals:
         # Without a final, a top between two points is all that is left to look for.
         if not (self._readings or trace.allowance_db or trace.has_room_for_tops):
             return settled
+        return highest_possible(self._prescan(), limit, self._readings)[0] <= limit
+
+    def _prescan(self) -> Prescan:
+        trace, hertz = self._trace, self._trace.frequencies
         averages = [
             np.interp(hertz, other.frequencies, other.levels, -np.inf, -np.inf)
             for other in self._same
@@ -73,7 +92,15 @@ class Finals:
         if widths and all(trace.row["rbw_hz"] > _NOT_CISPR * width for width, _ in widths):
             # An analyser's bandwidth is that at 3 dB.
             prescan = replace(prescan, filter_hz=math.sqrt(2) * trace.row["rbw_hz"])
-        return highest_possible(prescan, limit, self._readings)[0] <= limit
+        return prescan
+
+    def speak_for(self, within_db: float) -> Mask:
+        """The points that far under the limit, or higher, at which the finals say more."""
+        trace = self._trace
+        if trace.is_list or not self._readings:
+            return np.zeros(len(trace.levels), bool)
+        lowered = trace.limit(self._detector) - within_db
+        return highest_possible(self._prescan(), lowered, self._readings)[0] < trace.levels - 1
 
     def _of(self, finals: CorrectedTrace) -> Iterator[Reading]:
         trace, limits = self._trace, finals.limit(self._detector) + EQUAL_DB

@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 _MOST_EXCESSES = 30
 # Further under the limit, no top between two points reaches it.
 _BETWEEN_POINTS_DB = 2.0
+# The least margin is not taken from the flanks of an emission that has a final.
+_MARGINS_SHOWN_DB = 20.0
 
 
 class Judgement:
@@ -147,6 +149,7 @@ class Judgement:
             finals = Finals(trace, detector, [*better, *own], same)
             settled = finals.settle()
             excess[settled & (excess > EQUAL_DB - trace.allowance_db)] = np.nan
+            excess[settled & finals.speak_for(_MARGINS_SHOWN_DB)] = np.nan
             over = np.maximum(trace.levels + trace.allowance_db, limit + 2 * EQUAL_DB)
             levels = np.where(near & ~settled, over, -np.inf)
             for peak in self._peaks(trace, levels, limit, MOST_PEAKS):

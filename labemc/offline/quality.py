@@ -17,6 +17,9 @@ from .traces import CorrectedTrace
 
 # A sweep that reads this far under a later measurement has missed the emission.
 _VARIES_DB = 6.0
+_KINDRED_LINES = (("L1", "L2", "L3", "N"), ("horizontal", "vertical"))
+# Two scans of one range may end this far apart.
+_ONE_STEP = 1.005
 
 
 def judge_coverage(
@@ -41,6 +44,7 @@ def judge_coverage(
         text for trace in sweeps for text in limit.missing(*trace.row["frequencies_hz"][[0, -1]])
     ):
         evaluation.doubt("limit-incomplete", text)
+    _judge_lines(sweeps, evaluation)
     reached = covered or [part.ends for trace in traces for part in trace.parts]
     evaluation.unconfirmed += dict.fromkeys(t for ends in reached for t in limit.unconfirmed(*ends))
     for detector in limit.detectors:
@@ -52,6 +56,20 @@ def judge_coverage(
                 f"No trace can show the {DETECTOR_NAMES[detector]} limit to be met "
                 f"in {spelt(gaps)}.",
             )
+
+
+def _judge_lines(sweeps: Sequence[CorrectedTrace], evaluation: Evaluation) -> None:
+    """The verdict names one range, so each line or polarisation that is given must span it."""
+    for kindred in _KINDRED_LINES:
+        swept = {
+            line: [part.ends for trace in sweeps if trace.line == line for part in trace.parts]
+            for line in kindred
+        }
+        whole = [ends for own in swept.values() for ends in own]
+        for line, own in swept.items():
+            gaps = [(low, high) for low, high in without(whole, own) if high > low * _ONE_STEP]
+            if own and gaps:
+                evaluation.doubt("not-covered", f"No trace of '{line}' covers {spelt(gaps)}.")
 
 
 def _why_uncovered(traces: Sequence[CorrectedTrace], whole: str) -> str:
@@ -125,7 +143,22 @@ def judge_plausibility(
 ) -> None:
     if not (trace.parts and len(trace.frequencies)):
         return
-    checked = itertools.chain([trace.as_read], _beside_lower(trace, same_line, criterion))
+    if trace.is_sweep and not trace.readings.any():
+        evaluation.doubt("invalid", f"{trace.label} holds nothing but zeros.")
+    own = [trace.as_read]
+    if trace.terms:
+        # A preamplifier that is off leaves the corrected floor under thermal noise.
+        corrected = {trace.detector: trace.levels}
+        own.append(
+            Readings(
+                trace.frequencies,
+                corrected,
+                own[0].bandwidth_hz,
+                trace.is_sweep,
+                criterion.limit.unit,
+            )
+        )
+    checked = itertools.chain(own, _beside_lower(trace, same_line, criterion))
     if text := next((text for readings in checked for text in impossibilities(readings)), ""):
         evaluation.doubt("invalid", f"{trace.label} cannot be true. {text}")
 

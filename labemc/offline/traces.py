@@ -1,7 +1,9 @@
 """An imported trace, corrected, with what its bandwidth and spacing let it show."""
 
 import math
+import re
 from functools import cached_property
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from ..evaluation.emission import DETECTOR_NAMES
 from ..evaluation.peaks import Array, Criterion
 from ..evaluation.plausibility import Readings
 from ..readers.corrections import Correction
+from ..readers.lines import line_in
 from ..results.schema import Row
 from ..units import DBUV_ABOVE_DBM
 
@@ -40,8 +43,9 @@ class CorrectedTrace:
     ) -> None:
         self.row = row
         self.detector: str = row["detector"]
-        # An earlier release stored neither the line nor the settings.
-        self.line: str = row.get("line", "")
+        # An earlier release stored no line, and an analyser leaves it to the file's name.
+        in_name = line_in(re.sub(r"[-_.]", " ", PurePath(row["file"]).stem))
+        self.line: str = row.get("line") or in_name or ""
         names = [row["file"] if name_file or not row["name"] else "", row["name"]]
         self.name = ", ".join(dict.fromkeys(filter(None, names)))
         self.label = f"The trace '{self.name}'"

@@ -29,7 +29,7 @@ from labemc.units import format_frequency, format_range, format_unit
 
 from ..reference.standing import judge_reference
 from .layout import Group
-from .readings import final_readings, sweep_readings
+from .readings import corrected_readings, final_readings, sweep_readings
 from .review import note_review
 from .standard import has_its_method
 from .survey import Rows, Survey
@@ -211,7 +211,7 @@ def evaluate(test: TestResult, adjust: Adjust | None = None) -> Evaluation:
     for text in method["shortcomings"]:
         evaluation.doubt("method", text)
     _judge_coverage(test, survey, evaluation)
-    _judge_plausibility(test, evaluation)
+    _judge_plausibility(test, survey, evaluation)
     _note_ambient(survey, evaluation)
     _note_ism_bands(survey, evaluation)
     judge_reference(test, evaluation)
@@ -241,12 +241,12 @@ def _judge_unsettled(assessment: Assessment, evaluation: Evaluation, *, searched
         )
 
 
-def _judge_plausibility(test: TestResult, evaluation: Evaluation) -> None:
+def _judge_plausibility(test: TestResult, survey: Survey, evaluation: Evaluation) -> None:
     """The first fault of each line or antenna, since one cause spoils all its readings."""
     found: dict[str, str] = {}
     finals = [row for row in test.rows("readings") if row["purpose"] == "final"]
     for group, readings in itertools.chain(
-        sweep_readings(test.rows("sweeps")), final_readings(finals)
+        sweep_readings(test.rows("sweeps")), final_readings(finals), corrected_readings(survey)
     ):
         if group not in found and (text := next(impossibilities(readings), "")):
             found[group] = text

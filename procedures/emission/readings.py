@@ -7,7 +7,7 @@ import numpy as np
 from labemc.evaluation.plausibility import Readings
 from labemc.results.schema import Row
 
-from .survey import frequencies_of
+from .survey import Survey, frequencies_of
 
 
 def sweep_readings(rows: list[Row]) -> Iterator[tuple[str, Readings]]:
@@ -44,6 +44,19 @@ def final_readings(rows: list[Row]) -> Iterator[tuple[str, Readings]]:
             group,
             Readings(np.array([hertz]), levels, bandwidth, is_sweep=False, attenuation_db=least_db),
         )
+
+
+def corrected_readings(survey: Survey) -> Iterator[tuple[str, Readings]]:
+    """A preamplifier that is off leaves the corrected floor under thermal noise."""
+    unit = survey.criterion.limit.unit
+    for group in survey.groups:
+        for band in range(len(group.bands)):
+            if spectrum := survey.spectrum(group, band):
+                levels = {"peak": spectrum.levels["peak"]}
+                yield (
+                    group.name,
+                    Readings(spectrum.frequencies_hz, levels, spectrum.bandwidth_hz, unit=unit),
+                )
 
 
 def _together(rows: list[Row], keys: tuple[str, ...]) -> Iterator[list[Row]]:

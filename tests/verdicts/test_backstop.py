@@ -129,8 +129,10 @@ def test_a_final_speaks_for_a_broad_emission_up_to_a_tenth_of_its_frequency_away
         (50, 39),
         # It reads no more than its own peak.
         (30, 30),
-        # Of 2000 µV, 1122 are the same emission, which reads a tenth of that.
-        (db(2000), db(112.2 + 878)),
+        # Of 1250 µV, 1122 are the same emission, which reads a tenth of that.
+        (db(1250), db(112.2 + 128)),
+        # A rise of over 2 dB is another emission, all of which may be a carrier.
+        (db(1270), db(1270)),
     ],
 )
 def test_another_stretch_of_a_broad_emission(side, level, expected):
@@ -160,8 +162,8 @@ def test_a_final_on_an_invalid_point_says_nothing_of_the_others():
 @pytest.mark.parametrize(("one_position", "times"), [(True, 1), (False, 2)])
 def test_a_surplus_may_be_a_carrier_that_is_stronger_from_another_side(one_position, times):
     keys = {"allowance_db": db(2), "one_position": one_position}
-    level = highest(50, carrier(db(2000), 50, floor=60), final(40), **keys)
-    assert level == near(db(112.2 + 878 * times))
+    level = highest(50, carrier(db(1250), 50, floor=60), final(40), **keys)
+    assert level == near(db(112.2 + 128 * times))
 
 
 def test_the_average_trace_shows_a_carrier_under_pulses():
@@ -283,3 +285,17 @@ def test_a_single_point_has_no_spike():
 def test_a_dip_narrower_than_the_filter_is_bridged(levels, step_hz, expected):
     found = bridged(np.array(levels, float), np.arange(len(levels)) * step_hz, 10e3)
     np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_only_an_average_trace_rules_out_a_carrier_in_a_noisy_hump(seed):
+    upper = np.minimum(flat(58) + np.random.default_rng(seed).normal(0, 1, len(flat(0))), 60)
+    upper = np.maximum(upper, carrier(61))
+    places = range(-50, 51, 5)
+    assert max(highest(at, upper, final(40), average=flat(20), limit=42) for at in places) <= 42
+    assert max(highest(at, upper, final(40), limit=42) for at in places) > 42
+
+
+def test_a_comb_is_no_noise():
+    comb = np.maximum.reduce([carrier(60, at) for at in np.arange(-150, 151, 1.25)])
+    assert highest(45, comb, final(40), average=flat(20)) == near(60)

@@ -248,3 +248,42 @@ def test_only_some_bands_of_table_1_are_unrestricted(band, reserved):
 def test_ranges():
     assert without([(1, 5), (5, 9)], [(2, 3)]) == [(1, 2), (3, 9)]
     assert without([(1, 9), (2, 3)], [(0, 1), (4, 9)]) == [(1, 4)]
+
+
+@pytest.mark.parametrize(
+    ("files", "of_finals", "expected"),
+    [
+        (("scan-L1.csv", "scan-N.csv"), {"line": "N"}, "pass"),
+        (("scan-L1.csv", "scan-N.csv"), {"line": "L1"}, NO_FINAL),
+        (("scan-L1.csv", "scan-N.csv"), {"file": "finals_L1.csv"}, NO_FINAL),
+        (("a.csv", "b.csv"), {"line": "L1"}, f"{NO_FINAL}, inconclusive unpaired"),
+        (("a.csv", "b.csv"), {}, "pass"),
+    ],
+)
+def test_a_final_counts_for_the_sweep_of_its_own_line(files, of_finals, expected):
+    sweeps = trace("peak", file=files[0]), trace("peak", {1.5: 60}, file=files[1])
+    assert found(evaluated(*sweeps, finals("qp", {1.5: 40}, **of_finals))) == expected
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"), [("N", "inconclusive not-covered"), ("lpda", "pass")]
+)
+def test_each_line_that_is_given_must_span_the_range(line, expected):
+    short = trace("peak", hertz=np.arange(1e6, 1.2e6, 4e3), line=line, name=line)
+    assert found(evaluated(trace("peak", line="L1"), short)) == expected
+
+
+@pytest.mark.parametrize(("gain", "expected"), [(37, "pass"), (38, INVALID)])
+def test_a_gain_cannot_take_the_floor_under_thermal_noise(gain, expected):
+    """That is -27.5 dBµV in 9 kHz, and the floor reads 10."""
+    term = {"name": "preamplifier", "frequencies_hz": [1e6, 2e6], "decibels": [-gain, -gain]}
+    assert found(evaluated(trace("peak"), terms=[term])) == expected
+
+
+def test_a_trace_of_zeros_is_no_measurement():
+    assert found(evaluated(trace("peak", floor=0.0))) == INVALID
+
+
+def test_the_least_margin_is_a_finals_and_not_that_of_its_flank():
+    evaluation = evaluated(QUIET_AV, carrier_at_1_5_mhz(60), finals("qp", {1.5: 50}))
+    assert evaluation.figures["worst"]["margin_db"] == 6

@@ -131,14 +131,16 @@ def test_a_further_source_never_turns_a_fail_into_a_pass(step):
     [
         "a final",
         "peak sweeps",
-        "av sweeps",
         "peak columns",
         "qp columns",
         "av columns",
     ],
 )
 def test_less_data_never_turns_a_doubt_into_a_pass(what):
-    """A fail is left out, since what is taken away may be its very reading."""
+    """A fail is left out, since what is taken away may be its very reading.
+
+    So is the average sweep: it is what shows a carrier under pulses.
+    """
     for seed, step in product(SEEDS, STEPS):
         scan, outcome = a_scan(seed, step)
         if outcome.startswith("inconclusive"):
