@@ -60,7 +60,7 @@ def bridged(levels: Array, hertz: Array, bandwidth_hz: float) -> Array:
 
 def noise_span_db(levels: Array) -> float:
     """From the dips to the tops of a noisy stretch. 0 if it is short, or made of single lines."""
-    bends = np.diff(levels, 2)
+    bends = np.diff(levels[np.isfinite(levels)], 2)
     if len(bends) < _LEAST_POINTS:
         return 0.0
     # Six standard deviations, of which the median bend is 1.65.
