@@ -58,7 +58,7 @@ class Column:
     notes: list[str] = field(default_factory=list)
 
 
-_PLAIN = (Q.UNNAMED, Q.CORRECTION)
+_PLAIN = (Q.UNNAMED, Q.CORRECTION, Q.TRANSDUCER)
 _LOSSES = (*_PLAIN, Q.LOSS, Q.DIVISION, Q.COUPLING, Q.RESPONSE)
 _TURNED = (Q.TRANSMISSION, Q.GAIN)
 _IMPEDANCES = (Q.TRANSFER_IMPEDANCE, Q.IMPEDANCE)
@@ -77,7 +77,7 @@ GAIN = Kind(
     "a gain",
     "dB",
     (-_NOISE_DB, 80),
-    (*_PLAIN, Q.GAIN, Q.TRANSMISSION, Q.RESPONSE),
+    (Q.UNNAMED, Q.CORRECTION, Q.GAIN, Q.TRANSMISSION, Q.RESPONSE),
     (),
     "Give the amplifier's gain in dB, or S21",
     sign=-1,
@@ -143,6 +143,19 @@ def rank(column: Column, kind: Kind) -> int | None:
     if quantity in kind.convertible:
         return 0 if quantity is Q.TRANSFER_IMPEDANCE else 1
     return None
+
+
+def require_heading_to_fit(column: Column, named: list[Quantity], kind: Kind) -> None:
+    """A heading is too loose a thing to convert by, but enough to refuse by."""
+    for quantity in named:
+        serves = rank(replace(column, quantity=quantity), kind) is not None
+        if quantity in kind.own or (serves and quantity in _TURNED):
+            return
+    if named:
+        raise InputError(
+            f"{column.source}: its heading names {named[0]}, and no column's title says what it "
+            f"holds. Put the quantity and its unit in the title. {kind.advice}"
+        )
 
 
 def wrong_kind(column: Column, kind: Kind) -> InputError:

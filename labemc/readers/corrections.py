@@ -13,14 +13,23 @@ from .. import units
 from ..errors import InputError
 from ..units import format_frequency, format_range
 from . import correction_titles, vocabulary
-from .correction_kinds import BY_ROLE, CURRENT_PROBE, Column, Kind, convert, rank, wrong_kind
+from .correction_kinds import (
+    BY_ROLE,
+    CURRENT_PROBE,
+    Column,
+    Kind,
+    convert,
+    rank,
+    require_heading_to_fit,
+    wrong_kind,
+)
 from .correction_titles import Quantity, linear_unit_in, quantity_of
 from .makers import AMPLITUDE_CORRECTION
 from .model import NO_OPTIONS, Floats, ReadOptions, Trace, TraceFile
 from .tables import LOG_INTERPOLATION
 from .text import decode
 from .traces import read_traces
-from .workbook import is_workbook
+from .workbook import is_workbook, read_sheets
 
 Role = Literal["factor", "loss", "gain"]
 
@@ -91,12 +100,8 @@ def read_correction(
     kind = role if isinstance(role, Kind) else BY_ROLE[role]
     file = _read(content, name, options)
     columns = {trace: _column(trace, file) for trace in file.traces}
-    first, *others = columns.values()
-    untitled = not others and first.quantity is Quantity.UNNAMED and not first.to_add
-    if untitled and kind is CURRENT_PROBE and not is_workbook(content, name):
-        heading = decode(content, name)[:_HEADING_CHARACTERS]
-        if correction_titles.heading_names_transfer_impedance(heading):
-            first.quantity = Quantity.TRANSFER_IMPEDANCE
+    if all(c.quantity is Quantity.UNNAMED and not c.to_add for c in columns.values()):
+        _heed_heading(list(columns.values()), _top_of(content, name), kind)
     trace = _serving(columns, kind, declared=declared)
     column = columns[trace]
     _require_values(trace, column)
@@ -104,6 +109,23 @@ def read_correction(
         column.frequencies_hz, column.decibels = _dense(column.frequencies_hz, column.decibels)
     column.decibels = convert(column, kind, declared=declared)
     return _correction(column, file, kind.sign)
+
+
+def _top_of(content: bytes, name: str) -> str:
+    """Empty for a workbook of several sheets, whose headings may be of other tables."""
+    if not is_workbook(content, name):
+        return decode(content, name)[:_HEADING_CHARACTERS]
+    sheets = [text for text in read_sheets(content, name).values() if text.strip()]
+    return sheets[0].decode()[:_HEADING_CHARACTERS] if len(sheets) == 1 else ""
+
+
+def _heed_heading(untitled: list[Column], top: str, kind: Kind) -> None:
+    first = untitled[0]
+    one_probe = kind is CURRENT_PROBE and len(untitled) == 1
+    if one_probe and correction_titles.heading_names_transfer_impedance(top):
+        first.quantity = Quantity.TRANSFER_IMPEDANCE
+        return
+    require_heading_to_fit(first, correction_titles.quantities_in_heading(top, first.title), kind)
 
 
 def is_constant(text: str) -> bool:

@@ -48,6 +48,12 @@ def in_chinese(texts):
         (LISN, "Isolation transformer loss (dB)", 1, 1, None),
         (LISN, "Line impedance stabilisation network (dB)", 10, 10, None),
         (LOSS, "Impedance matching pad (dB)", 5.7, 5.7, None),
+        (LOSS, "Shielded cable (dB)", 2, 2, None),
+        (LOSS, "Shielding box cable loss (dB)", 2, 2, None),
+        (LISN, "Balanced pair (dB)", 10, 10, None),
+        (LISN, "Transducer factor (dB)", 10, 10, None),
+        (GAIN, "Transducer gain (dB)", 20, 20, None),
+        (GAIN, "Preamp factor (dB)", 20, 20, None),
         (LOSS, "Conversion loss (dB)", 9, 9, None),
         (LOSS, "Frequency response (dB)", -2, 2, "turned"),
         (CURRENT_PROBE, "Z transfer (dB)", -20, 20, "transfer impedance"),
@@ -103,6 +109,8 @@ def test_a_table_in_the_kinds_own_unit_and_sign(kind, title, value, decibels, no
     [
         ("Gain (dBi)", 2.15),
         ("Gain (dBd)", 0),
+        ("Gi (dB)", 2.15),
+        ("G_iso (dB)", 2.15),
         ("天线增益 (dB)", 2.15),
         ("Antenna gain (numeric)", 1.64),
     ],
@@ -138,6 +146,30 @@ def test_a_dipoles_gain_gives_a_dipoles_factor(title, value):
         (COUPLER, table("Directivity (dB)", 25), "another figure"),
         (GAIN, table("Noise figure (dB)", 3), "another figure"),
         (GAIN, table("Antenna gain (dB)", 6), "antenna's gain"),
+        (GAIN, table("Transducer factor (dB)", 10), "is a transducer's factor"),
+        (GAIN, table("LISN factor (dB)", 10), "is a transducer's factor"),
+        (GAIN, table("OIP3 (dB)", 30), "another figure"),
+        (GAIN, table("三阶截点 (dB)", 30), "another figure"),
+        (GAIN, table("Gain flatness (dB)", 1), "another figure"),
+        (GAIN, table("Gain compression (dB)", 1), "another figure"),
+        (LOSS, table("Shielding effectiveness (dB)", 80), "another figure"),
+        (LOSS, table("Screening attenuation (dB)", 80), "another figure"),
+        (LOSS, table("屏蔽效能 (dB)", 80), "another figure"),
+        (ELECTRIC, table("Balance (dB)", 0.4, HIGH), "another figure"),
+        (ELECTRIC, table("Cross-polarisation (dB)", 20, HIGH), "another figure"),
+        (ELECTRIC, table("F/B ratio (dB)", 20, HIGH), "another figure"),
+        (ELECTRIC, table("Gd (dB)", 2, HIGH), "is a gain"),
+        (ELECTRIC, table("TAF (dB/m)", 2, HIGH), "transmit antenna factor"),
+        (ELECTRIC, table("Transmit antenna factor (dB/m)", 2, HIGH), "transmit antenna factor"),
+        (ELECTRIC, table("发射天线系数 (dB/m)", 2, HIGH), "transmit antenna factor"),
+        (ELECTRIC, "Antenna gain, VULB 9163\n" + table("Value (dB)", 2, HIGH), "heading"),
+        (ELECTRIC, "Correction table\n天线增益\n" + table("dB", 2, HIGH), "heading"),
+        (ELECTRIC, "All values in dBi\n" + table("Value", 6, HIGH), "heading|antenna"),
+        (ELECTRIC, "Magnetic antenna factor\n" + table("Value (dB)", -20), "heading"),
+        (LISN, "LISN impedance in ohms\n" + table("Value", 49), "heading"),
+        (LISN, "Test type:,Isolation\n" + table("L1 (dB),N (dB)", "45,45"), "heading"),
+        (LOSS, "# Return loss\n" + table("Value (dB)", 25), "heading"),
+        (GAIN, "Cable loss\n" + table("Value (dB)", 3), "heading"),
         (GAIN, table("Gain (dB)", 100), "between 0 and 80"),
         (GAIN, table("Gain (dB)", -20), "is positive"),
         (CURRENT_PROBE, table("Impedance (Ohm)", 49), "is an impedance"),
@@ -198,6 +230,33 @@ def test_a_heading_may_name_the_transfer_impedance():
     assert read(text, CURRENT_PROBE).at(1e6) == 20
 
 
+@pytest.mark.parametrize(
+    ("kind", "heading"),
+    [
+        (LISN, "Line Impedance Stabilization Network ENV216"),
+        (LISN, "线路阻抗稳定网络"),
+        (LISN, "Impedance:,50 Ohm"),
+        (LISN, "Impedance, isolation and voltage division factor"),
+        (LOSS, "Insertion loss and VSWR"),
+        (LOSS, "VSWR < 1.5\nAntenna cable"),
+        (LOSS, "Cable to the gain horn"),
+        (GAIN, "Attenuation,10\nNoise figure 3 dB"),
+        (GAIN, "Attenuation,Auto"),
+        (ELECTRIC, "Standard gain horn 3160"),
+        (ELECTRIC, "标准增益喇叭天线"),
+        (ELECTRIC, "VULB 9163 with attenuator, incl. cable loss"),
+        (ELECTRIC, "Antenna factor\nMethod: site attenuation"),
+    ],
+)
+def test_a_heading_that_names_a_device_or_a_setting_is_no_obstacle(kind, heading):
+    assert read(f"{heading}\n" + table("Value (dB)", 12, HIGH), kind).at(1e8) == 12
+
+
+def test_the_title_of_a_column_that_was_not_chosen_is_no_heading():
+    assert read(table("L1 (dB),Isolation (dB)", "10,45"), LISN, column="L1").at(1e6) == 10
+    assert read(table("dB,Isolation (dB)", "10,45"), LISN, column=2).at(1e6) == 10
+
+
 def test_an_amplifier_may_be_measured_beyond_its_band():
     assert read("MHz,Gain (dB)\n0.1,-6\n1,30\n1000,30\n", GAIN).at(1e7) == 30
 
@@ -214,6 +273,7 @@ def test_an_amplifier_may_be_measured_beyond_its_band():
         (LOSS, "S21 (dB),Loss (dB)", "-1,1.02", 1.02),
         (GAIN, "S12 (dB),S21 (dB)", "-50,20", 20),
         (GAIN, "Noise figure (dB),Gain (dB)", "3,20", 20),
+        (GAIN, "Gain (dB),Flatness (dB)", "25,0.5", 25),
         (GAIN, "Up (dB),Down (dB)", "20.02,20", 20),
         (COUPLER, "Insertion loss (dB),Coupling (dB),Directivity (dB)", "0.2,40,25", 40),
         (CURRENT_PROBE, "Zt (dBΩ),Correction (dB)", "14,-14", -14),
