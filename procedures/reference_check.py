@@ -13,14 +13,16 @@ from labemc.evaluation.verdicts import Evaluation
 from labemc.reports.content import Block
 from labemc.results.curves import Curve
 from labemc.results.result import TestResult
+from labemc.results.schema import Row
 from labemc.units import format_frequency
 
 from .decision_rules import SIMPLE_ACCEPTANCE
 from .emission.layout import Pose, wiring_step
 from .emission.meter import Meter
 from .reference import judging, presenting
-from .reference.expected import Levels, difference, levels_of, unfitness
-from .reference.judging import SOURCE_OFF, SOURCE_ON
+from .reference.expected import difference, levels_of
+from .reference.history import History, reference_taken
+from .reference.judging import SOURCE_OFF, SOURCE_ON, Basis, basis_of
 from .reference.planning import ReferencePlan
 from .reference.records import day_of, key_of, on_record
 
@@ -48,17 +50,11 @@ class ReferenceCheck(ReferencePlan):
     def _copy_earlier_checks(self, context: Context) -> None:
         """Into the result, so that it can be judged and shown without them."""
         method, run = self.method(), context.result_so_far()
-        earlier = [
-            (origin, check)
-            for origin, check in on_record(self.on_file, run)
-            if key_of(check) != key_of(run.tests[self.number - 1])
-            and not difference(check.method, method)
-        ]
-        if not context.rows("lines") and (reference := self._reference(earlier)):
-            for group, levels in reference[1].items():
-                context.record(
-                    "expected", group=group, origin=reference[0], levels=np.array(levels)
-                )
+        own = key_of(run.tests[self.number - 1])
+        others = [made for made in on_record(self.on_file, run) if key_of(made[1]) != own]
+        if not context.rows("lines"):
+            self._copy_reference(context, self.history(others))
+        earlier = [made for made in others if not difference(made[1].method, method)]
         copied = {(row["check"], row["group"]) for row in context.rows("trend")}
         for origin, check in earlier[-_MOST_IN_TREND:]:
             about = {"origin": origin, "day": str(day_of(check)), "verdict": str(check.verdict)}
@@ -67,17 +63,25 @@ class ReferenceCheck(ReferencePlan):
                     row = {"check": key_of(check), "group": group, "levels": np.array(levels)}
                     context.record("trend", sync=False, **about, **row)
 
-    def _reference(self, earlier: list[tuple[str, TestResult]]) -> tuple[str, Levels] | None:
-        """The first sound check and not the latest, or a slow drift would never show."""
-        if self.stated:
-            return self.stated
+    def _copy_reference(self, context: Context, history: History) -> None:
         method = self.method()
-        if self.named and self.named.stored:
-            earlier = [(self.named.origin, self.named.stored)]
-        for origin, check in earlier:
-            if not unfitness(check, method):
-                return f"{origin}, measured on {day_of(check)}", levels_of(check, method)
-        return None
+        named = self.named and self.named.stored and (self.named.origin, self.named.stored)
+        if self.stated:
+            origin, expected = self.stated
+            basis, taken, failures = Basis.KNOWN, (0.0, 0), []
+        elif reference := named or self.first_sound(history):
+            name, check = reference
+            origin, expected = f"{name}, measured on {day_of(check)}", levels_of(check, method)
+            basis, taken = basis_of(check), reference_taken(check)
+            failures = history.failures_in_reference(check)
+        else:
+            expected = {}
+            failures = history.failures(method, simulated=context.result_so_far().simulated)
+        for group, levels in expected.items():
+            about: Row = {"basis": str(basis), "taken_s": taken[0], "taken_in_test": taken[1]}
+            context.record("expected", group=group, origin=origin, levels=np.array(levels), **about)
+        for failure in failures:
+            context.record("failures", **{key: failure[key] for key in ("path", "origin", "day")})
 
     def _read_lines(
         self, context: Context, group: str, stage: str, done: float, share: float

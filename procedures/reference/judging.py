@@ -14,14 +14,24 @@ from labemc.evaluation.plausibility import Readings, impossibilities
 from labemc.evaluation.verdicts import Evaluation
 from labemc.readers.corrections import Correction
 from labemc.results.result import TestResult
-from labemc.results.schema import ARRAY, TEXT, Columns, Row
-from labemc.units import exact_db, format_frequency, format_range, from_db, to_db
+from labemc.results.schema import ARRAY, INTEGER, TEXT, Columns, Row
+from labemc.units import exact_db, format_frequency, format_range, format_unit, from_db, to_db
 
 from ..emission.tables import RECEIVER_TABLES
 from .lines import Line, too_few
 
 SOURCE_ON, SOURCE_OFF = "source on", "source off"
-FIRST, UNSEEN = "no-reference", "source-unseen"
+FIRST, UNSEEN, WEAK = "no-reference", "source-unseen", "source-weak"
+DEVIATION, FAR_FROM_ROUGH, UNREPAIRED = "deviation", "rough-level", "unrepaired"
+USUAL_TOLERANCE_DB = 3.0
+# Between a data sheet's figure and the median line.
+ROUGH_DB = 10.0
+# A source is built to reach the limits, and these are under them. A loose cable takes tens of dB.
+_WEAKEST = {"dBuV": 40.0, "dBuV/m": 30.0}
+HOW_TO_LIFT = (
+    "Repair the path, and repeat the check that failed. If the path or the source was changed on "
+    "purpose, say how in the check's path_changed."
+)
 # What is there with the source off then adds 0.14 dB if it is noise, and 1.7 dB at the worst.
 CLEAR_DB = 15.0
 
@@ -32,9 +42,18 @@ def reference_tables(unit: str) -> dict[str, Columns]:
     reading = {"frequency_hz": "Hz", "drive_dbm": "dBm", "reading_dbuv": "dBuV", "level": unit}
     return RECEIVER_TABLES | {
         "lines": place | {"stage": TEXT} | reading,
-        "expected": place | levels,
+        "expected": place | levels | {"basis": TEXT, "taken_s": "s", "taken_in_test": INTEGER},
+        "failures": {"time_s": "s", "path": TEXT, "origin": TEXT, "day": TEXT},
         "trend": place | {"check": TEXT, "day": TEXT, "verdict": TEXT} | levels,
     }
+
+
+class Basis(StrEnum):
+    """What a check's levels were held against, at first hand or through its reference."""
+
+    KNOWN = "a known level"
+    ROUGH = "a rough level"
+    NONE = "no level"
 
 
 class Outcome(StrEnum):
@@ -119,7 +138,7 @@ def evaluate(test: TestResult) -> Evaluation:
             for c in outside
         )
         evaluation.fail(
-            "deviation", f"More than {method['tolerance_db']:g} dB from the reference at {places}."
+            DEVIATION, f"More than {method['tolerance_db']:g} dB from the reference at {places}."
         )
     if impossible := next(_impossibilities(test), ""):
         evaluation.fail("impossible", impossible)
@@ -131,6 +150,7 @@ def evaluate(test: TestResult) -> Evaluation:
                 UNSEEN,
                 f"No line stands clear ({group}). The source is off or weak, or a cable is off.",
             )
+        _judge_level(method, own, evaluation)
     if places := _stretches(comparisons, Outcome.LOST):
         evaluation.doubt(
             "lost",
@@ -142,14 +162,72 @@ def evaluate(test: TestResult) -> Evaluation:
         evaluation.doubt("not-covered", f"The check is not complete at {places}.")
     if sparse := too_few([line.frequency_hz for line in lines_of(test)], *method["range_hz"]):
         evaluation.doubt("too-few", sparse)
+    for text in dict.fromkeys(map(fault_found, test.rows_if_any("failures"))):
+        evaluation.doubt(UNREPAIRED, f"{text} A reference taken since may hold it. {HOW_TO_LIFT}")
     if test.rows("lines") and any(math.isnan(c.expected) for c in comparisons):
         evaluation.doubt(
             FIRST,
             "There is no reference to compare with. If nothing else is wrong, this check is the "
             "reference for later ones.",
         )
+    if words := method.get("path_changed"):
+        evaluation.notes.append(change_stated(method["path"], words))
+    evaluation.not_shown += left_open(method["path"], basis_of(test))
     _note_deviations(comparisons, evaluation)
     return evaluation
+
+
+def _judge_level(method: Row, own: list[Comparison], evaluation: Evaluation) -> None:
+    """Of one group. Two checks agree just as well if the cable was off in both."""
+    clear = (Outcome.WITHIN, Outcome.RECORDED, Outcome.OUTSIDE)
+    if not (levels := [c.level for c in own if c.outcome in clear]):
+        return
+    group, unit, rough = own[0].group, format_unit(method["unit"]), method.get("rough_level")
+    median, first = float(np.median(levels)), math.isnan(own[0].expected)
+    reads = f"{group}: the median line reads {median:.1f} {unit}."
+    if first:
+        evaluation.notes.append(
+            f"{group}: the lines read {min(levels):.0f} to {max(levels):.0f} {unit}. "
+            "Compare that with the source's data sheet."
+        )
+    if rough is not None and exact_db(abs(median - rough)) > ROUGH_DB:
+        evaluation.fail(
+            FAR_FROM_ROUGH,
+            f"{reads} That is more than {ROUGH_DB:g} dB from the rough level, {rough:.1f} {unit}.",
+        )
+    if rough is None and first and median < _WEAKEST.get(method["unit"], -math.inf):
+        evaluation.doubt(
+            WEAK,
+            f"{reads} A source reads so low when a cable is off. "
+            "If its data sheet gives so little, state that as rough_level.",
+        )
+
+
+def basis_of(test: TestResult) -> Basis:
+    for row in test.rows("expected")[-1:]:
+        if (basis := Basis(row.get("basis", Basis.NONE))) is not Basis.NONE:
+            return basis
+    return Basis.NONE if test.method.get("rough_level") is None else Basis.ROUGH
+
+
+def left_open(path: str, basis: str) -> list[str]:
+    held = {
+        Basis.NONE.value: "was never held against a known level",
+        Basis.ROUGH.value: f"was held only against a rough level, within {ROUGH_DB:g} dB",
+    }.get(basis)
+    hidden = "A fault that was there at the first check may be in it."
+    return [f"The reference of the path '{path}' {held}. {hidden}"] if held else []
+
+
+def fault_found(check: Row) -> str:
+    return (
+        f"The reference check of {check['day']} ({check['origin']}) found a fault on the path "
+        f"'{check['path']}'."
+    )
+
+
+def change_stated(path: str, words: str) -> str:
+    return f"The lab set aside earlier checks of the path '{path}', because of a change: '{words}'."
 
 
 def serves_as_reference(evaluation: Evaluation) -> bool:
@@ -206,12 +284,17 @@ def audit(test: TestResult) -> list[Clause]:
     evaluation = test.evaluation
     compared = bool(test.rows("expected"))
     return [
-        by_findings(evaluation, "", "There is a reference", FIRST, recorded=compared),
+        by_findings(evaluation, "", "There is a reference", FIRST, UNREPAIRED, recorded=compared),
         by_findings(evaluation, "", "Enough lines were read", "too-few", "not-covered"),
-        by_findings(evaluation, "", "The source stands clear of the noise", "lost", UNSEEN),
+        by_findings(evaluation, "", "The source stands clear of the noise", "lost", UNSEEN, WEAK),
         by_findings(evaluation, "", "The readings are valid", "invalid", "impossible"),
         by_findings(
-            evaluation, "", "The levels are within the tolerance", "deviation", recorded=compared
+            evaluation,
+            "",
+            "The levels are within the tolerance",
+            DEVIATION,
+            FAR_FROM_ROUGH,
+            recorded=compared,
         ),
         consistent_unless("", "Levels follow from the readings", _inconsistencies(test)),
     ]

@@ -18,6 +18,7 @@ from labemc.config.fields import (
 )
 from labemc.engine.procedure import Preparation, Procedure, Settings
 from labemc.errors import suggest
+from labemc.results.result import TestResult
 from labemc.roles import Receiver
 from labemc.units import DBUV_ABOVE_DBM, format_frequency, format_range
 
@@ -25,7 +26,8 @@ from ..earlier import Earlier, earlier_tests
 from ..emission.layout import correction_terms
 from ..emission.settings import CheckFiles
 from .expected import Levels, Reference, difference, parse_level, table_levels, unfitness
-from .judging import reference_tables
+from .history import Checks, History
+from .judging import HOW_TO_LIFT, USUAL_TOLERANCE_DB, fault_found, reference_tables
 from .lines import LEAST_LINES, choose_lines, too_few
 from .records import PROCEDURE, RESULT_ENDINGS, chain_of, checks_in_file, on_record, stored_checks
 
@@ -43,7 +45,9 @@ class ReferenceCheckSettings(Settings):
     reference_checks: CheckFiles = []
     reference: Reference | None = None
     level: Name | None = None
-    tolerance: Annotated[Decibels, between(0.1, 6, "dB")] = 3.0
+    rough_level: Name | None = None
+    path_changed: Name | None = None
+    tolerance: Annotated[Decibels, between(0.1, 6, "dB")] = USUAL_TOLERANCE_DB
     range: FrequencyRange | None = None
     skip: list[FrequencyRange] = []
     points: Annotated[Count, Field(ge=LEAST_LINES, le=1000)] = 30
@@ -71,6 +75,9 @@ class ReferencePlan(Procedure):
         self._terms = correction_terms(self.bench, self.path_name, path.unit)
         self.tables = reference_tables(path.unit)
         self.on_file = stored_checks(preparation, settings.reference_checks, self.warnings)
+        with preparation.at("rough_level"):
+            rough = settings.rough_level
+            self.rough_level = parse_level(rough, path.unit) if rough else None
         # One or the other, unless the reference is the first sound check on record.
         self.stated: tuple[str, Levels] | None = None
         self.named: Earlier | None = None
@@ -190,6 +197,27 @@ class ReferencePlan(Procedure):
             self.warnings.append(
                 "There is no reference to compare with. The check records one, and cannot pass."
             )
+            self._warn_of_a_first_check()
+
+    def _warn_of_a_first_check(self) -> None:
+        if self.rough_level is None:
+            self.warnings.append("Give the level in the source's data sheet as rough_level.")
+        history = self.history(on_record(self.on_file))
+        # Whether this run is simulated is not known yet. A real failure matters more.
+        simulated = all(check.run.simulated for _, check in history.checks)
+        for failure in history.failures(self.method(), simulated=simulated):
+            self.warnings.append(f"{fault_found(failure)} {HOW_TO_LIFT}")
+
+    def history(self, checks: Checks) -> History:
+        return History(checks, self.path_name, self.settings.path_changed or "")
+
+    def first_sound(self, history: History) -> tuple[str, TestResult] | None:
+        """The first and not the latest, or a slow drift would never show."""
+        method = self.method()
+        for origin, check in history.checks:
+            if not unfitness(check, method) and not history.failures_in_reference(check):
+                return origin, check
+        return None
 
     @property
     def _drive_is_the_level(self) -> bool:
@@ -215,8 +243,8 @@ class ReferencePlan(Procedure):
     def _expects_a_reference(self, preparation: Preparation) -> bool:
         method = self.method()
         planned = earlier_tests(preparation, None, [PROCEDURE])
-        return any(not difference(check.method, method) for check in planned) or any(
-            not unfitness(check, method) for _, check in on_record(self.on_file)
+        return any(not difference(check.method, method) for check in planned) or bool(
+            self.first_sound(self.history(on_record(self.on_file)))
         )
 
     def method(self) -> dict[str, Any]:
@@ -232,6 +260,8 @@ class ReferencePlan(Procedure):
             "source": self.source,
             "terms": [asdict(term) for term in self._terms],
             "tolerance_db": self.settings.tolerance,
+            "rough_level": self.rough_level,
+            "path_changed": self.settings.path_changed or "",
             "deviations": self.deviations,
         }
 

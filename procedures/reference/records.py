@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime
@@ -10,6 +11,7 @@ from pathlib import Path
 from labemc.config.bench import Bench
 from labemc.engine.procedure import Preparation
 from labemc.errors import InputError
+from labemc.evaluation.verdicts import Verdict
 from labemc.results.hdf5 import read_hdf5_head
 from labemc.results.result import Result, TestResult
 from labemc.results.store import open_result
@@ -18,7 +20,7 @@ from ..earlier import Earlier, earlier_tests
 
 PROCEDURE = "reference-check"
 RESULT_ENDINGS = (".h5", ".hdf5")
-# A PC's clock may be out by this much. A check from further ahead would outrank every true one.
+# A PC's clock may be out by this much. A pass from further ahead would outrank every true one.
 _CLOCK_SLACK_S = 86400.0
 
 
@@ -49,7 +51,17 @@ def stored_checks(
                 found += _in_folder(place, warnings)
             else:
                 warnings.append(f"There is no folder '{name}' of reference checks.")
+    warnings += dict.fromkeys(
+        f"'{made.origin}' is dated {day_of(made.stored)}, ahead of this PC's clock. "
+        "Only a failure in it counts."
+        for made in found
+        if made.stored and _is_ahead(made.stored)
+    )
     return found
+
+
+def _is_ahead(check: TestResult) -> bool:
+    return began_s(check) > time.time() + _CLOCK_SLACK_S
 
 
 def checks_in_file(preparation: Preparation, name: str) -> list[Earlier]:
@@ -80,7 +92,7 @@ def on_record(stored: Sequence[Earlier], run: Result | None = None) -> list[tupl
         key_of(made.stored): (made.origin, made.stored)
         for made in stored
         if made.stored and not (run and made.stored.run.simulated and not run.simulated)
-        if began_s(made.stored) <= datetime.now(UTC).timestamp() + _CLOCK_SLACK_S
+        if made.stored.verdict is Verdict.FAIL or not _is_ahead(made.stored)
     }
     for test in run.tests if run else []:
         if test.procedure == PROCEDURE:

@@ -1,23 +1,21 @@
 """The reference checks that an emission test stands on."""
 
+import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
 from datetime import date
 
 from labemc.engine.context import Context
 from labemc.engine.procedure import Preparation, Procedure
 from labemc.errors import Stopped
 from labemc.evaluation.verdicts import Evaluation, Verdict
-from labemc.limits.confidence import join_ranges
 from labemc.results.result import Result, TestResult
 from labemc.results.schema import BOOLEAN, INTEGER, TEXT, Columns, Row
 from labemc.units import format_range
 
 from ..earlier import earlier_tests, identities
-from .judging import UNSEEN
-from .records import PROCEDURE, chain_of, day_of, key_of, on_record, stored_checks
-
-Ranges = Sequence[Sequence[float]]
+from .history import Checks, History, Ranges, Standing, row_of, standing
+from .judging import HOW_TO_LIFT, change_stated, fault_found, left_open
+from .records import PROCEDURE, began_s, chain_of, key_of, on_record, stored_checks
 
 TABLE = "reference_checks"
 CHECK_TABLES: dict[str, Columns] = {
@@ -31,49 +29,14 @@ CHECK_TABLES: dict[str, Columns] = {
         "faulty": BOOLEAN,
         "low_hz": "Hz",
         "high_hz": "Hz",
+        "tolerance_db": "dB",
+        "deviation_db": "dB",
+        "basis": TEXT,
+        "objection": TEXT,
+        "changed": TEXT,
     }
 }
 _REMEDY = "Put a reference-check before this test, or name the lab's in reference_checks."
-
-
-@dataclass
-class Standing:
-    """Of one path. The checks are as `CHECK_TABLES` has them, the latest first."""
-
-    # The latest check, and the earlier ones that decide where it does not.
-    named: list[Row] = field(default_factory=list)
-    faulty: list[Row] = field(default_factory=list)
-    # What no check decides.
-    gaps: list[tuple[float, float]] = field(default_factory=list)
-
-
-def standing(checks: Sequence[Row], ranges: Ranges) -> Standing:
-    """At each frequency the latest check that passed or failed decides. The latest comes last."""
-    found = Standing(gaps=join_ranges((low, high) for low, high in ranges))
-    for check in reversed(checks):
-        low, high = check["low_hz"], check["high_hz"]
-        if not any(first < high and low < last for first, last in found.gaps):
-            continue
-        decides = check["faulty"] or check["verdict"] == Verdict.PASS
-        found.named += [check] if decides or not found.named else []
-        found.faulty += [check] if check["faulty"] else []
-        if decides:
-            parts = (p for a, b in found.gaps for p in ((a, min(b, low)), (max(a, high), b)))
-            found.gaps = [(first, last) for first, last in parts if first < last]
-    return found
-
-
-def _row(origin: str, check: TestResult) -> Row:
-    findings = check.evaluation.findings
-    return {
-        "path": check.method["path"],
-        "origin": origin,
-        "day": str(day_of(check)),
-        "verdict": str(check.verdict),
-        "faulty": any(f.verdict is Verdict.FAIL or f.code == UNSEEN for f in findings),
-        "low_hz": check.method["range_hz"][0],
-        "high_hz": check.method["range_hz"][1],
-    }
 
 
 def _no_check(path: str) -> str:
@@ -85,11 +48,24 @@ def _not_covered(path: str, found: Standing) -> str:
     return f"No reference check that passed covers {gaps} on the path '{path}'."
 
 
-def _fault(check: Row) -> str:
-    return (
-        f"The reference check of {check['day']} ({check['origin']}) found a fault on the path "
-        f"'{check['path']}'."
+def _faults(found: Standing) -> list[str]:
+    """Each with the reason why the latest check, if that passed, does not lift it."""
+    objection = found.named[0].get("objection", "") if found.named else ""
+    return [f"{fault_found(check)} {objection}".strip() for check in found.faulty]
+
+
+def _described(check: Row) -> list[str]:
+    text = (
+        f"Reference check of the path '{check['path']}': {check['verdict']}, on {check['day']} "
+        f"({check['origin']})."
     )
+    if math.isfinite(check.get("deviation_db", math.nan)):
+        text += (
+            f" Its tolerance is {check['tolerance_db']:g} dB, and its largest deviation "
+            f"{check['deviation_db']:+.1f} dB."
+        )
+    words = check.get("changed")
+    return [text, change_stated(check["path"], words)] if words else [text]
 
 
 def _receiver_of(check: TestResult) -> tuple[str, bool]:
@@ -113,13 +89,13 @@ class PathChecks:
         self._ranges = ranges
         self.chains = {path: chain_of(self._test.bench, path) for path in ranges}
         for path in ranges:
-            stored = [check for check in on_record(self._on_file) if self._is_of(path, check[1])]
+            stored = self._rows(path, on_record(self._on_file))
             # A simulated check would hide a real one, and which of them serves is not known yet.
             receivers = sorted(
-                dict.fromkeys(_receiver_of(c) for _, c in stored[::-1]), key=_is_simulated
+                dict.fromkeys(_receiver_of(row["check"]) for row in stored[::-1]), key=_is_simulated
             )
             by_receiver = {
-                receiver: [_row(*check) for check in stored if _receiver_of(check[1]) == receiver]
+                receiver: [row for row in stored if _receiver_of(row["check"]) == receiver]
                 + self._planned(path)
                 for receiver in receivers or [("", False)]
             }
@@ -139,23 +115,35 @@ class PathChecks:
         checks = on_record(self._on_file, run)
         for path, ranges in self._ranges.items():
             receiver = identities(run)[self._test.bench.receive_paths[path].receiver]
-            own = [
-                check
-                for check in checks
-                if self._is_of(path, check[1]) and _receiver_of(check[1])[0] == receiver
+            rows = [
+                row | {"own": _is_in(run, row["check"])}
+                for row in self._rows(path, checks)
+                if _receiver_of(row["check"])[0] == receiver
             ]
-            rows = [_row(*check) | {"own": _is_in(run, check[1])} for check in own]
             found = standing(rows, ranges)
             for row in reversed(found.named):
-                columns = {key: value for key, value in row.items() if key != "own"}
+                columns = {key: value for key, value in row.items() if key in CHECK_TABLES[TABLE]}
                 context.record(TABLE, sitting=sitting, **columns)
             if obstacle := self._obstacle(path, rows):
                 raise Stopped(obstacle)
-            for check in found.faulty:
-                context.say(f"{_fault(check)} The test cannot pass.", "warning")
+            for fault in _faults(found):
+                context.say(f"{fault} The test cannot pass.", "warning")
 
-    def _is_of(self, path: str, check: TestResult) -> bool:
-        return bool((check.method["path"], check.method["chain"]) == (path, self.chains[path]))
+    def _rows(self, path: str, checks: Checks) -> list[Row]:
+        """A pass holds only for the corrections that it was made with. A failure outlasts them."""
+        rows: list[Row] = []
+        # A simulated check neither lifts nor sets aside a real one.
+        for simulated in (True, False):
+            kind = [made for made in checks if made[1].run.simulated == simulated]
+            history = History(kind, path).rows
+            failures = standing(history, self._ranges[path]).faulty
+            rows += [
+                row
+                for row in history
+                if row["check"].method["chain"] == self.chains[path]
+                or any(row is failure for failure in failures)
+            ]
+        return sorted(rows, key=lambda row: began_s(row["check"]))
 
     def _planned(self, path: str) -> list[Row]:
         """This plan's earlier checks, as they will be if they pass."""
@@ -179,7 +167,7 @@ class PathChecks:
         if not found.named:
             reason = _no_check(path)
         elif found.faulty:
-            reason = _fault(found.faulty[0])
+            reason = f"{_faults(found)[0]} {HOW_TO_LIFT}"
         elif found.gaps:
             reason = _not_covered(path, found)
         elif old:
@@ -202,7 +190,7 @@ class PathChecks:
 
     def _foresee(self, path: str, checks: Sequence[Row]) -> None:
         found, warnings = standing(checks, self._ranges[path]), self._test.warnings
-        warnings += [f"{_fault(check)} The test cannot pass." for check in found.faulty]
+        warnings += [f"{fault} The test cannot pass. {HOW_TO_LIFT}" for fault in _faults(found)]
         if not found.named:
             self.not_shown.append(_no_check(path))
             warnings.append(f"{_no_check(path)} {_REMEDY}")
@@ -238,17 +226,16 @@ def judge_reference(test: TestResult, evaluation: Evaluation) -> None:
             if _measured_in(test, sitting) or sitting == rows[-1]["sitting"]:
                 found = standing(checks, ranges)
                 notes += found.named
-                faults += found.faulty
+                faults += _faults(found)
                 gaps += [_not_covered(path, found)] if found.gaps else []
         gaps += [] if rows else [_no_check(path)]
         # Nor does anything show when a fault began that this run's next check found.
-        faults += standing(_later_checks(test, path)[::-1], ranges).faulty
-    evaluation.notes += dict.fromkeys(
-        f"Reference check of the path '{check['path']}': {check['verdict']}, on {check['day']} "
-        f"({check['origin']})."
-        for check in notes
-    )
-    for text in dict.fromkeys(map(_fault, faults)):
+        faults += _faults(standing(_later_checks(test, path)[::-1], ranges))
+    evaluation.notes += dict.fromkeys(text for check in notes for text in _described(check))
+    for check in notes:
+        if check["verdict"] == Verdict.PASS:
+            gaps += left_open(check["path"], check.get("basis", ""))
+    for text in dict.fromkeys(faults):
         evaluation.doubt("reference-check", text)
     evaluation.not_shown += dict.fromkeys(gaps)
 
@@ -262,7 +249,7 @@ def _measured_in(test: TestResult, sitting: int) -> bool:
 
 def _later_checks(test: TestResult, path: str) -> list[Row]:
     return [
-        _row(f"test {check.number}", check)
+        row_of(f"test {check.number}", check)
         for check in test.run.tests[test.number :]
         if check.procedure == PROCEDURE and check.method["path"] == path and check.rows("lines")
     ]

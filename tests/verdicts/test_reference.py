@@ -15,7 +15,9 @@ ON, OFF = "source on", "source off"
 DEVIATES, LOST, FIRST = "fail deviation", "inconclusive lost", "inconclusive no-reference"
 
 
-def check(on=60.0, off=20.0, expected=60.0, drive_dbm=nan, groups="L", hertz=HERTZ, **tables):
+def check(
+    on=60.0, off=20.0, expected=60.0, drive_dbm=nan, groups="L", hertz=HERTZ, rough=None, **tables
+):
     """Each level is one for all lines, or a list. A line that is None was not read."""
     lines, readings = [], []
     for group in groups:
@@ -30,7 +32,12 @@ def check(on=60.0, off=20.0, expected=60.0, drive_dbm=nan, groups="L", hertz=HER
                 readings.append(row | receiver | {"purpose": stage})
     factor = {"name": "factor", "frequencies_hz": [1e3, 1e9], "decibels": [FACTOR] * 2}
     method = {"path": "a", "range_hz": [0.9e6, 17e6], "groups": list(groups), "tolerance_db": 3}
-    method |= {"terms": [factor], "source": {"drive_dbm": -30}}
+    method |= {
+        "terms": [factor],
+        "source": {"drive_dbm": -30},
+        "unit": "dBuV",
+        "rough_level": rough,
+    }
     method["lines"] = [[f, 9e3, 5e3, f - 30e3, f + 30e3] for f in hertz]
     wanted = [{"group": g, "levels": np.full(len(hertz), expected)} for g in groups if expected]
     usual = {"lines": lines, "readings": readings, "sweeps": [], "expected": wanted}
@@ -69,6 +76,14 @@ def one(level, others=60.0):
         ({"expected": None, "on": one(25)}, f"{LOST}, {FIRST}"),
         ({"expected": None, "on": 25}, f"{LOST}, {FIRST}, inconclusive source-unseen"),
         ({"expected": None, "lines": []}, "inconclusive not-covered"),
+        ({"expected": None, "on": one(39, 40)}, FIRST),
+        ({"expected": None, "on": one(60, 39.9)}, f"{FIRST}, inconclusive source-weak"),
+        ({"expected": 39, "on": 39}, "pass"),
+        ({"expected": None, "on": 39, "rough": 49}, FIRST),
+        ({"rough": 50}, "pass"),
+        ({"rough": 49.9}, "fail rough-level"),
+        ({"rough": 70.1}, "fail rough-level"),
+        ({"failures": [{"day": "", "origin": "", "path": "a"}]}, "inconclusive unrepaired"),
         # At the receiver, thermal noise in 9 kHz is -27.5 dBµV.
         ({"off": one(-17.6, 20)}, "fail impossible"),
     ],
@@ -101,6 +116,23 @@ def test_the_largest_deviation_is_named_first():
 )
 def test_an_offset_on_every_line_is_pointed_out(on, alike):
     assert said(stored(on=on).evaluation.notes, "Every line is off") == alike
+
+
+@pytest.mark.parametrize(
+    ("basis", "rough", "words"),
+    [
+        ("a known level", None, ""),
+        ("a known level", 60, ""),
+        ("a rough level", None, "only against a rough level"),
+        ("no level", 60, "only against a rough level"),
+        ("no level", None, "never held against a known level"),
+    ],
+)
+def test_what_the_reference_was_held_against(basis, rough, words):
+    test = check(rough=rough)
+    test[2]["expected"][0]["basis"] = basis
+    not_shown = result(test).tests[0].evaluation.not_shown
+    assert said(not_shown, words) if words else not not_shown
 
 
 def follows(test):
