@@ -40,6 +40,7 @@ const KEYS = {
   harmonic_check: ["Harmonic check", "谐波核查"], partial_illumination: ["Partial illumination", "分区照射"],
   comb: ["Comb spacing", "梳状波间隔"], reference: ["Reference", "参考值"], reference_checks: ["Earlier reference checks", "以往的参考源核查"],
   reference_within_days: ["Reference check within (days)", "参考源核查的有效天数"], skip: ["Ranges to leave out", "不核查的频段"],
+  rough_level: ["Rough level, from the data sheet", "粗略电平（数据手册）"], path_changed: ["What was changed in the path", "通路的更改说明"],
   drive: ["Generator level", "信号发生器电平"], height: ["Height", "高度"],
   clamp_method: ["Clamp method", "注入钳方法"],
 
