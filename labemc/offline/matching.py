@@ -10,12 +10,18 @@ from numpy.typing import NDArray
 
 from ..evaluation.peaks import Array
 from ..limits import Limit
+from .clocks import Clock, find_clocks
 
 Flags = NDArray[np.bool_]
 
 # An emission stands over the valleys beside it by this many of the noise's standard deviations.
 _SIGMAS, _LEAST_RISE_DB, _MOST_RISE_DB = 7.0, 6.0, 15.0
 _MOST_PEAKS = 1000
+# Carriers that share their skirts have only this valley between them, and the floor this many
+# bandwidths away on both sides.
+_VALLEY_DB, _CLUSTER = 2.0, 4
+# Peaks that the tolerance misses are looked for this far away.
+WIDE = 0.1
 # A pair of peaks counts 1, less up to this for their distance. With the bonus, one emission that
 # stays in place counts for more than two that move together.
 _DISTANCE_COST, _COINCIDENCE_BONUS = 0.5, 1.2
@@ -52,11 +58,12 @@ class Unit:
             columns.append(np.array(own)[:, curve.counts])
         table = np.concatenate(columns, axis=1)
         self.frequencies_hz, self.excesses, self.exact, peaks = table[:, np.lexsort(table[1::-1])]
-        self._sweeps = [c.frequencies_hz[[0, -1]] for c in curves if not c.is_list]
+        self._sweeps = [c.frequencies_hz for c in curves if not c.is_list]
         places = self._distinct(np.flatnonzero(peaks))
         self.peaks_hz: Array = self.frequencies_hz[places]
         # For each emission, the index of its highest point.
         self.tops = self._tops(places)
+        self.levels: Array = self.excesses[self.tops]
 
     def _distinct(self, peaks: NDArray[np.intp]) -> list[int]:
         """Within a bandwidth, as on two lines or in a sweep and its final, the highest serves."""
@@ -90,20 +97,30 @@ class Unit:
         find = self.frequencies_hz.searchsorted
         return int(find(low_hz, "left")), int(find(high_hz, "right"))
 
-    def partners(self, other: "Unit", *, in_place: bool = False) -> dict[int, int]:
+    def clocks(self, other: "Unit") -> list[Clock]:
+        """Many lines that differ by one ratio are the same lines, even beyond the tolerance."""
+        widths = bandwidths_hz(self._limit, self.peaks_hz)
+        return find_clocks(self.peaks_hz, other.peaks_hz, widths, max(WIDE, self._ratio - 1))
+
+    def partners(
+        self, other: "Unit", known: dict[int, int], tolerance: float, *, in_place: bool = False
+    ) -> dict[int, int]:
         """The other's emissions for this one's: each used once, in order, within the tolerance.
 
-        As many as possible are paired, unless `in_place` prefers those that have not moved.
+        Beside those `known`, as many as possible are paired, unless `in_place` prefers those that
+        have not moved.
         """
-        mine, theirs = self.peaks_hz[:, None], other.peaks_hz[None, :]
-        distance = np.abs(np.log(mine / theirs)) / math.log(self._ratio)
+        rows = sorted(set(range(len(self.tops))) - set(known))
+        columns = sorted(set(range(len(other.tops))) - set(known.values()))
+        mine, theirs = self.peaks_hz[rows][:, None], other.peaks_hz[columns][None, :]
+        distance = np.abs(np.log(mine / theirs)) / math.log1p(tolerance)
         coincide = np.abs(mine - theirs) <= bandwidths_hz(self._limit, np.fmin(mine, theirs)) / 2
         worth = 1 - _DISTANCE_COST * distance + _COINCIDENCE_BONUS * (coincide & in_place)
         worth[(distance > 1 + 1e-9) & ~coincide] = -np.inf
         best = np.zeros(np.add(worth.shape, 1))
         for row, own in enumerate(worth):
             best[row + 1, 1:] = np.maximum.accumulate(np.fmax(best[row, 1:], best[row, :-1] + own))
-        pairs, (row, column) = {}, worth.shape
+        pairs, (row, column) = dict(known), worth.shape
         while row and column:
             if best[row, column] == best[row - 1, column]:
                 row -= 1
@@ -111,8 +128,20 @@ class Unit:
                 column -= 1
             else:
                 row, column = row - 1, column - 1
-                pairs[row] = column
+                pairs[rows[row]] = columns[column]
         return pairs
+
+    def near(self, frequency_hz: float, reach: float) -> list[int]:
+        """Its emissions within that fraction of the frequency."""
+        distances = np.abs(np.log(self.peaks_hz / frequency_hz))
+        return np.flatnonzero(distances <= math.log1p(reach)).tolist()
+
+    def ends_near(self, frequency_hz: float, reach_hz: float) -> bool:
+        """Whether it is swept, but not that far on both sides."""
+        return bool(self._sweeps) and not all(
+            any(_holds(sweep, hertz) for sweep in self._sweeps)
+            for hertz in (frequency_hz - reach_hz, frequency_hz, frequency_hz + reach_hz)
+        )
 
     def level_without_peak(self, frequency_hz: float, taken_hz: Array) -> int | None:
         """The highest point near an emission that this unit lacks, short of its other emissions."""
@@ -123,10 +152,19 @@ class Unit:
         )
         if start < stop:
             return start + int(self.excesses[start:stop].argmax())
-        if len(self.excesses) and any(low <= frequency_hz <= high for low, high in self._sweeps):
+        if len(self.excesses) and any(s[0] <= frequency_hz <= s[-1] for s in self._sweeps):
             # A final has replaced the sweep here, and speaks for it.
             return int(np.abs(self.frequencies_hz - frequency_hz).argmin())
         return None
+
+
+def _holds(sweep_hz: Array, frequency_hz: float) -> bool:
+    """Not beyond its ends, nor in a gap such as an ISM band leaves."""
+    at = int(sweep_hz.searchsorted(frequency_hz))
+    if not 0 < at < len(sweep_hz):
+        return False
+    steps = np.diff(sweep_hz[max(at - 3, 0) : at + 3])
+    return bool(sweep_hz[at] - sweep_hz[at - 1] <= 3 * np.median(steps))
 
 
 def _is_peak(curve: Points, limit: Limit) -> Flags:
@@ -139,6 +177,17 @@ def _is_peak(curve: Points, limit: Limit) -> Flags:
     lag = int(np.clip(1 / max(float(np.median(steps)), 1e-3), 1, len(levels) // 2))
     sigma = 1.05 * float(np.median(np.abs(levels[lag:] - levels[:-lag])))
     rise = min(max(_SIGMAS * sigma, _LEAST_RISE_DB), _MOST_RISE_DB)
+    close = np.flatnonzero(_stands_out(levels, _VALLEY_DB))
+    hertz = curve.frequencies_hz[close]
+    reach = _CLUSTER * bandwidths_hz(limit, hertz)
+    first, end = curve.frequencies_hz.searchsorted([hertz - reach, hertz + reach])
+    lowest = np.minimum.reduceat(np.append(levels, np.inf), np.ravel([first, close, end], "F"))
+    found[close] = levels[close] - rise >= np.fmax(lowest[0::3], lowest[1::3])
+    return found | _stands_out(levels, rise)
+
+
+def _stands_out(levels: Array, rise: float) -> Flags:
+    found = np.zeros(len(levels), dtype=bool)
     slopes = np.sign(np.diff(levels))
     turns = np.flatnonzero(np.concatenate([[True], slopes[1:] != slopes[:-1], [True]]))
     top, high, low = 0, -math.inf, math.inf

@@ -3,20 +3,26 @@
 import math
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
+
+import numpy as np
 
 from ..config.document import Document
 from ..config.fields import Decibels, Section
 from ..errors import InputError
 from ..evaluation.emission import DETECTOR_NAMES, listed
+from ..evaluation.judge import IMPORTED
 from ..evaluation.peaks import Criterion
 from ..evaluation.verdicts import Evaluation
 from ..limits import Limit
 from ..plugins import shipped
+from ..results.curves import Curve
 from ..results.result import Result, TestResult
 from ..units import format_frequency, format_unit
 from .alignment import Emission, line_up
+from .judging import Judgement
+from .matching import WIDE
 from .sample import carry_over, require_different
 
 Rule = Literal["t", "binomial", "margin"]
@@ -24,10 +30,6 @@ Rule = Literal["t", "binomial", "margin"]
 # A unit without a reading matters only where another is this near the limit.
 _RELEVANT_DB = 20.0
 _EQUAL_DB = 1e-6
-# Peaks that the tolerance misses are looked for this far away.
-_WIDE = 0.1
-# A unit this far under the highest may have its peak elsewhere.
-_ABSENT_DB = 10.0
 
 
 class Factors(Section):
@@ -76,7 +78,7 @@ def judge_series(units: Sequence[Result], limit: Limit, rule: Rule, tolerance: f
     if len(offsets) > 1:
         raise InputError("the units were not all measured at the same distance")
     criterion, evaluation = Criterion(limit, offsets.pop()), Evaluation()
-    curves = [[curve for test in own for curve in test.judge.curves(test)] for own in tests]
+    curves = [[curve for test in own for curve in _curves(test)] for own in tests]
     require_different(units, curves, evaluation)
     for unit, own in zip(units, tests, strict=True):
         carry_over(unit, own, evaluation)
@@ -84,9 +86,11 @@ def judge_series(units: Sequence[Result], limit: Limit, rule: Rule, tolerance: f
     found = line_up(curves, criterion, tolerance, _RELEVANT_DB if rule == "t" else 0.0)
     emissions = [e for e in _complete(found, criterion, evaluation) if not e.is_alternative]
     if rule == "t":
-        wide = line_up(curves, criterion, max(tolerance, _WIDE), _RELEVANT_DB)
+        wide = line_up(curves, criterion, max(tolerance, WIDE), _RELEVANT_DB)
         wide = [e for e in wide if not e.is_alternative] + [e for e in found if e.is_alternative]
         rows, words = _by_t(len(units), emissions, wide, limit, evaluation)
+        if not evaluation.findings:
+            _each_line(curves, criterion, tolerance, evaluation)
     else:
         apply = _by_count if rule == "binomial" else _by_margin
         rows, words = apply(len(units), emissions, limit, evaluation)
@@ -114,12 +118,48 @@ def judge_series(units: Sequence[Result], limit: Limit, rule: Rule, tolerance: f
     return evaluation
 
 
+def _curves(test: TestResult) -> list[Curve]:
+    """Each with its line, which an imported trace has only if its file names one."""
+    curves = test.judge.curves(test)
+    if test.procedure != IMPORTED:
+        return curves
+    traces = Judgement(test).traces
+    return [replace(curve, group=trace.line) for curve, trace in zip(curves, traces, strict=True)]
+
+
+def _each_line(
+    units: list[list[Curve]], criterion: Criterion, tolerance: float, evaluation: Evaluation
+) -> None:
+    """The highest line may be steady while another scatters. So it seems if a plug is reversed."""
+    named = [{curve.group for curve in curves} - {""} for curves in units]
+    if len(set.union(*named)) < 2:
+        return
+    for line in sorted(set.intersection(*named)):
+        own = [[curve for curve in curves if curve.group == line] for curves in units]
+        places = listed(
+            dict.fromkeys(
+                format_frequency(e.frequency_hz)
+                for e in line_up(own, criterion, tolerance, _RELEVANT_DB)
+                # A weaker line has finals in some units only, and two detectors are no scatter.
+                if e.complete and len(set(e.exact)) == 1 and not (e.is_alternative or e.is_repeat)
+                if upper_bound(e.excesses, evaluation.figures["k"]) > _EQUAL_DB
+            )
+        )
+        if places:
+            evaluation.doubt(
+                "unaligned",
+                f"On {line} alone, mean + k·s is over the limit at {places}. "
+                "If every unit was connected alike, judge that line by itself.",
+            )
+
+
 def _complete(
     emissions: list[Emission], criterion: Criterion, evaluation: Evaluation
 ) -> list[Emission]:
     """Those at which every unit has a reading."""
     complete = [e for e in emissions if e.complete]
     partial = [e for e in emissions if not e.complete and _highest(e) > -_RELEVANT_DB]
+    partial = [e for e in partial if not e.is_repeat]
     if partial or not complete:
         places = listed(dict.fromkeys(format_frequency(e.frequency_hz) for e in partial))
         evaluation.doubt(
@@ -192,8 +232,9 @@ def _by_t(
         )
     evaluation.figures["k"] = k = table.k[count]
     rows = [Row(emission, upper_bound(emission.excesses, k)) for emission in emissions]
-    wide_rows = [Row(e, upper_bound(e.excesses, k)) for e in wide if e.complete]
-    _judge_rows(_aligned(rows, wide_rows, evaluation), "mean + k·s", limit, evaluation)
+    rows = [row for row in rows if not row.emission.is_repeat]
+    wide_rows = [Row(e, upper_bound(e.excesses, k)) for e in wide if e.complete and not e.is_repeat]
+    _judge_rows(_aligned(rows, wide_rows, k, evaluation), "mean + k·s", limit, evaluation)
     over = {unit for e in emissions for unit in range(count) if e.excesses[unit] > _EQUAL_DB}
     if len(over) > count / 5 and not evaluation.findings:
         evaluation.doubt(
@@ -204,7 +245,15 @@ def _by_t(
     return rows, f"mean + {k:g}·s (7.3)"
 
 
-def _aligned(rows: list[Row], wide_rows: list[Row], evaluation: Evaluation) -> list[Row]:
+def _least_bound(emission: Emission, k: float) -> float:
+    """mean + k s under the kindest pairing, which draws the uncertain levels towards one value."""
+    low, high = np.array(emission.ranges).T
+    towards = np.append(np.linspace(low.min(), max(emission.excesses), 200), low)
+    levels = np.clip(towards[:, None], low, high)
+    return float((levels.mean(axis=1) + k * levels.std(axis=1, ddof=1)).min())
+
+
+def _aligned(rows: list[Row], wide_rows: list[Row], k: float, evaluation: Evaluation) -> list[Row]:
     """Without the rows whose outcome turns on whether two peaks are the same emission.
 
     A unit whose peak is missed counts with its noise floor, which moves the mean down and s up.
@@ -212,14 +261,7 @@ def _aligned(rows: list[Row], wide_rows: list[Row], evaluation: Evaluation) -> l
     wide_over = [row.emission for row in wide_rows if row.excess_db > _EQUAL_DB]
 
     def in_doubt(row: Row) -> bool:
-        emission = row.emission
-        if emission.is_ambiguous or emission.in_every_unit:
-            return emission.is_ambiguous
-        return max(emission.excesses) - min(emission.excesses) > _ABSENT_DB and not any(
-            other.detector == emission.detector
-            and abs(math.log(other.frequency_hz / emission.frequency_hz)) <= 2 * _WIDE
-            for other in wide_over
-        )
+        return row.emission.is_ambiguous or _least_bound(row.emission, k) <= _EQUAL_DB
 
     over = [row for row in rows if row.excess_db > _EQUAL_DB]
     doubtful = [row.emission for row in over if in_doubt(row)] if over else wide_over

@@ -85,10 +85,10 @@ def test_more_than_a_fifth_of_the_units_over_at_their_own_frequencies(over, expe
     assert found(series(units)) == expected
 
 
-def test_units_10_db_apart_are_one_emission():
+def test_a_fail_never_rests_on_a_floor_beside_a_peak():
     """The first has only its floor there, and a wider look would take its peak 3 % away."""
-    for lowest, expected in ((45, OVER), (44.9, UNALIGNED)):
-        scans = [trace("qp", {mhz: 55}, floor=lowest) for mhz in (1.55, 1.5, 1.5)]
+    for first, expected in ((1.8, OVER), (1.55, UNALIGNED)):
+        scans = [trace("qp", {mhz: 55}, floor=45) for mhz in (first, 1.5, 1.5)]
         units = [imported(scan, trace("av")) for scan in scans]
         assert found(series(units)) == expected
 
