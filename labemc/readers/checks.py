@@ -1,6 +1,7 @@
 """Makes a column into a trace: settles its units, sorts it, and reports what is wrong with it."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,15 @@ _OVERLOAD = 1e30
 _FILLER = -300.0
 _HIGHEST_HZ = 1e15
 _FIELD_UNITS = ("V/m", "A/m", "dBpT")
+# Not V, which in a title is as likely a polarisation, nor V/m, in which probes read.
+_LINEAR = {
+    "uV": ("dBuV", 0),
+    "mV": ("dBuV", 60),
+    "uV/m": ("dBuV/m", 0),
+    "mV/m": ("dBuV/m", 60),
+    "uA": ("dBuA", 0),
+    "uA/m": ("dBuA/m", 0),
+}
 
 
 class Contradiction(InputError):
@@ -97,6 +107,17 @@ def make_trace(
         point_time_s=series.point_time_s,
         attenuation_db=series.attenuation_db,
     )
+
+
+def in_decibels(trace: Trace, report: Report) -> Trace:
+    if trace.unit not in _LINEAR:
+        return trace
+    unit, offset_db = _LINEAR[trace.unit]
+    report.warn(f"'{trace.name}' is converted from {trace.unit} to {unit}")
+    if (trace.values <= 0).any():
+        report.harm(f"'{trace.name}' holds a level of zero or less, which has no value in decibels")
+    values = 20 * np.log10(np.where(trace.values > 0, trace.values, np.nan)) + offset_db
+    return replace(trace, values=values, unit=unit)
 
 
 def _settle(name: str, option: str, stated: str | None, given: str | None) -> str | None:

@@ -15,7 +15,7 @@ from .model import Floats, Report, Series
 from .settings import Settings, is_on
 
 _MOST_RANGES = 200
-_READING = re.compile(r"read|raw|meter|uncorr|读[数值]", re.I)
+_HELD_AVERAGE = re.compile(r"(?!.*(trace|video|sweep)[ _]av).*(max\w*\W*hold|最大值?保持)", re.I)
 
 
 class Columns:
@@ -141,12 +141,18 @@ class Columns:
             raise InputError(f"{self.name}: column {column + 1} says both {unit} and {series.unit}")
         if re.search(r"hold|minh|保持|(trace|video|sweep)[ _]av", title, re.I):
             series.processed = vocabulary.processing(title)
+        # In "Average-MaxHold", the hold is the trace mode and the average is the detector.
+        if series.processed == "averaged" and _HELD_AVERAGE.match(title):
+            series.processed = None
         if series.processed != "averaged":
             series.detector = vocabulary.detector_in(name)
         if series.auxiliary and self._is_of_a_line(column):
             series.auxiliary = False
-        elif column < axis and not series.unit and len(self.numeric) > 2 and _counts(series.values):
-            series.auxiliary = True
+        elif column < axis and not series.unit and len(self.numeric) > 2:
+            # An untitled index may start anywhere and skip rows.
+            steps = np.diff(series.values)
+            index = not title and self.titles[axis] and ((steps >= 1) & (steps % 1 == 0)).all()
+            series.auxiliary |= bool(index) or _counts(series.values)
         if not series.auxiliary:
             series.line = line_names.line_in(title)
             if vocabulary.is_minimum(title) and (series.is_emission or unit in (None, "dB")):
@@ -179,7 +185,7 @@ class Columns:
         """Settings, corrections and flags that stand beside the levels."""
         levels = [s for s in found if not s.auxiliary and s.is_emission]
         settings: dict[str, object] = {}
-        corrected = False
+        corrected = losses = False
         for series in found:
             title = self.titles[series.column - 1]
             beside = bool(levels) and series not in levels
@@ -193,11 +199,17 @@ class Columns:
                 settings["attenuation_db"] = _least(series, 1) or 0.0
             elif beside and words.CORRECTION.search(title):
                 corrected |= self.flags(series.column - 1)
+            elif beside and words.LOSS_OR_GAIN.search(title):
+                losses |= self.flags(series.column - 1)
+                continue
             elif not (beside and not series.unit and _counts(series.values)):
                 continue
             series.auxiliary = True
         # A report may print the bare reading beside its correction and their sum.
-        sums = [s for s in levels if not (_READING.search(s.name) or words.LIMIT.search(s.name))]
+        own = [s for s in levels if not words.LIMIT.search(s.name)]
+        # No receiver reads a field strength without its antenna's factor.
+        bare = [s for s in own if words.is_reading(s.name) and not f"{s.unit}".endswith("/m")]
+        sums = [s for s in own if not (words.is_reading(s.name) or words.is_ambient(s.name))]
         for series in found:
             vars(series).update(settings)
             if corrected and series in sums:
@@ -205,7 +217,10 @@ class Columns:
                 self.report.warn(
                     f"'{series.name}' is taken to include the correction beside it", "guess"
                 )
-            elif corrected and series in levels and _READING.search(series.name):
+            elif (corrected or losses) and series in bare:
+                series.auxiliary = True
+                series.is_bare = not any(s.line in (None, series.line) for s in sums)
+            elif corrected and series in own:
                 series.auxiliary = any(s.detector in (None, series.detector) for s in sums)
         if any(map(self.flags, self.titled(r"overload|ovld|过载"))):
             self.report.harm("The file flags an overload")

@@ -20,6 +20,12 @@ CAPTION = (
     r"|v ?/ ?h|pol(?:ar(?:i[sz]ation|ity)?)?\.?)(?: ?\((?:[hvln] ?/ ?[hvln])\))?"
     r"|(?:天线)?极化(?:方[向式])?|(?:测试|被测|电源)?(?:线路?|相线|相别|相位|极性)"
 )
+# Captions of other things, under which a line may stand all the same.
+REMARK = (
+    r"(?:lisn|amn|ant(?:enna)?\.?)(?: (?:path|port|setting|position|orientation))?"
+    r"|comments?|remarks?|notes?|title|description|(?:test|measur\w+) (?:point|port)|terminal"
+    r"|天线(?:方向)?|人工电源网络|备注|说明|测试?点|端子"
+)
 _CAPTION = re.compile(CAPTION, re.I)
 _GENERIC = r"(?:line|phase|lead)"
 _KNOWN = re.compile(

@@ -93,7 +93,7 @@ def _labels(columns: Columns) -> list[tuple[str | None, str | None]]:
     detector = _label_column(
         columns,
         lambda title: bool(_DETECTOR.fullmatch(title)),
-        lambda words: all(map(vocabulary.detector_of_row, words)),
+        lambda _, words: all(map(vocabulary.detector_of_row, words)),
     )
     if line is None and detector is None:
         return []
@@ -110,20 +110,21 @@ def _labels(columns: Columns) -> list[tuple[str | None, str | None]]:
     return [meanings[text] for text in texts]
 
 
-def _names_lines(words: set[str]) -> bool:
-    # Under another title, N alone is as likely "no", and V or H a unit or a grade.
-    return all(map(lines.line_of, words)) and (len(words) > 1 or words not in ({"n"}, {"v"}, {"h"}))
+def _names_lines(title: str, words: set[str]) -> bool:
+    # Under most titles, N alone is as likely "no", and V or H a unit or a grade.
+    plain = words not in ({"n"}, {"v"}, {"h"}) or re.fullmatch(lines.REMARK, title, re.I)
+    return bool(plain) and all(map(lines.line_of, words))
 
 
 def _label_column(
-    columns: Columns, by_title: Callable[[str], bool], by_words: Callable[[set[str]], bool]
+    columns: Columns, by_title: Callable[[str], bool], by_words: Callable[[str, set[str]], bool]
 ) -> int | None:
     for column, title in enumerate(columns.titles):
         if by_title(title) and (column not in columns.numeric or _is_numbering(columns, column)):
             return column
     for column, words in sorted(columns.grid.words.items()):
         words = words - {""}
-        if words and column not in columns.numeric and by_words(words):
+        if words and column not in columns.numeric and by_words(columns.titles[column], words):
             return column
     return None
 

@@ -191,6 +191,8 @@ class Series:
     may_be_list: bool = False
     # Its title says so. For a limit or a certificate, that names no detector.
     is_minimum: bool = False
+    # A reading that lacks the correction beside it, in a table that does not give their sum.
+    is_bare: bool = False
     # A phase, a margin or the like, which is read only when it is asked for.
     auxiliary: bool = False
     # What is wrong with this column alone, and matters only if it is used.

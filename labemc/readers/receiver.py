@@ -17,7 +17,7 @@ def apply_receiver(found: list[Series], settings: Settings, report: Report) -> N
     vbw_hz, attenuation_db = _video_bandwidth(settings), _attenuation(settings)
     for index, series in enumerate(found):
         stated = lines.line_named(settings.text("line", index, len(found)))
-        series.line = series.line or stated
+        series.line = series.line or stated or settings.text("remarked line") or None
         series.vbw_hz = series.vbw_hz or vbw_hz
         series.point_time_s = series.point_time_s or _point_time(series, settings)
         if series.attenuation_db is None:

@@ -43,6 +43,7 @@ _LABELS = {
     "antenna unit": r"antenna unit",
     "interpolation": r"(frequency )?interpolation",
     "overload": r"(if |rf |adc |input )?(overload|ovld)|过载",
+    "remarked line": lines.REMARK,
 }
 _KEYS = list(_LABELS)
 _NAMES = "|".join(f"(?P<k{n}>{rule})" for n, rule in enumerate(_LABELS.values()))
@@ -183,6 +184,11 @@ def _pairs(row: list[str]) -> list[tuple[str, list[str]]]:
             continue
         if key == "detector" and _are_titles(row):
             continue
+        if key == "remarked line":
+            parts = [part for value in values for part in re.split("[,;，；]", value)]
+            values = sorted(set(filter(None, map(lines.line_of, parts))))
+            if len(values) != 1 or _are_titles(row):
+                continue
         if key == "line":
             alone = len(row) <= 2 and not place and not word
             if _are_titles(row) or not (lines.line_of(first) or (alone and _is_label(first))):

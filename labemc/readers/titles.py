@@ -34,7 +34,25 @@ VIDEO = re.compile(r"vbw|video|视频带宽", re.I)
 DWELL = re.compile(r"dwell|meas\w*\.? ?time|驻留时间|测量时间", re.I)
 ATTENUATION = re.compile(r"^((rf|input) att\w*|att\.?|(输入|射频)衰减)( ?[(\[]db[)\]])?$", re.I)
 CORRECTION = re.compile(r"ampcor|corr(\b|ect(ion)?\b)|transd|factor|修正|系数|因子", re.I)
+LOSS_OR_GAIN = re.compile(r"loss|gain|cable|pre-?amp|损耗|线损|插损|增益", re.I)
+_READING = re.compile(r"(?<![a-z])(read|raw|meter|uncorr)|读[数值]", re.I)
+_CORRECTED = re.compile(r"(?<![a-z])corr|修正后|已修正", re.I)
+_AMBIENT = re.compile(r"ambient|background|noise[ _]?floor|环境|背景|底噪|本底", re.I)
+_WITH_EUT = re.compile(
+    r"(?<![a-z])([ed]ut(?![ _]off)|with|incl|and|minus|less|over|above|corr|sub|remov|cancel)"
+    r"|(?<!pk)\+|[含加减除]|受试|样品",
+    re.I,
+)
 TRANSMISSION = re.compile(r"(?<![a-z])s(2,?1|1,?2)(?![0-9])|transmission", re.I)
+
+
+def is_reading(name: str) -> bool:
+    """As the receiver showed it, before any correction."""
+    return bool(_READING.search(name)) and not _CORRECTED.search(name)
+
+
+def is_ambient(name: str) -> bool:
+    return bool(_AMBIENT.search(name)) and not _WITH_EUT.search(name)
 
 
 def is_bandwidth(title: str) -> bool:

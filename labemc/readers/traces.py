@@ -9,14 +9,14 @@ from ..errors import InputError
 from ..units import normalise
 from . import lines, own, vocabulary
 from .blocks import NoRows
-from .checks import Contradiction, is_filler, make_trace
+from .checks import Contradiction, in_decibels, is_filler, make_trace
 from .coverage import check_bands
 from .inference import RATIO
 from .model import NO_OPTIONS, Purpose, ReadOptions, Report, Series, TraceFile
 from .sheet import Sheet
 from .tables import read_table
 from .text import encoding_doubts, require_size
-from .titles import CORRECTION, LIMIT
+from .titles import CORRECTION, LIMIT, is_ambient
 from .touchstone import is_touchstone, read_touchstone
 from .workbook import is_workbook, read_sheets
 
@@ -44,6 +44,8 @@ def read_traces(
                 pick = choices and f". Give --column one of: {choices}"
                 raise InputError(f"{error}{pick}") from error
             traces.append(replace(trace, choices=choices))
+        if purpose == "trace" and not any(vocabulary.is_level(trace.unit) for trace in traces):
+            traces = [in_decibels(trace, report) for trace in traces]
     return TraceFile(
         form, report.warnings, report.damage, traces, report.empty_traces, report.kinds
     )
@@ -115,6 +117,15 @@ def _choose(
     chosen = [series for series in found if not series.auxiliary]
     # A report may print its limit beside its levels. Each reader wants just one of the two.
     wanted = [s for s in chosen if bool(LIMIT.search(s.name)) == (purpose == "limit")]
+    if purpose == "trace":
+        if bare := [series for series in found if series.is_bare]:
+            raise InputError(
+                f"{name}: '{bare[0].name}' is a bare reading, without the correction beside it. "
+                "Add a column of their sum, or give --column and the correction tables"
+            )
+        # Alone, it may be the scan for --ambient.
+        if any(series.is_emission and not is_ambient(series.name) for series in wanted):
+            wanted = [series for series in wanted if not is_ambient(series.name)]
     chosen = wanted or chosen
     if others := [series.name for series in found if series not in chosen]:
         report.warn(f"Left out unless --column names one: {', '.join(others)}", "omission")
