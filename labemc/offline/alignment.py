@@ -155,6 +155,9 @@ class _Sample:
             self._rivals(hertz, peak, p, moved=moved) + [float(p.other.levels[n]) for n in spare]
             for p, spare in zip(pairings, spares, strict=True)
         ]
+        if moved and len({peak in p.known for p in pairings if p.other is not unit}) > 1:
+            # A clock that only some units show is no proof.
+            rivals = [[] if u is unit else self._elsewhere(u, hertz) for u in self._units]
         emission = self._emission(points, rivals)
         if None not in places:
             self._harmonics[unit].add(unit.tops[peak])
@@ -226,7 +229,10 @@ class _Sample:
         # Where two combs cross, a line may belong to either.
         peaks = [n for clock in pairing.clocks for n in other.near(hertz * clock.ratio, reach)]
         if peak in pairing.known:
-            return [float(other.levels[n]) for n in peaks] if len(pairing.clocks) > 1 else []
+            # A line of a clock that was not found may fit this one by chance.
+            unexplained = set(other.near(hertz, self._tolerance)) - set(pairing.known.values())
+            crossing = peaks if len(pairing.clocks) > 1 else []
+            return [float(other.levels[n]) for n in (*crossing, *unexplained)]
         if peak not in pairing.likely or peak not in pairing.wide:
             return self._elsewhere(other, hertz)
         # A row of peaks may have slipped by one: in a crowd, or where some have left the sweep.

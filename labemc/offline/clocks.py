@@ -34,8 +34,12 @@ def find_clocks(mine: Array, theirs: Array, widths_hz: Array, reach: float) -> l
         chance = float(slack[rows].sum()) / math.log1p(reach)
         others = np.isin(rows, rows[fits]) & ~fits
         rivals = _most_alike(own[others], slack[rows[others]]).sum() if others.any() else 0
-        if fits.sum() < max(_LEAST_LINES + chance + _SIGMAS * math.sqrt(chance), _LEAD * rivals):
+        if fits.sum() < _LEAST_LINES + chance + _SIGMAS * math.sqrt(chance):
             break
+        if fits.sum() < _LEAD * rivals:
+            # This comb is too short for its spacing. Another may yet be clear.
+            free[rows[fits], :] = False
+            continue
         shift = float(np.average(own[fits], weights=slack[rows[fits]] ** -2))
         misfit = np.where(free, np.abs(shifts - shift) * (mine / widths_hz)[:, None], np.inf)
         nearest, back = misfit.argmin(axis=1).tolist(), misfit.argmin(axis=0)

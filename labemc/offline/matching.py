@@ -183,7 +183,8 @@ def _is_peak(curve: Points, limit: Limit) -> Flags:
     first, end = curve.frequencies_hz.searchsorted([hertz - reach, hertz + reach])
     lowest = np.minimum.reduceat(np.append(levels, np.inf), np.ravel([first, close, end], "F"))
     found[close] = levels[close] - rise >= np.fmax(lowest[0::3], lowest[1::3])
-    return found | _stands_out(levels, rise)
+    found |= _stands_out(levels, rise)
+    return found
 
 
 def _stands_out(levels: Array, rise: float) -> Flags:

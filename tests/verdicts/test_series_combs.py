@@ -79,6 +79,15 @@ def test_too_few_lines_to_show_their_clock_never_fail_a_sound_series(count, spre
     assert series(units).verdict != "fail"
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_two_sound_combs_that_cross_never_fail(seed):
+    chance = np.random.default_rng(seed)
+    levels = chance.uniform(15, 42, 500)
+    wide = combs(0.296, 0.003, lambda n, k: levels[k] + 0.3 * n)
+    dense = combs(0.068, 0.0003, lambda n, k: levels[k] + 0.3 * n, (chance.uniform(24, 28), 29))
+    assert series([a | b for a, b in zip(wide, dense, strict=True)]).verdict != "fail"
+
+
 def test_a_line_that_leaves_the_band_still_fails_where_it_is_over():
     assert series([{29.9 + 0.04 * n: 58} for n in range(5)]).verdict == "fail"
 
