@@ -152,7 +152,8 @@ class _Sample:
             if peak in p.likely
         )
         rivals = [
-            self._rivals(hertz, peak, p, moved=moved) + [float(p.other.levels[n]) for n in spare]
+            self._rivals(hertz, peak, p, moved=moved)
+            + [float(p.other.levels[n]) for n in (*spare, *unit.slips(p.other, peak, p.likely))]
             for p, spare in zip(pairings, spares, strict=True)
         ]
         if moved and len({peak in p.known for p in pairings if p.other is not unit}) > 1:

@@ -20,6 +20,8 @@ _MOST_PEAKS = 1000
 # Carriers that share their skirts have only this valley between them, and the floor this many
 # bandwidths away on both sides.
 _VALLEY_DB, _CLUSTER = 2.0, 4
+# The peaks on each side whose levels show whether a row of them is paired rightly.
+_AROUND = 4
 # Peaks that the tolerance misses are looked for this far away.
 WIDE = 0.1
 # A pair of peaks counts 1, less up to this for their distance. With the bonus, one emission that
@@ -130,6 +132,22 @@ class Unit:
                 row, column = row - 1, column - 1
                 pairs[rows[row]] = columns[column]
         return pairs
+
+    def slips(self, other: "Unit", peak: int, pairs: dict[int, int]) -> list[int]:
+        """The partner's neighbours, if the levels around it agree far better after such a slip."""
+        around = [n for n in range(peak - _AROUND, peak + _AROUND + 1) if n in pairs]
+        if peak not in pairs or len(around) <= _AROUND:
+            return []
+        theirs, last = np.array([pairs[n] for n in around]), len(other.tops) - 1
+
+        def misfit(slip: int) -> float:
+            apart = self.levels[around] - other.levels[np.clip(theirs + slip, 0, last)]
+            return float(np.abs(apart - np.median(apart)).mean())
+
+        usual = misfit(0)
+        if usual < _VALLEY_DB:
+            return []
+        return [min(max(pairs[peak] + n, 0), last) for n in (-2, -1, 1, 2) if misfit(n) < usual / 2]
 
     def near(self, frequency_hz: float, reach: float) -> list[int]:
         """Its emissions within that fraction of the frequency."""

@@ -88,6 +88,14 @@ def test_two_sound_combs_that_cross_never_fail(seed):
     assert series([a | b for a, b in zip(wide, dense, strict=True)]).verdict != "fail"
 
 
+def test_a_comb_that_slips_by_one_line_beside_a_crystal_s_never_fails():
+    levels = np.random.default_rng(0).uniform(15, 42, 300)
+    crystal = combs(0.118, 0, lambda n, k: 35, (18, 24))
+    slipped = combs(0.131, 0.0047, lambda n, k: levels[k], (26.5, 29))
+    units = [a | slipped[b] for a, b in zip(crystal, (2, 2, 2, 2, 3), strict=True)]
+    assert series(units).verdict != "fail"
+
+
 def test_a_line_that_leaves_the_band_still_fails_where_it_is_over():
     assert series([{29.9 + 0.04 * n: 58} for n in range(5)]).verdict == "fail"
 
