@@ -22,7 +22,12 @@ from .workbook import is_workbook, read_sheets
 
 
 def read_traces(
-    content: bytes, name: str, options: ReadOptions = NO_OPTIONS, *, purpose: Purpose = "trace"
+    content: bytes,
+    name: str,
+    options: ReadOptions = NO_OPTIONS,
+    *,
+    purpose: Purpose = "trace",
+    with_floor: bool = False,
 ) -> TraceFile:
     """`name` is for messages. The format is found from the content."""
     require_size(len(content), name)
@@ -32,7 +37,7 @@ def read_traces(
         form, found = _read(content, name, purpose, report)
         for series in found:
             series.name = series.name or _default_name(series, len(found))
-        chosen = _choose(found, name, options, purpose, report)
+        chosen = _choose(found, name, options, purpose, report, with_floor=with_floor)
         check_bands(chosen, found, options, report)
         choices = _choices(chosen) if len(chosen) > 1 else ""
         traces = []
@@ -102,7 +107,13 @@ def _default_name(series: Series, count: int) -> str:
 
 
 def _choose(
-    found: list[Series], name: str, options: ReadOptions, purpose: Purpose, report: Report
+    found: list[Series],
+    name: str,
+    options: ReadOptions,
+    purpose: Purpose,
+    report: Report,
+    *,
+    with_floor: bool,
 ) -> list[Series]:
     _tell_apart(found)
     if options.column is not None:
@@ -124,7 +135,7 @@ def _choose(
                 "Add a column of their sum, or give --column and the correction tables"
             )
         # Alone, it may be the scan for --ambient.
-        if any(series.is_emission and not is_ambient(series.name) for series in wanted):
+        if not with_floor and any(s.is_emission and not is_ambient(s.name) for s in wanted):
             wanted = [series for series in wanted if not is_ambient(series.name)]
     chosen = wanted or chosen
     if others := [series.name for series in found if series not in chosen]:

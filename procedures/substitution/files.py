@@ -138,7 +138,7 @@ class FileReadings:
         try:
             options = ReadOptions(entry.unit, entry.frequency_unit, entry.column)
             content = self._preparation.plan.document.attach(entry.file)
-            file = read_traces(content, entry.file, options)
+            file = read_traces(content, entry.file, options, with_floor=True)
             traces = _transmission(file) if entry.column is None else file.traces
             for trace in traces:
                 trace.require()

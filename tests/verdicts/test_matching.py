@@ -55,8 +55,9 @@ def test_an_emissions_top_is_on_its_own_side_of_the_valley():
         ([-24], [10]),
         ([-24.1], []),
         ([-10, -16, -10], [10, 12]),
-        ([-10, -15.9, -9], [12]),
-        ([-10, -12, -10], [10]),
+        # Between two carriers, a valley of 2 dB is enough.
+        ([-10, -12, -10], [10, 12]),
+        ([-10, -11.9, -9], [12]),
         ([-20, -15, -10, -15, -20], [12]),
     ],
 )
@@ -100,13 +101,13 @@ def test_in_noise_a_peak_rises_seven_standard_deviations_or_15_db(noise_db, rise
     ],
 )
 def test_partners_lie_within_the_tolerance(mine, theirs, expected):
-    assert listed(mine).partners(listed(theirs)) == expected
+    assert listed(mine).partners(listed(theirs), {}, 0.01) == expected
 
 
 def test_two_that_move_together_are_paired_unless_staying_in_place_is_preferred():
     mine, theirs = listed([10_000, 10_050]), listed([10_050, 10_100])
-    assert mine.partners(theirs) == {0: 0, 1: 1}
-    assert mine.partners(theirs, in_place=True) == {1: 0}
+    assert mine.partners(theirs, {}, 0.01) == {0: 0, 1: 1}
+    assert mine.partners(theirs, {}, 0.01, in_place=True) == {1: 0}
 
 
 @pytest.mark.parametrize(
