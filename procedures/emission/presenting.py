@@ -178,6 +178,8 @@ def _patterns(test: TestResult, assessment: Assessment) -> list[Block]:
         band = next(
             n for n, b in enumerate(group.bands) if b.judged and b.low_hz <= peak_hz <= b.high_hz
         )
+        # A mixture is searched again with the limit's detector.
+        own = [row for row in own if row["detector"] == own[0]["detector"]]
         turns: dict[str, dict[float, float]] = {}
         for index, level in survey.by_pose(
             group, band, peak_hz, group.bands[band].bandwidth_hz, own[0]["detector"]

@@ -6,6 +6,7 @@ import random
 import numpy as np
 import pytest
 
+from labemc.reports.content import Patterns
 from labemc.simulators.instruments.front_end import FrontEnd
 from support import crowded
 from support.emission import CONDUCTED, RADIATED, RECEIVERS, emission, write
@@ -113,3 +114,15 @@ def test_a_further_source_never_turns_a_fail_into_a_pass(tmp_path, seed):
     alone_db = crowded.true_excess_db(seed, "mains", [further], case.range_mhz)
     case.emissions.append(crowded.raised(further, -alone_db - chance.uniform(1, 6)))
     assert crowded.run(Lab(tmp_path), case).test.verdict == "fail"
+
+
+def test_the_height_pattern_of_a_mixture_shows_one_detector(lab):
+    test = crowded.run(lab, crowded.draw(29)).test
+    readings = test.table("readings").query("purpose == 'maximising'")
+    assert "qp" in set(readings.detector)
+    drawn = next(block for block in test.judge.present(test) if isinstance(block, Patterns))
+    # The antenna's 15 dB/m, less the preamplifier's 35 dB.
+    peaks = set(readings.query("detector == 'peak'").reading_dbuv.sub(20).round(3))
+    assert {
+        round(level, 3) for scan in drawn.by_height.values() for level in scan.values()
+    } <= peaks
