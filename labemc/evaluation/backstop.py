@@ -24,7 +24,7 @@ _NOISY_SHARE = 0.25
 # Each point stands for the frequencies up to half a step from it.
 _BETWEEN = np.linspace(-0.5, 0.5, 5)
 # The most by which a carrier stands over two points about half a bandwidth apart.
-_BETWEEN_DB = 2.0
+BETWEEN_DB = 2.0
 # Of a bandwidth, with room for rounded frequencies.
 _HALF = 0.51
 _NOTHING_DB = -600.0
@@ -67,9 +67,9 @@ def highest_possible(
 ) -> tuple[Array, Array]:
     """For each point, with its frequency. A point is settled unless that is over the limit."""
     hertz, highest = prescan.frequencies_hz, _without_finals(prescan)
-    if not np.any(highest > limit - _BETWEEN_DB):
+    points, last = np.flatnonzero(highest > limit - BETWEEN_DB), len(hertz) - 1
+    if not len(points):
         return highest, hertz
-    points, last = np.flatnonzero(highest > limit - _BETWEEN_DB), len(hertz) - 1
     at = np.interp(points[:, None] + _BETWEEN, np.arange(last + 1), hertz)
     tops = between_points(at, hertz, _known(prescan.upper), prescan.bandwidth_hz)
     levels = np.maximum(highest[points, None], np.where(tops > limit[points, None], tops, -np.inf))

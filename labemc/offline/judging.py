@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..evaluation.backstop import BETWEEN_DB
 from ..evaluation.emission import (
     DETECTOR_NAMES,
     Comparison,
@@ -31,8 +32,6 @@ if TYPE_CHECKING:
     from ..results.result import TestResult
 
 _MOST_EXCESSES = 30
-# Further under the limit, no top between two points reaches it.
-_BETWEEN_POINTS_DB = 2.0
 # The least margin is not taken from the flanks of an emission that has a final.
 _MARGINS_SHOWN_DB = 20.0
 
@@ -138,7 +137,7 @@ class Judgement:
         excess = trace.levels - limit
         for other in (other for other in better if other.is_sweep):
             excess[other.decides(detector, trace.frequencies)] = np.nan
-        near = excess > -max(trace.allowance_db, _BETWEEN_POINTS_DB)
+        near = excess > -max(trace.allowance_db, BETWEEN_DB)
         if trace.detector == detector and near.any():
             near &= excess <= EQUAL_DB
             # The flanks of an excess need no final.

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -67,9 +68,10 @@ def good_sweeps(rows: list[Row], group: Group) -> set[tuple[str, int, int]]:
 
 
 def assess(test: TestResult, adjust: Adjust | None = None) -> Assessment:
-    assessment = Assessment(Survey(test.method, test.rows))
+    rows = cache(test.rows)
+    assessment = Assessment(Survey(test.method, rows))
     for group in assessment.survey.groups:
-        assess_group(assessment, test.rows, group, adjust)
+        assess_group(assessment, rows, group, adjust)
     return assessment
 
 
@@ -114,8 +116,8 @@ def assess_group(
 def _decisions(assessment: Assessment, finals: list[Final], behaviour: str) -> Iterator[Decision]:
     """Of one entry: over all its finals, and in each polarisation that has any."""
     rows = assessment.rows
-    for polarisation in {"", *(rows[final]["polarisation"] for final in finals)}:
-        own = [final for final in finals if polarisation in ("", rows[final]["polarisation"])]
+    for polarisation in {"", *(final.polarisation for final in finals)}:
+        own = [final for final in finals if polarisation in ("", final.polarisation)]
         for comparison in decide("", own, assessment.survey.criterion):
             yield Decision(comparison, rows[comparison.final], behaviour, polarisation)
 
